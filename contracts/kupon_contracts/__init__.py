@@ -1,0 +1,1 @@
+"""The commands and events of the log: frozen, versioned and checked when made."""

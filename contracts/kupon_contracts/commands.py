@@ -1,0 +1,110 @@
+"""Everything that enters the platform. The rest of the log is a pure function of these."""
+
+import datetime as dt
+from typing import Literal
+
+from pydantic import Field, NaiveDatetime
+
+from kupon_contracts.facts import Fact
+from kupon_contracts.message import Command
+from kupon_contracts.model import Code, Reason, Text
+from kupon_contracts.restatements import Recalculation
+from kupon_contracts.reviews import Act, StatedPrice
+from kupon_contracts.tape import DailyPrices, Deals, Quotes
+
+
+class RecordFacts(Command):
+    """All of them or none. A repeated fact changes nothing; a changed one is a correction."""
+
+    facts: tuple[Fact, ...]
+    reason: Reason
+
+
+class RecordDeals(Command):
+    """Rows for a session that has closed are corrections."""
+
+    batch: Deals
+    reason: Reason | None = None
+
+
+class RecordQuotes(Command):
+    batch: Quotes
+    reason: Reason | None = None
+
+
+class RecordPrices(Command):
+    batch: DailyPrices
+    reason: Reason | None = None
+
+
+class AdvanceClock(Command):
+    """Opens and closes the sessions, and marks the intraday instants, up to and including this time."""
+
+    to: NaiveDatetime
+    unattended: bool = False
+    """Nobody is there to approve: what follows from the rules alone is approved as automatic."""
+    live: bool = False
+    """The time is the wall clock's, so a silent feed is worth an alert."""
+
+
+class ReportRefusal(Command):
+    """A feed's message stopped at the door."""
+
+    source: Text
+    reason: Reason
+    excerpt: Text
+
+
+class OpenReview(Command):
+    """A person proposes an extraordinary change: an exclusion, or a full review."""
+
+    family: Code
+    kind: Literal["exclusion", "full"]
+    acts: tuple[Act, ...] = ()
+    reason: Reason
+
+
+class AmendReview(Command):
+    review: Code
+    act: Act
+    reason: Reason
+
+
+class ApproveReview(Command):
+    review: Code
+    version: int | None = None
+    """The version that the approver saw. If given, a review amended since is not approved."""
+
+
+class DeclineReview(Command):
+    review: Code
+    reason: Reason
+
+
+class ReleaseClose(Command):
+    """Lets a base's first held close out, stating a price for each bond that has none."""
+
+    base: Code
+    date: dt.date
+    prices: dict[Code, StatedPrice] = Field(default_factory=dict)
+    reason: Reason
+
+
+class ProposeRestatement(Command):
+    """Replaces any open proposal."""
+
+    reason: Reason
+    recalculation: Recalculation
+    refreshes: str | None = None
+    """The overtaken proposal whose name and proposer this one keeps."""
+
+
+class ApproveRestatement(Command):
+    restatement: Code
+    basis: int | None = None
+    """The basis of the figures that the approver saw. If given, other figures are not approved."""
+
+
+class DeclineRestatement(Command):
+    restatement: Code
+    reason: Reason

@@ -1,0 +1,243 @@
+"""Reference facts. Each has a key, and a later fact with the same key supersedes it."""
+
+import datetime as dt
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StringConstraints, model_validator
+
+from kupon_contracts.definition import Definition
+from kupon_contracts.model import Amount, Code, Model, Number, Positive, Quantity, Text
+from kupon_contracts.rules import Agency, BondKind, IssuerKind
+from kupon_contracts.sessions import DayKind
+
+Day = Annotated[dt.date, Field(ge=dt.date(1900, 1, 1), le=dt.date(2199, 12, 31))]
+DayCount = Literal["act/365", "act/period", "30/360"]
+ActionKind = Literal[
+    "default", "technical_default", "cured", "delisted", "suspended", "resumed", "quantity", "redeemed"
+]
+Key = tuple[object, ...]
+
+
+class CalendarDay(Model):
+    table: Literal["calendar"] = "calendar"
+    date: Day
+    day: DayKind
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.date)
+
+
+class Issuer(Model):
+    table: Literal["issuers"] = "issuers"
+    issuer: Code
+    name: Text
+    kind: IssuerKind | None = None
+    """None where the source does not say; a screen that needs the kind then fails, and says why."""
+    sector: Code | None = None
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.issuer)
+
+
+class Bond(Model):
+    table: Literal["bonds"] = "bonds"
+    bond: Code
+    issuer: Code | None = None
+    """None where the source names no issuer. A bond's figures need none; a review does."""
+    currency: Annotated[str, StringConstraints(pattern=r"^[A-Z]{3}$")]
+    face: Positive
+    """The initial face, before any repayment."""
+    quantity: Quantity
+    listed: Day | None = None
+    """None where the source does not say: the bond counts as long listed."""
+    maturity: Day | None = None
+    """None for a perpetual."""
+    day_count: DayCount
+    kind: BondKind = "bond"
+    coupon_type: Literal["fixed", "floating"] = "fixed"
+    price_step: Annotated[Decimal, Field(gt=0, le=100, decimal_places=7)] = Decimal("0.01")
+    subordinated: bool = False
+    convertible: bool = False
+    market_maker: bool = False
+    expected_redemption: Day | None = None
+    isin: Code | None = None
+    name: Text | None = None
+    schedule_note: Text | None = None
+    """Why the source's schedule cannot be trusted. Such a bond gets this note and no yield."""
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.bond)
+
+
+class Cashflow(Model):
+    table: Literal["cashflows"] = "cashflows"
+    bond: Code
+    kind: Literal["coupon", "principal", "put", "call"]
+    date: Day
+    amount: Amount | None = None
+    """Money per bond; for a put or call, % of face. None is a coupon not yet known, never zero."""
+    start: Day | None = None
+    rate: Amount | None = None
+    """The coupon rate, % a year."""
+    known: Day | None = None
+    """The row is known from this date. Of the rows for one payment, the latest known stands."""
+    cancelled: bool = False
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if self.amount is None and self.kind != "coupon" and not self.cancelled:
+            raise ValueError(f"a {self.kind} needs an amount")
+        if self.start is not None and self.start >= self.date:
+            raise ValueError(f"the period starts on {self.start}, which is not before its payment")
+        return self
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.bond, self.kind, self.date, self.known)
+
+
+class Rating(Model):
+    table: Literal["ratings"] = "ratings"
+    subject: Code
+    """An issuer or a bond."""
+    agency: Agency
+    date: Day
+    grade: Code
+    """As the agency spells it, or `withdrawn`."""
+    cancelled: bool = False
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.subject, self.agency, self.date)
+
+
+class Action(Model):
+    table: Literal["actions"] = "actions"
+    subject: Code
+    """An issuer or a bond."""
+    date: Day
+    action: ActionKind
+    value: Amount | None = None
+    """The new quantity, or the price of an early redemption in % of face."""
+    cancelled: bool = False
+
+    @model_validator(mode="after")
+    def _has_its_value(self) -> Self:
+        if self.action in ("quantity", "redeemed") and self.value is None and not self.cancelled:
+            raise ValueError(f"the action `{self.action}` needs a value")
+        if self.action == "quantity" and self.value is not None and self.value % 1:
+            raise ValueError(f"a quantity is a whole number, not {self.value}")
+        return self
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.subject, self.date, self.action)
+
+
+class Curve(Model):
+    """One day's parameters of the zero-coupon curve: T1 in years, the rest in basis points."""
+
+    table: Literal["curve"] = "curve"
+    date: Day
+    b1: Annotated[Number, Field(ge=-(10**5), le=10**5)]
+    b2: Annotated[Number, Field(ge=-(10**5), le=10**5)]
+    b3: Annotated[Number, Field(ge=-(10**5), le=10**5)]
+    t1: Positive
+    g: Annotated[
+        tuple[Annotated[Number, Field(ge=-(10**5), le=10**5)], ...], Field(min_length=9, max_length=9)
+    ]
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.date)
+
+
+class SuppliedLine(Model):
+    bond: Code
+    quantity: Annotated[Quantity, Field(gt=0)] | None = None
+    weight_pct: Annotated[Positive, Field(le=100)] | None = None
+    factor: Annotated[Positive, Field(le=1)] = Decimal(1)
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        if (self.quantity is None) == (self.weight_pct is None):
+            raise ValueError("give either a quantity or a weight")
+        return self
+
+
+class SuppliedBase(Model):
+    table: Literal["bases"] = "bases"
+    base: Code
+    effective: Day
+    lines: Annotated[tuple[SuppliedLine, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _is_one_portfolio(self) -> Self:
+        if len({line.bond for line in self.lines}) < len(self.lines):
+            raise ValueError("a bond stands twice in the base")
+        if len({line.quantity is None for line in self.lines}) > 1:
+            raise ValueError("a base is given by quantities or by weights, not by both")
+        return self
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.base, self.effective)
+
+
+class Opening(Model):
+    """A published close at which Kupon takes an index over."""
+
+    table: Literal["opening"] = "opening"
+    index: Code
+    date: Day
+    value: Positive
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.index)
+
+
+class QuoteSource(Model):
+    """From this date the family takes its quotes from this source alone."""
+
+    table: Literal["sources"] = "sources"
+    family: Code
+    date: Day
+    source: Code
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.family, self.date)
+
+
+class Edition(Model):
+    """A family's rules from a date on. The first edition has no date: it stands from the beginning."""
+
+    table: Literal["editions"] = "editions"
+    definition: Definition
+    effective: Day | None = None
+    """Where a later edition gives none, reference data sets the next day that has not begun."""
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.definition.family, self.effective)
+
+
+Fact = Annotated[
+    CalendarDay
+    | Issuer
+    | Bond
+    | Cashflow
+    | Rating
+    | Action
+    | Curve
+    | SuppliedBase
+    | Opening
+    | QuoteSource
+    | Edition,
+    Field(discriminator="table"),
+]

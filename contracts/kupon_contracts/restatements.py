@@ -1,0 +1,81 @@
+"""A recalculation on corrected data: what a restatement would publish, and the state it leaves."""
+
+import datetime as dt
+from decimal import Decimal
+
+from kupon_contracts.model import Model
+from kupon_contracts.prices import Carry, Priced, SessionPrices
+from kupon_contracts.reviews import Base
+from kupon_contracts.sessions import Session
+from kupon_contracts.values import Close, Intraday
+
+
+class Change(Model):
+    """One close of one index, old beside new. No old value: it is added. No new one: it is withdrawn."""
+
+    family: str
+    index: str
+    date: dt.date
+    session: Session
+    revision: int
+    """The revision that the new value gets."""
+    old: Decimal | None = None
+    new: Decimal | None = None
+    basis_points: Decimal | None = None
+    indicators_changed: bool = False
+
+
+class RevisedIntraday(Model):
+    """Replaces all of the base's intraday values of that day. With no series, withdraws them."""
+
+    intraday: Intraday
+    revision: int
+
+
+class Level(Model):
+    date: dt.date
+    value: Decimal
+
+
+class WaitingClose(Model):
+    """A session whose values are not yet published, with the prices that it closed at."""
+
+    base: str
+    date: dt.date
+    session: Session
+    previous_date: dt.date
+    in_force: Base | None = None
+    opening: dict[str, Priced]
+    closing: dict[str, Priced]
+
+
+class FamilyStanding(Model):
+    """Where a family's chain stands after the last closed session."""
+
+    levels: dict[str, Level]
+    """Each running index's last main close."""
+    at_main_close: dict[str, Priced]
+    latest: dict[str, Priced]
+    waiting: tuple[WaitingClose, ...] = ()
+
+
+class Recalculation(Model):
+    basis: int
+    """The moment up to which it read the log."""
+    since: dt.date
+    """The first day recalculated."""
+    corrections: tuple[int, ...]
+    """The moments of the corrections that it takes in."""
+    materiality_bp: Decimal
+    changes: tuple[Change, ...]
+    closes: tuple[Close, ...]
+    """Every close that differs from the published one, if only in its lines."""
+    intraday: tuple[RevisedIntraday, ...]
+    supplied_bases: tuple[Base, ...] = ()
+    """Supplied bases that were themselves corrected. All other bases stand."""
+    base_notes: tuple[str, ...] = ()
+    """Where the corrected data would have chosen another base."""
+    sessions: tuple[SessionPrices, ...] = ()
+    """Sessions whose prices differ, for later reviews. One that is no longer held has no tables."""
+    carry: Carry
+    standings: dict[str, FamilyStanding]

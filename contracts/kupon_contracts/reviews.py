@@ -1,0 +1,133 @@
+"""Reviews and bases: what base management proposes, and what people decide about it."""
+
+import datetime as dt
+from decimal import Decimal
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from kupon_contracts.facts import Day
+from kupon_contracts.model import Amount, Code, Model, Quantity, Reason
+
+StatedPrice = Annotated[Decimal, Field(gt=0, le=100_000, decimal_places=7)]
+ReviewKind = Literal["scheduled", "full", "exclusion", "supplied", "redistribution"]
+
+
+class Waive(Model):
+    act: Literal["waive"] = "waive"
+    bond: Code
+    screen: Code
+    """A screen's rule or clause, or `limits`."""
+
+
+class Exclude(Model):
+    act: Literal["exclude"] = "exclude"
+    bond: Code
+    exit_price_pct: StatedPrice | None = None
+    """The leaver's price at its last close in the base."""
+
+
+class SetQuantity(Model):
+    act: Literal["set_quantity"] = "set_quantity"
+    bond: Code
+    quantity: Annotated[Quantity, Field(gt=0)]
+
+
+class SetDate(Model):
+    act: Literal["set_date"] = "set_date"
+    effective: Day
+
+
+class SetSpread(Model):
+    act: Literal["set_spread"] = "set_spread"
+    points: Amount
+
+
+class AcceptBreaches(Model):
+    """Takes a supplied base although it fails its checks."""
+
+    act: Literal["accept"] = "accept"
+
+
+Act = Annotated[
+    Waive | Exclude | SetQuantity | SetDate | SetSpread | AcceptBreaches, Field(discriminator="act")
+]
+
+
+class Judgement(Model):
+    act: Act
+    author: str
+    reason: Reason
+
+
+class Verdict(NamedTuple):
+    screen: str
+    outcome: Literal["pass", "fail", "waived", "unknown"]
+    """`unknown` fails too: the data that the screen needs is absent."""
+    seen: str
+    needed: str
+
+
+class Candidate(Model):
+    bond: str
+    verdicts: tuple[Verdict, ...]
+    left_out: str | None = None
+    """Why a bond that passed every screen is not in: its group's size, a limit, a judgement."""
+
+
+class Constituent(NamedTuple):
+    bond: str
+    quantity: int
+    factor: Decimal
+    weight_pct: Decimal | None
+    """At the close that priced the base; None where a constituent had no price."""
+
+
+class Draft(Model):
+    """One base as a review would leave it."""
+
+    base: str
+    constituents: tuple[Constituent, ...]
+    joiners: tuple[str, ...] = ()
+    leavers: tuple[str, ...] = ()
+    turnover_pct: Decimal | None = None
+    cap_pct: Decimal | None = None
+    """The limit on one issuer or bond that applies to this base."""
+    cap_unit: Literal["issuer", "bond"] | None = None
+
+
+class Review(Model):
+    """A proposal to change a family's bases."""
+
+    id: str
+    family: str
+    kind: ReviewKind
+    cause: str
+    formation: dt.date
+    priced: dt.date
+    """The main close at which weights are taken."""
+    effective: dt.date
+    proposer: str | None = None
+    """None when the platform raised it."""
+    judgements: tuple[Judgement, ...] = ()
+    drafts: tuple[Draft, ...] = ()
+    candidates: tuple[Candidate, ...] = ()
+    obstacles: tuple[str, ...] = ()
+    """What keeps it from approval: an impossible cap, a missing price, a supplied base's breaches."""
+
+
+class Base(Model):
+    """A base in force."""
+
+    family: str
+    base: str
+    effective: dt.date
+    kind: ReviewKind
+    reviews: tuple[str, ...]
+    """The decisions that formed it, oldest first."""
+    priced: dt.date
+    constituents: tuple[Constituent, ...]
+    cap_pct: Decimal | None = None
+    cap_unit: Literal["issuer", "bond"] | None = None
+    note: str | None = None
+    """How a change was worked out: the freed share, the median rating, the receivers."""

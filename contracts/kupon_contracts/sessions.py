@@ -1,0 +1,45 @@
+"""Trading sessions and their hours. Every time in a payload is Moscow wall time, with no offset."""
+
+import datetime as dt
+from typing import Literal, NamedTuple
+
+Session = Literal["morning", "main", "evening", "weekend"]
+DayKind = Literal["working", "closed", "weekend_session"]
+
+
+class Hours(NamedTuple):
+    opens: dt.time
+    closes: dt.time
+
+
+# Part of the log's format: replay derives every session from these hours.
+HOURS: dict[Session, Hours] = {
+    "morning": Hours(dt.time(6, 50), dt.time(9, 50)),
+    "main": Hours(dt.time(10), dt.time(19)),
+    "evening": Hours(dt.time(19), dt.time(23, 50)),
+    "weekend": Hours(dt.time(10), dt.time(19)),
+}
+SESSIONS_OF: dict[DayKind, tuple[Session, ...]] = {
+    "working": ("morning", "main", "evening"),
+    "weekend_session": ("weekend",),
+    "closed": (),
+}
+
+
+def opens_at(day: dt.date, session: Session) -> dt.datetime:
+    return dt.datetime.combine(day, HOURS[session].opens)
+
+
+def closes_at(day: dt.date, session: Session) -> dt.datetime:
+    return dt.datetime.combine(day, HOURS[session].closes)
+
+
+def session_for(day: DayKind, label: Session) -> Session | None:
+    """The session that a row counts in: a weekend day has only one, and a closed day none."""
+    if day == "weekend_session":
+        return "weekend"
+    return label if label in SESSIONS_OF[day] else None
+
+
+def second_of(time: dt.time) -> int:
+    return time.hour * 3600 + time.minute * 60 + time.second

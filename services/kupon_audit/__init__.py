@@ -1,0 +1,1 @@
+"""Replay, restatement, explanation and evidence, through the services' own cores."""

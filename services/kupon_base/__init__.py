@@ -1,0 +1,1 @@
+"""Base management: reviews, caps, redistribution and decisions."""

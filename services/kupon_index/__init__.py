@@ -1,0 +1,1 @@
+"""Index calculation: closes, indicators, intraday values and their revisions."""

@@ -1,0 +1,1 @@
+"""Reads users' files into checked facts and batches."""

@@ -1,0 +1,1 @@
+"""Market data: deals and quotes in, sessions and prices out."""

@@ -1,0 +1,1 @@
+"""Reference data: issuers, bonds, ratings, the calendar and the definitions."""

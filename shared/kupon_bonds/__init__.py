@@ -1,0 +1,1 @@
+"""Pure bond arithmetic: schedules, yields, the calendar, rating scales and the curve."""

@@ -1,0 +1,1 @@
+"""The reference facts, as every service folds them from the log."""
