@@ -1,0 +1,90 @@
+"""Yield, effective annual on ACT/365, and Macaulay duration."""
+
+import datetime as dt
+from decimal import Decimal
+from typing import NamedTuple
+
+from kupon_bonds._contexts import EXACT
+from kupon_bonds.schedule import Schedule
+
+_PERCENT = Decimal("0.01")
+# Half the face a few days before maturity compounds to dozens of digits, which mean nothing.
+_LARGEST_YIELD_PCT = Decimal(10**12)
+
+
+class Analytics(NamedTuple):
+    """Unrounded."""
+
+    yield_pct: Decimal
+    duration_days: Decimal
+    """From settlement."""
+    horizon: dt.date
+    """The date to which both are taken."""
+
+
+class NoYield(NamedTuple):
+    note: str
+
+
+_TOO_LARGE = NoYield("the yield is above a trillion per cent")
+
+
+def to_horizon(schedule: Schedule, price_pct: Decimal, settlement: dt.date) -> Analytics | NoYield:
+    """To the nearest put after settlement, else to maturity."""
+    price = _dirty_price(schedule, price_pct, settlement)
+    if isinstance(price, NoYield):
+        return price
+    horizon = schedule.horizon(settlement)
+    if horizon is None:
+        return NoYield("a perpetual with no put has no horizon")
+    return _to_date(schedule, price, settlement, horizon, called=False)
+
+
+def to_worst(schedule: Schedule, price_pct: Decimal, settlement: dt.date) -> Analytics | NoYield:
+    """To whichever of the horizon and the calls before it gives the lowest yield; the earliest in a tie.
+
+    A date beyond the known coupons has no yield and is passed over, as for a bond whose coupon is reset
+    after its first call.
+    """
+    price = _dirty_price(schedule, price_pct, settlement)
+    if isinstance(price, NoYield):
+        return price
+    horizon = schedule.horizon(settlement)
+    results = [
+        _to_date(schedule, price, settlement, call, called=True)
+        for call in schedule.calls(settlement)
+        if settlement < call < (horizon or dt.date.max)
+    ]
+    if horizon is not None:
+        results.append(_to_date(schedule, price, settlement, horizon, called=False))
+    if not results:
+        return NoYield("a perpetual with no put or call has no horizon")
+    found = [result for result in results if isinstance(result, Analytics)]
+    return min(found, key=lambda result: result.yield_pct) if found else results[0]
+
+
+def _dirty_price(schedule: Schedule, price_pct: Decimal, settlement: dt.date) -> Decimal | NoYield:
+    if schedule.fault:
+        return NoYield(schedule.fault)
+    if schedule.is_redeemed(settlement):
+        return NoYield(f"redeemed by settlement on {settlement}")
+    if price_pct <= 0:
+        return NoYield("the price is not above zero")
+    accrued = schedule.accrued(settlement)
+    if accrued is None:
+        why = schedule.flows(settlement, schedule.horizon(settlement) or dt.date.max)
+        return NoYield(why if isinstance(why, str) else f"the interest accrued to {settlement} is not known")
+    return EXACT.fma(EXACT.multiply(price_pct, schedule.face(settlement)), _PERCENT, accrued)
+
+
+def _to_date(
+    schedule: Schedule, price: Decimal, settlement: dt.date, until: dt.date, *, called: bool
+) -> Analytics | NoYield:
+    flows = schedule.flows(settlement, until, called=called)
+    if isinstance(flows, str):
+        return NoYield(flows)
+    solved = flows.solve(price, settlement)
+    if solved is None:
+        return NoYield("the search for a yield did not converge")
+    yield_pct, duration_days = solved
+    return _TOO_LARGE if yield_pct > _LARGEST_YIELD_PCT else Analytics(yield_pct, duration_days, until)
