@@ -7,6 +7,7 @@ only + - * /, which IEEE 754 fixes to the bit on every CPU; the last step, and s
 import datetime as dt
 from collections.abc import Mapping
 from decimal import Decimal, localcontext
+from itertools import pairwise
 
 from kupon_bonds._contexts import EXACT, with_digits
 
@@ -31,7 +32,7 @@ class Flows:
         self._last = days[0]
         distinct = sorted(set(gaps))
         # Coupon periods repeat or differ by a day, so each power is built from the one before.
-        self._gaps = [gap - before for before, gap in zip(distinct, distinct[1:], strict=False)]
+        self._gaps = [gap - before for before, gap in pairwise(distinct)]
         self._exact = [
             (distinct.index(gap), amounts[day], EXACT.multiply(amounts[day], (self._last - day).days))
             for gap, day in zip(gaps, days, strict=True)
