@@ -21,7 +21,11 @@ class RecordFacts(Command):
 
 
 class RecordDeals(Command):
-    """Rows for a session that has closed are corrections."""
+    """Rows for a session that has closed are corrections.
+
+    Without a reason, a row that repeats a superseded version changes nothing: a feed's retry cannot
+    undo a correction. The same holds for quotes and prices.
+    """
 
     batch: Deals
     reason: Reason | None = None

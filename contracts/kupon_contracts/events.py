@@ -56,6 +56,8 @@ class AlertRaised(Event):
     ]
     text: str
     at: dt.datetime | None = None
+    about: str | None = None
+    """The key by which a service raises it only once."""
     family: str | None = None
 
     def filed_under(self) -> Filing:
@@ -143,6 +145,7 @@ class PricesMoved(_OfDay):
     """Ascending."""
     bond: Ints
     price_e8: Ints
+    """0 takes the bond back to its price at the last close."""
 
 
 class SessionClosed(Event):
@@ -214,6 +217,8 @@ class ReviewProposed(Event):
 
 class ReviewApproved(_OfReview):
     kind: ReviewKind
+    bases: tuple[str, ...]
+    """Those without obstacles. The review stays open for the others."""
     approver: str | None = None
     """None when it was automatic."""
     decided: dt.datetime

@@ -43,7 +43,7 @@ class WaitingClose(Model):
     base: str
     date: dt.date
     session: Session
-    previous_date: dt.date
+    previous_date: dt.date | None = None
     in_force: Base | None = None
     opening: dict[str, Priced]
     closing: dict[str, Priced]
@@ -52,9 +52,10 @@ class WaitingClose(Model):
 class FamilyStanding(Model):
     """Where a family's chain stands after the last closed session."""
 
-    levels: dict[str, Level]
-    """Each running index's last main close."""
-    at_main_close: dict[str, Priced]
+    levels: dict[str, tuple[Level, ...]]
+    """Each running index's last two main closes: an evening value chains from the earlier."""
+    main_closes: dict[dt.date, dict[str, Priced]]
+    """Every bond's last price at those two closes."""
     latest: dict[str, Priced]
     waiting: tuple[WaitingClose, ...] = ()
 

@@ -62,8 +62,8 @@ class Judgement(Model):
 
 class Verdict(NamedTuple):
     screen: str
-    outcome: Literal["pass", "fail", "waived", "unknown"]
-    """`unknown` fails too: the data that the screen needs is absent."""
+    outcome: Literal["pass", "fail", "waived", "unknown", "skipped"]
+    """`unknown` fails too: the screen's data is absent. A costly screen is skipped once another fails."""
     seen: str
     needed: str
 
@@ -94,6 +94,9 @@ class Draft(Model):
     cap_pct: Decimal | None = None
     """The limit on one issuer or bond that applies to this base."""
     cap_unit: Literal["issuer", "bond"] | None = None
+    note: str | None = None
+    obstacles: tuple[str, ...] = ()
+    """What keeps this base from approval: an impossible cap, a missing price, a supply's breaches."""
 
 
 class Review(Model):
@@ -109,11 +112,18 @@ class Review(Model):
     effective: dt.date
     proposer: str | None = None
     """None when the platform raised it."""
+    automatic: bool = False
+    """It follows from the rules alone, so an unattended run approves it."""
+    raised_for: tuple[str, ...] = ()
+    """Keys of the causes that it answers. No cause is raised twice."""
+    bases: tuple[str, ...]
+    excludes: tuple[str, ...] = ()
+    """The bonds that the platform proposes to exclude."""
+    supplied_for: dt.date | None = None
+    """The date under which the base was supplied."""
     judgements: tuple[Judgement, ...] = ()
     drafts: tuple[Draft, ...] = ()
     candidates: tuple[Candidate, ...] = ()
-    obstacles: tuple[str, ...] = ()
-    """What keeps it from approval: an impossible cap, a missing price, a supplied base's breaches."""
 
 
 class Base(Model):
@@ -129,5 +139,7 @@ class Base(Model):
     constituents: tuple[Constituent, ...]
     cap_pct: Decimal | None = None
     cap_unit: Literal["issuer", "bond"] | None = None
+    freed_pct: Decimal = Decimal(0)
+    """The shares freed since the last full review, where the family redistributes."""
     note: str | None = None
     """How a change was worked out: the freed share, the median rating, the receivers."""

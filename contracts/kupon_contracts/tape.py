@@ -44,7 +44,7 @@ class DealTerms(Model):
 
 
 class Deals(Model):
-    """Deals of one session. A deal is known by its day and number; its last row in the log stands."""
+    """Deals of one session. A deal is known by its day and number; a later row amends it."""
 
     date: dt.date
     session: Session
@@ -72,7 +72,7 @@ class Deals(Model):
 
 
 class Quotes(Model):
-    """Quotes of one day and source. A quote is known by its time, bond and source; its last row stands."""
+    """Quotes of one day and source. A quote is known by its time, bond and source."""
 
     date: dt.date
     source: Code | None = None
@@ -94,7 +94,7 @@ class Quotes(Model):
 
 
 class DailyPrices(Model):
-    """Weighted prices of one session, for bonds with no deal tape. A bond's last row stands."""
+    """Weighted prices of one session, for bonds with no deal tape."""
 
     date: dt.date
     session: Session

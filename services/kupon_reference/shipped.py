@@ -1,0 +1,25 @@
+"""The calendar and the definitions that come with Kupon, as the facts that begin a log."""
+
+import csv
+import tomllib
+from decimal import Decimal
+from importlib.resources import files
+
+from kupon_contracts.definition import Definition
+from kupon_contracts.facts import CalendarDay, Edition, Fact
+
+
+def shipped_definitions() -> dict[str, str]:
+    """Each family's TOML text."""
+    folder = files("kupon_reference") / "definitions"
+    found = {
+        file.name.removesuffix(".toml"): file for file in folder.iterdir() if file.name.endswith(".toml")
+    }
+    return {family: found[family].read_text(encoding="utf-8") for family in sorted(found)}
+
+
+def shipped_facts() -> list[Fact]:
+    calendar = (files("kupon_reference") / "calendar.csv").read_text(encoding="utf-8")
+    days = [CalendarDay.model_validate(row) for row in csv.DictReader(calendar.splitlines())]
+    tables = (tomllib.loads(text, parse_float=Decimal) for text in shipped_definitions().values())
+    return [*days, *(Edition(definition=Definition.model_validate(table)) for table in tables)]
