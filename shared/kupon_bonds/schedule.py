@@ -15,6 +15,7 @@ from kupon_contracts.facts import Action, Bond, Cashflow
 _NEVER = dt.date.max
 _ZERO = Decimal(0)
 _RESIDUE_PER_INSTALMENT = Decimal("0.01")
+_LARGEST_RESIDUE_PCT = Decimal("0.2")
 
 
 class Payments(NamedTuple):
@@ -214,7 +215,9 @@ def _check_principal(bond: Bond, instalments: list[tuple[dt.date, Decimal]]) -> 
     total = _ZERO
     for _, amount in instalments:
         total = EXACT.add(total, amount)
-    residue = EXACT.multiply(_RESIDUE_PER_INSTALMENT, len(instalments))
+    residue = min(
+        EXACT.multiply(_RESIDUE_PER_INSTALMENT, len(instalments)), _share(bond.face, _LARGEST_RESIDUE_PCT)
+    )
     if EXACT.subtract(total, bond.face).copy_abs() <= residue:
         return True, None
     if total > bond.face:
