@@ -1,0 +1,117 @@
+"""Holds a delivery's facts against each other and against those already recorded."""
+
+import datetime as dt
+from collections.abc import Iterable
+from decimal import Decimal
+
+from kupon_contracts import facts
+from kupon_contracts.facts import Bond, Cashflow, Fact
+from kupon_intake.names import Names
+from kupon_intake.problems import Place
+from kupon_intake.reference import Reference
+
+RESIDUE_OF_AN_INSTALMENT = Decimal("0.01")
+
+
+def bond_names(reference: Reference) -> Names:
+    bonds = reference.bonds()
+    return Names("bond", bonds, bonds)
+
+
+def resolve(reference: Reference, supplied: Iterable[tuple[facts.SuppliedBase, list[Place]]]) -> None:
+    """Makes every fact name its bond, issuer, base, index or family exactly, or reports that it cannot."""
+    bonds, issuers, known = reference.bonds(), reference.issuers(), reference.known
+    definitions = [edition.definition for edition, _ in reference.of(facts.Edition)]
+    indices = [index for definition in definitions for index in definition.index]
+    bond = bond_names(reference)
+    subject = Names("issuer or bond", [*bonds, *issuers], bonds)
+    references: tuple[tuple[type[Fact], str, Names], ...] = (
+        (Bond, "issuer", Names("issuer", issuers)),
+        (Cashflow, "bond", bond),
+        (facts.Rating, "subject", subject),
+        (facts.Action, "subject", subject),
+        (facts.Opening, "index", Names("index", [*known.indices(), *(index.code for index in indices)])),
+        (facts.QuoteSource, "family", Names("family", [*known.editions, *(d.family for d in definitions)])),
+    )
+    for kind, field, names in references:
+        for fact, place in reference.drain(kind):
+            given = getattr(fact, field)
+            code = given and _found(reference, names, given, place, field)
+            reference.add(fact.model_copy(update={field: code}) if code != given else fact, place)
+    base = Names("base", [*known.bases(), *(index.base for index in indices)])
+    for fact, places in supplied:
+        lines = tuple(
+            line.model_copy(update={"bond": _found(reference, bond, line.bond, place, "bond")})
+            for line, place in zip(fact.lines, places, strict=True)
+        )
+        if len({line.bond for line in lines}) < len(lines):
+            reference.problems.add(
+                places[0], "a bond stands twice in this base, under two of its codes", "bond"
+            )
+        code = _found(reference, base, fact.base, places[0], "base")
+        reference.add(fact.model_copy(update={"base": code, "lines": lines}), places[0])
+
+
+def _found(reference: Reference, names: Names, given: str, place: Place, column: str) -> str:
+    code = names.find(given)
+    if code is None:
+        reference.report_unknown(names, given, place, column)
+    return code or given
+
+
+def check(reference: Reference) -> None:
+    _check_principal(reference)
+    _check_owners(reference)
+    bonds, issuers = reference.bonds(), reference.issuers()
+    for action, place in reference.of(facts.Action):
+        of_issuer = action.subject in issuers and action.subject not in bonds
+        if of_issuer and action.action in ("quantity", "redeemed", "suspended", "resumed"):
+            cause = f"the action '{action.action}' is about a bond, but {action.subject} is an issuer"
+            reference.problems.add(place, cause, "subject")
+
+
+def standing(rows: Iterable[Cashflow]) -> list[Cashflow]:
+    """The latest version of each payment that is not cancelled, by date. Of equals, the last given wins."""
+    latest = {(row.date, row.kind): row for row in sorted(rows, key=lambda row: row.known or dt.date.min)}
+    return [row for _, row in sorted(latest.items()) if not row.cancelled]
+
+
+def unpaid(face: Decimal, payments: Iterable[Cashflow]) -> Decimal:
+    """The face less all principal; 0 where the difference is only the rounding of instalments."""
+    instalments = [row.amount or Decimal(0) for row in payments if row.kind == "principal"]
+    rest = face - sum(instalments)
+    return rest if abs(rest) > RESIDUE_OF_AN_INSTALMENT * len(instalments) else Decimal(0)
+
+
+def overpayment(face: Decimal, rest: Decimal) -> str:
+    return f"principal adds up to {face - rest:f}, which is above the face of {face:f}"
+
+
+def _check_principal(reference: Reference) -> None:
+    bonds, given = reference.bonds(), reference.cashflows()
+    blamed: dict[str, Fact] = {fact.bond: fact for fact, _ in reference.of(Bond)}
+    blamed |= {row.bond: row for rows in given.values() for row in rows if row.kind == "principal"}
+    for code, fact in blamed.items():
+        if code not in bonds:
+            continue
+        recorded = reference.known.cashflows(code)
+        rest = unpaid(bonds[code].face, standing((*recorded, *given.get(code, ()))))
+        if rest < 0:
+            cause = f"{code}: {overpayment(bonds[code].face, rest)}"
+            if recorded:
+                cause += ", counting recorded rows; to move a payment, cancel its old row"
+            reference.problems.add(
+                reference.place_of(fact), cause, "face" if fact.table == "bonds" else "amount"
+            )
+
+
+def _check_owners(reference: Reference) -> None:
+    owners = {"base": reference.known.bases(), "code": reference.known.indices()}
+    for edition, place in reference.of(facts.Edition):
+        family = edition.definition.family
+        for key, owner in owners.items():
+            for code in dict.fromkeys(getattr(index, key) for index in edition.definition.index):
+                if owner.setdefault(code, family) != family:
+                    reference.problems.add(
+                        place, f"{code} belongs to the family {owner[code]}", f"index.{key}"
+                    )

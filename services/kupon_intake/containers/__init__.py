@@ -1,0 +1,1 @@
+"""Each container turns a file into chunks of text cells under a recognised header."""

@@ -1,0 +1,123 @@
+"""Parsers of dates and times. A time comes out as Moscow wall time."""
+
+import datetime as dt
+import re
+import unicodedata
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+from kupon_intake.cells import AmbiguousError, CellError
+from kupon_intake.problems import quoted
+from kupon_intake.spelling import TWO_WAY_DATE, Spelling
+
+FIRST_YEAR, LAST_YEAR = 1900, 2199
+_MONTHS = {
+    stem: number
+    for names in (
+        "jan feb mar apr may jun jul aug sep oct nov dec",
+        "янв фев мар апр май июн июл авг сен окт ноя дек",
+    )
+    for number, stem in enumerate(names.split(), 1)
+} | {"мая": 5}
+_YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)(?!\d)|(\d{4})(\d\d)(\d\d)(?![\d.,])", re.ASCII)
+_DOTTED = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4}|\d\d)(?!\d)", re.ASCII)
+_NAMED = re.compile(r"([0-9]{1,2})[ -]([a-zа-я]{3,9})\.?[ -]([0-9]{4})(?![0-9])")
+_SERIAL = re.compile(r"([2-9]\d{4})(?:[.,](\d{1,20}))?", re.ASCII)
+_CLOCK = re.compile(
+    r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?([ap]m)? ?(z|utc|gmt|msk|мск|[+-]\d\d(?::?[0-5]\d)?)?",
+    re.ASCII,
+)
+_EXCEL_EPOCH = dt.datetime(1899, 12, 30)
+
+
+def day(text: str, spelling: Spelling) -> dt.date | None:
+    if text.startswith("0000-00-00"):
+        return None
+    date, time = _read(text, spelling)
+    # Midnight with an offset is a date that a program wrote as a time, not an instant to be moved.
+    return date if time is None or time.replace(tzinfo=None) == dt.time() else in_moscow(date, time).date()
+
+
+def moment(text: str, spelling: Spelling) -> dt.datetime:
+    date, time = _read(text, spelling)
+    if time is None:
+        raise CellError(f"{quoted(text)} has no time of day")
+    return in_moscow(date, time)
+
+
+def is_clock(text: str) -> bool:
+    return bool(_CLOCK.fullmatch(text.lower()))
+
+
+def in_moscow(date: dt.date, time: dt.time) -> dt.datetime:
+    stamp = dt.datetime.combine(date, time)
+    return stamp.astimezone(ZoneInfo("Europe/Moscow")).replace(tzinfo=None) if time.tzinfo else stamp
+
+
+def _read(given: str, spelling: Spelling) -> tuple[dt.date, dt.time | None]:
+    text = unicodedata.normalize("NFKC", given).lower()
+    if serial := _SERIAL.fullmatch(text):
+        return _from_serial(int(serial[1]), serial[2])
+    year, month, of_month, end = _date_parts(text, given, spelling)
+    try:
+        date = dt.date(year, month, of_month)
+    except ValueError:
+        raise CellError(f"{quoted(given)} is an impossible date") from None
+    if not FIRST_YEAR <= year <= LAST_YEAR:
+        raise CellError(f"{quoted(given)} is an impossible date: years run from {FIRST_YEAR} to {LAST_YEAR}")
+    rest = re.sub(r"^( ?г\.?)?[t, ]*", "", text[end:])
+    return date, _clock(rest, given) if rest else None
+
+
+def _date_parts(text: str, given: str, spelling: Spelling) -> tuple[int, int, int, int]:
+    if found := _YEAR_FIRST.match(text):
+        year, month, of_month = found.group(1, 3, 4) if found[1] else found.group(5, 6, 7)
+    elif found := _DOTTED.match(text):
+        of_month, month, year = found.groups()
+    elif (found := _NAMED.match(text)) and found[2][:3] in _MONTHS:
+        of_month, month, year = found[1], str(_MONTHS[found[2][:3]]), found[3]
+    elif found := TWO_WAY_DATE.match(text):
+        first, second, year = found.group(1, 3, 4)
+        order = spelling.date_order()
+        if order is None and int(first) != int(second):
+            raise AmbiguousError(
+                f"{quoted(given)} may have the day or the month first; "
+                "say which with --date-order dmy or --date-order mdy"
+            )
+        of_month, month = (second, first) if order == "mdy" else (first, second)
+    else:
+        raise CellError(f"{quoted(given)} is not a date such as 2026-03-31 or 31.03.2026")
+    if len(year) < 4:
+        raise CellError(f"{quoted(given)} has a year of two digits; write all four")
+    return int(year), int(month), int(of_month), found.end()
+
+
+def _from_serial(days: int, fraction: str | None) -> tuple[dt.date, dt.time | None]:
+    # Under ten decimals, the fraction of a day cannot tell milliseconds.
+    step = 1 if len(fraction or "") >= 10 else 1000
+    millis = round(Decimal(f"0.{fraction or 0}") * 86_400_000 / step) * step
+    stamp = _EXCEL_EPOCH + dt.timedelta(days=days, milliseconds=millis)
+    return stamp.date(), stamp.time() if fraction else None
+
+
+def _clock(text: str, given: str) -> dt.time:
+    found = _CLOCK.fullmatch(text)
+    if not found:
+        raise CellError(f"{quoted(given)} is not a date and time such as 2026-03-31 10:15:00")
+    hour, half, zone = int(found[1]), found[5], found[6]
+    if half and hour <= 12:
+        hour = hour % 12 + (12 if half == "pm" else 0)
+    micros = int((found[4] or "").ljust(6, "0")[:6])
+    try:
+        return dt.time(hour, int(found[2]), int(found[3] or 0), micros, _zone(zone))
+    except ValueError:
+        raise CellError(f"{quoted(given)} is an impossible time") from None
+
+
+def _zone(text: str | None) -> dt.tzinfo | None:
+    if text is None or text in ("msk", "мск"):
+        return None
+    if text[0] not in "+-":
+        return dt.UTC
+    offset = dt.timedelta(hours=int(text[1:3]), minutes=int(text[3:].lstrip(":") or 0))
+    return dt.timezone(-offset if text[0] == "-" else offset)

@@ -1,0 +1,40 @@
+"""Lists the files that the user's paths stand for."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from kupon_intake.problems import Place, Problems
+
+_NOTES = re.compile(r".*\.md|(readme|notes?|license|заметки|описание)([^.]*\.txt)?", re.IGNORECASE)
+
+
+def files(paths: list[Path], problems: Problems) -> Iterator[tuple[Path, str | None]]:
+    """Each file once, with the reason to pass it over if there is one. A file named outright is read."""
+    seen = set()
+    for path in paths:
+        try:
+            found = _in_folder(path) if path.is_dir() else [(path, None)]
+        except OSError as error:
+            problems.add(Place(str(path)), f"cannot be read: {error.strerror}")
+            continue
+        if all(skipped for _, skipped in found):
+            problems.add(Place(str(path)), "the folder has no files to read; its subfolders are not searched")
+        for file, skipped in found:
+            if file.absolute() not in seen:
+                seen.add(file.absolute())
+                yield file, skipped
+
+
+def _in_folder(folder: Path) -> list[tuple[Path, str | None]]:
+    return [(path, _reason_to_skip(path)) for path in sorted(folder.iterdir())]
+
+
+def _reason_to_skip(path: Path) -> str | None:
+    if path.name.startswith(".") or path.name.lower() in ("thumbs.db", "desktop.ini"):
+        return "hidden"
+    if path.name.startswith("~$"):
+        return "an Office lock file"
+    if path.is_dir():
+        return "a subfolder"
+    return "notes" if _NOTES.fullmatch(path.name) else None

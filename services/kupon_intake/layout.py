@@ -1,0 +1,98 @@
+"""A table's columns, and how a header is matched to them."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Literal
+
+from kupon_intake.cells import Parser, keyword
+
+_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|,.*|%.*)\s*$", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    parse: Parser
+    aliases: str = ""
+    """Other headers of this column, parted by `|`."""
+    need: Literal["value", "column", "nothing"] = "value"
+
+
+def optional(name: str, parse: Parser, aliases: str = "") -> Column:
+    return Column(name, parse, aliases, "nothing")
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    name: str
+    columns: tuple[Column, ...]
+    exchange: bool = False
+    """The exchange's or the central bank's own table, rather than one that a user fills in."""
+    tape: bool = False
+
+    @cached_property
+    def by_name(self) -> dict[str, Column]:
+        return {column.name: column for column in self.columns}
+
+    @cached_property
+    def headers(self) -> dict[str, tuple[int, str]]:
+        """Each known header's column, and its rank among that column's headers."""
+        return {
+            keyword(header): (rank, column.name)
+            for column in self.columns
+            for rank, header in enumerate((column.name, *column.aliases.split("|")))
+            if header
+        }
+
+
+@dataclass(frozen=True)
+class Match:
+    layout: Layout
+    header: tuple[str, ...]
+    positions: dict[str, int]
+    twice: tuple[str, ...]
+
+    @property
+    def missing(self) -> list[str]:
+        return [c.name for c in self.layout.columns if c.need != "nothing" and c.name not in self.positions]
+
+    @property
+    def ignored(self) -> list[str]:
+        used = set(self.positions.values())
+        return [title for at, title in enumerate(self.header) if at not in used and title]
+
+    def title(self, column: str) -> str:
+        """The column as the user's file names it."""
+        return self.header[self.positions[column]] if column in self.positions else column
+
+    def misspelt(self) -> list[tuple[str, str]]:
+        """Ignored headers one slip away from an absent column: passing over `stauts` would revive a deal."""
+        absent = [] if self.layout.exchange else [c for c in self.layout.by_name if c not in self.positions]
+        return [
+            (title, column)
+            for title in self.ignored
+            for column in absent
+            if abs(len(title) - len(column)) <= 1
+            and difflib.SequenceMatcher(None, keyword(title), keyword(column)).ratio() > 0.82
+        ]
+
+
+@lru_cache(maxsize=4096)
+def _keywords(title: str) -> tuple[str, str]:
+    return keyword(title), keyword(_UNIT.sub("", title))
+
+
+def match(layout: Layout, header: Sequence[str]) -> Match:
+    best: dict[str, tuple[int, int]] = {}
+    twice = []
+    for at, title in enumerate(header):
+        whole, without_unit = _keywords(title[:200])
+        if found := layout.headers.get(whole) or layout.headers.get(without_unit):
+            rank, column = found
+            if column in best and best[column][0] == rank:
+                twice.append(title)
+            best[column] = min(best.get(column, (rank, at)), (rank, at))
+    return Match(layout, tuple(header), {column: at for column, (_, at) in best.items()}, tuple(twice))

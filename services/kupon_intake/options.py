@@ -1,0 +1,55 @@
+"""What the user can settle about a reading, and the limits that it keeps."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from kupon_contracts.tape import Mode
+
+DateOrder = Literal["dmy", "mdy"]
+DecimalMark = Literal["point", "comma"]
+
+BOARDS: Mapping[str, Mode] = {
+    **dict.fromkeys(("TQOB", "TQCB", "TQIR", "TQRD", "TQOD", "TQOE", "TQOY", "EQOB", "EQNB"), "main"),
+    "PSOB": "negotiated",
+    "PTOB": "negotiated_ccp",
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    file_bytes: int = 8 * 2**30
+    tape_rows: int = 200_000_000
+    """Deals, quotes and prices in one delivery. They wait on disk."""
+    reference_rows: int = 2_000_000
+    """All other rows in one delivery. They are held in memory."""
+    line_bytes: int = 2**20
+    columns: int = 1000
+    nesting: int = 16
+    unpacked_workbook_bytes: int = 2**30
+    definition_bytes: int = 2**20
+    problems: int = 200
+    """So many are listed; all are counted."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The first three settle only what a file leaves open, so that one folder can mix spellings."""
+
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    boards: Mapping[str, Mode] = field(default_factory=dict)
+    """Added to `BOARDS`."""
+    date: dt.date | None = None
+    """The day of an exchange snapshot that names none."""
+    published: bool = False
+    """Reads `index,date,value` as a published series rather than as openings."""
+    limits: Limits = Limits()
+
+    def mode_of(self, board: str) -> Mode | None:
+        return {**BOARDS, **{code.upper(): mode for code, mode in self.boards.items()}}.get(board.upper())

@@ -1,0 +1,69 @@
+"""Settles `1,234` and `03/04/2026` from the rest of their table, else from the user's flag."""
+
+import re
+from collections.abc import Callable, Iterable
+
+from kupon_intake.options import DateOrder, DecimalMark, Options
+
+TWO_WAY_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+TWO_WAY_DATE = re.compile(r"(\d{1,2})([/-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)", re.ASCII)
+_MARKED_NUMBER = re.compile(r"[+-]?[\d.,]*([.,])\d+", re.ASCII)
+
+Numbers = Callable[[], Iterable[tuple[str, bool]]]
+"""The number cells in sight, each with whether it is a percentage."""
+Dates = Callable[[], Iterable[str]]
+
+
+def decimal_mark_shown(text: str, percent: bool) -> DecimalMark | None:
+    """The decimal mark that this number proves, if it proves one."""
+    found = _MARKED_NUMBER.fullmatch(text)
+    if not found:
+        return None
+    last = found[1]
+    if text.count(last) > 1:
+        return "comma" if last == "." else "point"
+    # 95,378 is no price of ninety-five thousand per cent.
+    if TWO_WAY_NUMBER.fullmatch(text) and not (percent and len(text.lstrip("+-")) > 5):
+        return None
+    return "point" if last == "." else "comma"
+
+
+class Spelling:
+    """One table's habits. The cells are surveyed only when one of them can be read two ways."""
+
+    def __init__(self, options: Options, *, typed: bool = False, comma_separated: bool = False) -> None:
+        self._options = options
+        self._typed = typed
+        self._comma_separated = comma_separated
+        self._mark: DecimalMark | None = None
+        self._order: DateOrder | None = None
+        self._numbers: Numbers | None = None
+        self._dates: Dates | None = None
+
+    def look_at(self, numbers: Numbers, dates: Dates) -> None:
+        self._numbers, self._dates = numbers, dates
+
+    def is_decimal(self, mark: str) -> bool | None:
+        """Whether this mark, standing alone before three digits, is the decimal one."""
+        if mark == "." and self._typed:
+            return True
+        if self._mark is None and self._numbers:
+            shown = {decimal_mark_shown("".join(text.split()), percent) for text, percent in self._numbers()}
+            # A workbook's or JSON's own numbers arrive with points, whatever its texts use.
+            shown -= {None, "point"} if self._typed else {None}
+            self._mark = shown.pop() if len(shown) == 1 else None
+            self._numbers = None
+        settled = self._mark or self._options.decimal
+        if settled is None:
+            return True if mark == "." and self._comma_separated else None
+        return settled == ("point" if mark == "." else "comma")
+
+    def date_order(self) -> DateOrder | None:
+        if self._order is None and self._dates:
+            pairs = [
+                (int(m[1]), int(m[3])) for text in self._dates() if (m := TWO_WAY_DATE.match(text.strip()))
+            ]
+            lead = sum((first > 12) - (second > 12) for first, second in pairs)
+            self._order = self._options.date_order if lead == 0 else "dmy" if lead > 0 else "mdy"
+            self._dates = None
+        return self._order or self._options.date_order
