@@ -1,0 +1,148 @@
+"""Opening the cache, and emptying it when it does not describe this log."""
+
+import json
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlmodel import col
+
+from kupon_log.entry import Head
+from kupon_log.errors import LogFullError, LogUnavailableError
+from kupon_log.files import locked
+from kupon_log.log import Log
+from kupon_log.tables import FORMAT, CacheTable, CheckpointRow, FormatRow
+from kupon_log.writers import Writer
+
+_REBUILD_LOCK = 0x4B55504F4E
+_MARKS = sa.select(col(CheckpointRow.writer), col(CheckpointRow.moment))
+
+
+def heads_from(text: str) -> dict[str, Head]:
+    return {name: Head(*pair) for name, pair in json.loads(text).items()}
+
+
+def checkpoints(connection: sa.Connection) -> dict[Writer, int]:
+    return {Writer.named(name): moment for name, moment in connection.execute(_MARKS)}
+
+
+class Database:
+    def __init__(self, log: Log) -> None:
+        self._log = log
+        url = _url(log.settings.sql_url, log.settings.data)
+        self._file = Path(url.database or "") if url.get_backend_name() == "sqlite" else None
+        try:
+            self._engine = sa.create_engine(url, pool_pre_ping=self._file is None, max_overflow=64)
+        except (ImportError, sa.exc.NoSuchModuleError) as error:
+            raise LogUnavailableError(
+                f"KUPON_SQL_URL needs a driver ({error}): install kupon[postgres]."
+            ) from error
+        if self._file:
+            sa.event.listen(self._engine, "connect", _tune_sqlite)
+        self._opened: int | None = None
+        self._opening = threading.Lock()
+
+    @property
+    def engine(self) -> sa.Engine:
+        """Checked against the log on first use, and again if the file was deleted meanwhile."""
+        with self._opening:
+            if self._opened is None or self._opened != self._identity():
+                self.prepare()
+        return self._engine
+
+    @contextmanager
+    def transaction(self) -> Iterator[sa.Connection]:
+        with self._explained(), self.engine.begin() as connection:
+            yield connection
+
+    def prepare(self) -> None:
+        """Leaves a cache that is true to the log, if only by being empty."""
+        with self._explained(), ExitStack() as stack:
+            if self._file:
+                stack.enter_context(locked(self._file.parent))
+                self._engine.dispose()
+                self._make_file(self._file)
+            with self._engine.begin() as connection:
+                if not self._file:
+                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_REBUILD_LOCK)))
+                if not self._fits(connection):
+                    if self._file:
+                        connection.exec_driver_sql("BEGIN IMMEDIATE")
+                    CacheTable.metadata.drop_all(connection)
+                    CacheTable.metadata.create_all(connection)
+                    connection.execute(sa.insert(FormatRow).values(format=FORMAT))
+            self._opened = self._identity()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def _identity(self) -> int | None:
+        try:
+            return self._file.stat().st_ino if self._file else 0
+        except FileNotFoundError:
+            return None
+
+    def _make_file(self, file: Path) -> None:
+        try:
+            if file.exists():
+                with self._engine.connect() as connection:
+                    connection.exec_driver_sql("SELECT count(*) FROM sqlite_master")
+                return
+        except sa.exc.OperationalError:
+            raise
+        except sa.exc.DatabaseError:
+            self._engine.dispose()  # It is no database any more.
+        for suffix in ("", "-wal", "-shm"):
+            Path(f"{file}{suffix}").unlink(missing_ok=True)
+        file.touch(mode=0o600)
+
+    def _fits(self, connection: sa.Connection) -> bool:
+        if not set(CacheTable.metadata.tables) <= set(sa.inspect(connection).get_table_names()):
+            return False
+        if connection.scalar(sa.select(col(FormatRow.format))) != FORMAT:
+            return False
+        rows = connection.execute(sa.select(CheckpointRow)).all()
+        marks = self._log.survey().marks
+        for row in rows:
+            heads = heads_from(row.heads)
+            if row.moment > Writer.named(row.writer).through(marks):
+                return False
+            if heads != self._log.heads_at(row.moment, heads):
+                return False
+        return True
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sa.exc.DatabaseError as error:
+            if "disk is full" in str(error.orig) or "No space left" in str(error.orig):
+                raise LogFullError(
+                    "The disk of the SQL cache is full. Free some space and try again."
+                ) from error
+            advice = f" Deleting {self._file} loses nothing." if self._file else ""
+            raise LogUnavailableError(f"The SQL cache cannot be used: {error.orig}.{advice}") from error
+
+
+def _url(given: str | None, data: Path) -> sa.URL:
+    if given is None:
+        return sa.URL.create("sqlite", database=str(data / "cache.sqlite"))
+    try:
+        url = sa.make_url(given)
+    except (sa.exc.ArgumentError, ValueError):
+        url = sa.URL.create("")
+    if url.drivername in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    backend = url.get_backend_name()
+    if backend == "postgresql" or (backend == "sqlite" and url.database not in (None, "", ":memory:")):
+        return url
+    raise LogUnavailableError("KUPON_SQL_URL must look like postgresql://HOST/DATABASE or sqlite:///FILE.")
+
+
+def _tune_sqlite(connection: Any, _record: Any) -> None:
+    # A power cut may cost the last commits, never consistency: the log has them.
+    for pragma in ("busy_timeout = 60000", "journal_mode = WAL", "synchronous = NORMAL"):
+        connection.execute(f"PRAGMA {pragma}")

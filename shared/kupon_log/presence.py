@@ -1,0 +1,105 @@
+"""Which services are there. A subscription ends with its process, so it says so without a heartbeat."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator, Mapping
+
+import redis
+
+from kupon_contracts.core import COMMANDS, SERVICES
+from kupon_log.connection import Connection
+from kupon_log.errors import LogError, ServiceDownError
+from kupon_log.writers import Writer, settled
+
+_LOOK_EVERY_SECONDS = 0.25
+
+
+@contextlib.contextmanager
+def announced(connection: Connection, writer: Writer) -> Iterator[None]:
+    """Shows the writer as present while the block runs, and leaves the reason if it ends in an error."""
+    gone = threading.Event()
+    failures = f"{connection.prefix}{writer.service}:failure"
+
+    def stay() -> None:
+        while not gone.is_set():
+            with contextlib.suppress(redis.RedisError), connection.client.pubsub() as subscription:
+                subscription.subscribe(f"{connection.prefix}present:{writer.name}")
+                while not gone.is_set():
+                    subscription.get_message(timeout=1)
+            gone.wait(0.1)
+
+    connection.command("DEL", failures)
+    threading.Thread(target=stay, name="presence", daemon=True).start()
+    try:
+        yield
+    except Exception as error:
+        with contextlib.suppress(redis.RedisError):
+            connection.client.set(failures, reason_of(error))
+        raise
+    finally:
+        gone.set()
+
+
+def reason_of(error: BaseException) -> str:
+    return str(error) if isinstance(error, LogError) else f"{type(error).__name__}: {error}"
+
+
+def copies(connection: Connection) -> dict[Writer, int]:
+    """How many processes run as each writer."""
+    start = f"{connection.prefix}present:"
+    channels = connection.call(lambda: connection.client.pubsub_channels(f"{start}*"))
+    counts = connection.call(lambda: connection.client.pubsub_numsub(*channels))
+    return {Writer.named(channel.decode().removeprefix(start)): count for channel, count in counts}
+
+
+def all_present(connection: Connection) -> bool:
+    return settled(copies(connection)) > 0
+
+
+def failure(connection: Connection, service: str) -> str | None:
+    reason = connection.command("GET", f"{connection.prefix}{service}:failure")
+    return reason.decode() if reason else None
+
+
+class Vigil:
+    """Keeps one wait from outlasting its timeout, or the service that it waits for."""
+
+    def __init__(self, connection: Connection, patience: float, timeout: float | None) -> None:
+        self._connection = connection
+        self._patience = patience
+        self._looked = self._seen = time.monotonic()
+        self._deadline = self._looked + (float("inf") if timeout is None else timeout)
+
+    def check(self, moment: int, marks: Mapping[Writer, int]) -> float:
+        """Raises if waiting is pointless. Otherwise returns how long to block before asking again."""
+        now = time.monotonic()
+        if now >= self._deadline:
+            raise TimeoutError(f"Moment {moment} is not settled yet.")
+        if now - self._looked >= _LOOK_EVERY_SECONDS:
+            self._looked = now
+            self._look(min(moment, marks.get(Writer(COMMANDS), moment)), marks)
+        return min(_LOOK_EVERY_SECONDS, self._deadline - now)
+
+    def _look(self, moment: int, marks: Mapping[Writer, int]) -> None:
+        watch = self._connection.watch
+        if watch:
+            watch()
+        present = copies(self._connection)
+        absent = [
+            writer.service
+            for writer in map(Writer, SERVICES)
+            if writer.through(marks) < moment and not writer.through(present)
+        ]
+        if not absent:
+            self._seen = self._looked
+            return
+        # Under a launcher a note may be an earlier run's, left for a service that is only now starting.
+        for service in () if watch else absent:
+            if reason := failure(self._connection, service):
+                raise ServiceDownError(f"The {service} service has stopped. {reason}")
+        if self._looked - self._seen > self._patience:
+            split = any(writer.service == absent[0] for writer in present)
+            raise ServiceDownError(
+                f"The {absent[0]} service is not running" + (" for every family." if split else ".")
+            )

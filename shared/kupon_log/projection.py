@@ -1,0 +1,120 @@
+"""Entries become the cache's rows, committed with the checkpoint that accounts for them."""
+
+import json
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlmodel import col
+
+from kupon_contracts.core import COMMANDS
+from kupon_contracts.events import ClosePublished, CloseWithdrawn
+from kupon_contracts.message import Event
+from kupon_log.database import Database, checkpoints
+from kupon_log.entry import Entry, Head
+from kupon_log.tables import CacheTable, CheckpointRow, EventRow, SnapshotRow, ValueRow
+from kupon_log.writers import Writer
+
+Row = dict[str, Any]
+
+
+class CacheLostError(Exception):
+    """The cache was emptied under a running service, which must fill it again from the start."""
+
+
+class Projection:
+    """One writer's part of the cache. A second copy may write the same rows at the same time."""
+
+    def __init__(self, database: Database, writer: Writer) -> None:
+        self._database = database
+        self._writer = writer
+        self._events: list[Row] = []
+        self._values: list[Row] = []
+        with database.transaction() as connection:
+            self.through = writer.through(checkpoints(connection))
+
+    def add(self, entry: Entry) -> None:
+        if entry.moment <= self.through:
+            return
+        event = None if entry.stream == COMMANDS else entry.message
+        subject, day, body = None, None, None
+        if isinstance(event, Event):
+            subject, day = event.filed_under()
+            body = None if event.bulky else entry.payload.decode()
+            self._values += (_place(entry) | row for row in _value_rows(event))
+        envelope = {"type": entry.type, "version": entry.version, "recorded": entry.recorded}
+        self._events.append(
+            _place(entry) | envelope | {"actor": entry.actor, "subject": subject, "day": day, "body": body}
+        )
+
+    def commit(self, moment: int, heads: dict[str, Head], snapshot: SnapshotRow | None = None) -> None:
+        with self._database.transaction() as connection:
+            dialect = connection.dialect.name
+            checkpoint = {"writer": self._writer.name, "moment": moment, "heads": json.dumps(heads)}
+            self.require_intact(connection)
+            # First, so that its row lock makes two copies take turns instead of deadlocking.
+            connection.execute(_advance(dialect), checkpoint)
+            for table, rows in ((EventRow, self._events), (ValueRow, self._values)):
+                if rows:
+                    connection.execute(_insert_new(dialect, table), rows)
+            if snapshot:
+                replaced = ~col(SnapshotRow.regular) | (col(SnapshotRow.moment) == moment)
+                connection.execute(
+                    sa.delete(SnapshotRow).where(col(SnapshotRow.writer) == snapshot.writer, replaced)
+                )
+                connection.execute(_insert_new(dialect, SnapshotRow), snapshot.model_dump())
+        self._events, self._values = [], []
+        self.through = max(self.through, moment)
+
+    def require_intact(self, connection: sa.Connection) -> None:
+        if self._writer.through(checkpoints(connection)) < self.through:
+            raise CacheLostError
+
+
+def _place(entry: Entry) -> Row:
+    return {"stream": entry.stream, "seq": entry.seq, "moment": entry.moment}
+
+
+def _value_rows(event: Event) -> Iterator[Row]:
+    blank = dict.fromkeys(
+        ("base", "kind", "value", "yield_pct", "duration_days", "duration_weighted_yield_pct")
+    )
+    if isinstance(event, CloseWithdrawn):
+        named = event.change.model_dump(include={"family", "index", "date", "session", "revision"})
+        yield blank | named | {"state": "withdrawn", "withdrawn": True, "restatement": event.restatement}
+    elif isinstance(event, ClosePublished):
+        close = event.close
+        shared = blank | close.model_dump(include={"family", "base", "date", "session", "state"})
+        shared |= {"withdrawn": False, "restatement": event.restatement}
+        indicators = close.indicators.model_dump(exclude={"without_yield"}) if close.indicators else {}
+        for value in close.values:
+            revision = 1 if event.revisions is None else event.revisions.get(value.index)
+            if revision is not None:
+                row = shared | {
+                    "index": value.index,
+                    "kind": value.kind,
+                    "value": value.value,
+                    "revision": revision,
+                }
+                yield row | indicators if value.kind == "total_return" else row
+
+
+def _insert(dialect: str, table: type[CacheTable]) -> postgresql.Insert | sqlite.Insert:
+    return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
+
+
+@cache
+def _insert_new(dialect: str, table: type[CacheTable]) -> sa.Insert:
+    return _insert(dialect, table).on_conflict_do_nothing()
+
+
+@cache
+def _advance(dialect: str) -> sa.Insert:
+    insert = _insert(dialect, CheckpointRow)
+    return insert.on_conflict_do_update(
+        index_elements=["writer"],
+        set_={"moment": insert.excluded.moment, "heads": insert.excluded.heads},
+        where=col(CheckpointRow.moment) < insert.excluded.moment,
+    )

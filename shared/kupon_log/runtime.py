@@ -1,0 +1,120 @@
+"""Any core as a FastStream process.
+
+It subscribes to the progress of the service on its left, and then reads the turns that this frees at
+its own pace. So nothing queues in memory, and no acknowledgement can skip an event.
+"""
+
+import asyncio
+import gc
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import redis
+import structlog
+from faststream import FastStream, StreamMessage
+from faststream.redis import RedisBroker, StreamSub
+from redis.asyncio.retry import Retry
+from redis.backoff import ExponentialBackoff
+
+from kupon_contracts.core import Core
+from kupon_log import health
+from kupon_log.log import Log
+from kupon_log.presence import announced
+from kupon_log.settings import Settings
+from kupon_log.worker import Worker
+from kupon_log.writers import Writer
+
+_LOOK_AROUND_EVERY_SECONDS = 1
+
+
+def run(settings: Settings, core: Core[Any], writer: Writer) -> None:
+    """Works until SIGTERM or SIGINT. Whatever else stops it is raised."""
+    # A state is millions of long-lived objects, which the default thresholds would scan again and again.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
+    asyncio.run(_Service(Log(settings), core, writer).run())
+
+
+def configure_logging() -> None:
+    processors: list[Any] = [structlog.processors.add_log_level, structlog.processors.TimeStamper(fmt="iso")]
+    if sys.stderr.isatty():
+        processors.append(structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback))
+    else:
+        processors += [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+    structlog.configure(processors, logger_factory=structlog.WriteLoggerFactory(sys.stderr))
+
+
+class _Service:
+    def __init__(self, log: Log, core: Core[Any], writer: Writer) -> None:
+        self._stopping = False
+        self._stopped = asyncio.Event()
+        self._failure: Exception | None = None
+        self._worker = Worker(log, core, writer, stopping=lambda: self._stopping)
+
+    async def run(self) -> None:
+        worker, loop = self._worker, asyncio.get_running_loop()
+        settings = worker.log.settings
+
+        def stop(*_: object) -> None:
+            self._stopping = True
+            loop.call_soon_threadsafe(self._stopped.set)
+
+        # Not the loop's handlers: a long catch-up keeps the loop busy, and must still see the signal.
+        signal.signal(signal.SIGTERM, stop)
+        signal.signal(signal.SIGINT, stop)
+        with ExitStack() as stack:
+            stack.enter_context(announced(worker.log.redis, worker.writer))
+            if settings.metrics_port:
+                stack.enter_context(health.served(worker, settings.metrics_host, settings.metrics_port))
+            worker.recover()
+            async with self._application():
+                while not self._stopping:
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(self._stopped.wait(), _LOOK_AROUND_EVERY_SECONDS)
+                    self._guarded(worker.look_around)
+            if self._failure:
+                raise self._failure
+            worker.rest()
+
+    def _application(self) -> FastStream:
+        worker = self._worker
+        assert worker.log.settings.redis_url
+        broker = RedisBroker(
+            worker.log.settings.redis_url,
+            logger=None,
+            apply_types=False,
+            retry=Retry(ExponentialBackoff(cap=0.25, base=0.005), -1),
+            retry_on_error=[redis.ConnectionError, redis.TimeoutError],
+        )
+        # A group would not read its pending entries again after a crash, and the default `$` loses some.
+        progress = StreamSub(
+            f"{worker.log.redis.prefix}{worker.writer.upstream[-1]}:progress",
+            last_id=f"{worker.moment}-0",
+            polling_interval=1000,
+        )
+
+        @broker.subscriber(stream=progress, parser=_as_it_is, decoder=_moment, no_reply=True)
+        async def take_turns(through: int) -> None:
+            self._guarded(lambda: worker.advance(through))
+
+        return FastStream(broker, logger=None)
+
+    def _guarded(self, work: Callable[[], None]) -> None:
+        """FastStream would log a handler's error and go on to the next message."""
+        try:
+            if not self._stopping:
+                work()
+        except Exception as error:
+            self._failure, self._stopping = error, True
+            self._stopped.set()
+
+
+async def _as_it_is(raw: Any) -> StreamMessage[Any]:
+    return StreamMessage(raw_message=raw, body=b"")
+
+
+async def _moment(message: StreamMessage[Any]) -> int:
+    return int(message.raw_message["message_ids"][0].partition(b"-")[0])

@@ -1,0 +1,147 @@
+"""A core's state at a moment: from a snapshot, and the turns recorded since."""
+
+import datetime as dt
+import json
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from hashlib import sha256
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Generic, Self
+
+import sqlalchemy as sa
+import zstandard
+from pydantic import BaseModel, TypeAdapter
+from sqlmodel import col
+
+from kupon_contracts.commands import AdvanceClock
+from kupon_contracts.core import COMMANDS, Core, State
+from kupon_log.database import Database, heads_from
+from kupon_log.entry import Entry, Head
+from kupon_log.errors import CannotApplyError
+from kupon_log.log import Log
+from kupon_log.presence import reason_of
+from kupon_log.tables import SnapshotRow
+from kupon_log.turns import Reader, Turn
+from kupon_log.writers import Writer
+
+_BYTES_BETWEEN = 32 * 2**20
+_COMMANDS_BETWEEN = 5_000
+_BENEATH_EVERY_CORE = ("kupon_contracts", "kupon_bonds", "kupon_book")
+
+
+class Rhythm(BaseModel):
+    """Picks the moments of snapshots from the commands alone, so that all services pick the same."""
+
+    clock: dt.datetime | None = None
+    size: int = 0
+    commands: int = 0
+
+    def is_due_after(self, command: Entry) -> bool:
+        """When the clock enters a new month, or a new day after much work: never within a live session."""
+        self.size += len(command.payload)
+        self.commands += 1
+        message = command.message if command.kind is AdvanceClock else None
+        if not isinstance(message, AdvanceClock):
+            return False
+        before, self.clock = self.clock, max(message.to, self.clock or message.to)
+        if before is None or before.date() == self.clock.date():
+            return False
+        much = self.size >= _BYTES_BETWEEN or self.commands >= _COMMANDS_BETWEEN
+        due = much or (before.year, before.month) != (self.clock.year, self.clock.month)
+        if due:
+            self.size = self.commands = 0
+        return due
+
+
+@cache
+def fingerprint(state: type) -> str:
+    """Changes with any code that shapes the state, and so with the state's schema."""
+    module = sys.modules[state.__module__]
+    digest = sha256(f"{state.__module__}.{state.__qualname__}".encode())
+    for package in (module.__name__.partition(".")[0], *_BENEATH_EVERY_CORE):
+        spec = find_spec(package)
+        folders = (spec and spec.submodule_search_locations) or ()
+        for source in sorted(file for folder in folders for file in Path(folder).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+@cache
+def _adapter(state: type[State]) -> TypeAdapter[State]:
+    return TypeAdapter(state)
+
+
+def cannot_apply(core: Core[Any], entry: Entry, error: Exception) -> CannotApplyError:
+    return CannotApplyError(
+        f"{core.name} cannot apply {entry.position} ({entry.type}, moment {entry.moment}): {reason_of(error)}"
+    )
+
+
+@dataclass
+class Replica(Generic[State]):
+    """A writer's state, with its place in every stream that it reads or writes."""
+
+    core: Core[State]
+    writer: Writer
+    state: State
+    rhythm: Rhythm
+    heads: dict[str, Head]
+
+    @classmethod
+    def latest(cls, log: Log, database: Database, core: Core[State], writer: Writer, at_most: int) -> Self:
+        """From the last snapshot that this code took of this log, or else from the start."""
+        query = sa.select(SnapshotRow).where(*_usable(core, writer), col(SnapshotRow.moment) <= at_most)
+        with database.transaction() as connection:
+            row = connection.execute(query.order_by(col(SnapshotRow.moment).desc()).limit(1)).first()
+        if row and (heads := heads_from(row.heads)) == log.heads_at(row.moment, heads):
+            try:
+                state = _adapter(core.state).validate_json(zstandard.decompress(row.state))
+            except zstandard.ZstdError:
+                return cls.latest(log, database, core, writer, row.moment - 1)
+            return cls(core, writer, state, Rhythm.model_validate_json(row.rhythm), heads)
+        return cls(core, writer, core.state(), Rhythm(), dict.fromkeys(writer.upstream, Head()))
+
+    @property
+    def moment(self) -> int:
+        return self.heads[COMMANDS].seq
+
+    def recall(self, log: Log, through: int) -> Iterator[Turn]:
+        """Applies the recorded turns, deciding nothing, and yields each once it is applied."""
+        own = {name for name in log.streams() if self.writer.writes(name)}
+        reader = Reader(log, dict.fromkeys(own, Head()) | self.heads)
+        self.heads = reader.heads
+        for turn in reader.turns(through):
+            for entry in turn.woven:
+                try:
+                    if entry.stream in own or entry.kind in self.core.reads:
+                        self.core.recall(self.state, (entry.message,), turn.origin)
+                except Exception as error:
+                    raise cannot_apply(self.core, entry, error) from error
+            yield turn
+
+    def snapshot(self, *, regular: bool) -> SnapshotRow:
+        compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
+        return SnapshotRow(
+            writer=self.writer.name,
+            moment=self.moment,
+            regular=regular,
+            fingerprint=fingerprint(self.core.state),
+            heads=json.dumps(self.heads),
+            rhythm=self.rhythm.model_dump_json(),
+            state=compressor.compress(_adapter(self.core.state).dump_json(self.state)),
+        )
+
+
+def regular_snapshots(database: Database, core: Core[Any], writer: Writer) -> dict[int, dt.datetime]:
+    """The clock at each moment that has one."""
+    query = sa.select(col(SnapshotRow.moment), col(SnapshotRow.rhythm))
+    with database.transaction() as connection:
+        rows = connection.execute(query.where(*_usable(core, writer), col(SnapshotRow.regular))).all()
+    return {moment: clock for moment, rhythm in rows if (clock := Rhythm.model_validate_json(rhythm).clock)}
+
+
+def _usable(core: Core[Any], writer: Writer) -> tuple[sa.ColumnElement[bool], ...]:
+    return col(SnapshotRow.writer) == writer.name, col(SnapshotRow.fingerprint) == fingerprint(core.state)

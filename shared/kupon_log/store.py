@@ -1,0 +1,143 @@
+"""The log and its cache together: what a door or an audit works with."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from kupon_contracts.core import SERVICES, Core, State
+from kupon_contracts.message import Command
+from kupon_log import heads, presence, sealing
+from kupon_log.cache import Cache
+from kupon_log.database import checkpoints
+from kupon_log.log import Log
+from kupon_log.settings import Settings
+from kupon_log.snapshots import Replica, regular_snapshots
+from kupon_log.turns import Turn, turn_at
+from kupon_log.writers import Writer, settled
+
+
+class ServiceStatus(NamedTuple):
+    name: str
+    through: int
+    lag: int
+    """Commands that it has not finished."""
+    copies: int
+    """Running processes. 0 also when some family has no worker."""
+    failure: str | None
+
+
+class Status(NamedTuple):
+    last: int
+    settled: int
+    cached: int
+    services: tuple[ServiceStatus, ...]
+    hot_bytes: int
+    archived_through: int
+
+
+class Store:
+    """Safe to share between threads. Another process opens its own from `settings`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.log = Log(settings)
+        self.cache = Cache(self.log)
+        self._checked = False
+
+    def check(self) -> None:
+        """Raises unless Redis is durable and still holds all that was signed."""
+        self.log.redis.require_durability()
+        heads.require_tail(self.log)
+        self._checked = True
+
+    def submit(
+        self, commands: Sequence[Command], actor: str, *, key: str | None = None, expect: int | None = None
+    ) -> int:
+        """See `Log.submit`."""
+        if not self._checked:
+            self.check()
+        return self.log.submit(commands, actor, key=key, expect=expect)
+
+    def wait(self, moment: int | None = None, *, timeout: float | None = None) -> int:
+        """Blocks until the log and the cache are settled through a moment, or through the last command."""
+        goal = self.log.last() if moment is None else moment
+        if (reached := self.cache.settled()) >= goal:
+            return reached
+        redis = self.log.redis
+        vigil = presence.Vigil(redis, self.settings.patience_seconds, timeout)
+        with redis.client.pubsub() as commits:
+            redis.call(lambda: commits.subscribe(f"{redis.prefix}cached"))
+            while True:
+                with self.cache.database.transaction() as connection:
+                    marks = checkpoints(connection)
+                if (reached := settled(marks)) >= goal:
+                    return reached
+                pause = vigil.check(goal, marks)
+                redis.call(lambda: commits.get_message(timeout=pause))  # noqa: B023
+
+    def ask(self, command: Command, actor: str, *, key: str | None = None, expect: int | None = None) -> Turn:
+        """Records a command, and returns its turn once every service has taken it."""
+        moment = self.submit([command], actor, key=key, expect=expect)
+        self.wait(moment)
+        return turn_at(self.log, moment)
+
+    def status(self) -> Status:
+        cached, survey, present = self.cache.settled(), self.log.survey(), presence.copies(self.log.redis)
+        services = []
+        for writer in map(Writer, SERVICES):
+            through = writer.through(survey.marks)
+            running = sum(count for other, count in present.items() if other.service == writer.service)
+            copies = running if writer.through(present) else 0
+            failure = presence.failure(self.log.redis, writer.service)
+            services.append(ServiceStatus(writer.service, through, survey.last - through, copies, failure))
+        return Status(
+            survey.last,
+            settled(survey.marks),
+            cached,
+            tuple(services),
+            survey.hot_bytes,
+            survey.archived_through,
+        )
+
+    def state_at(self, core: Core[State], moment: int) -> State:
+        """The state that the service had after a moment which it has finished."""
+        writer = Writer(core.name)
+        if moment > writer.through(self.log.survey().marks):
+            raise LookupError(f"{core.name} has not finished moment {moment}.")
+        replica = Replica.latest(self.log, self.cache.database, core, writer, moment)
+        for _ in replica.recall(self.log, moment):
+            pass
+        return replica.state
+
+    def snapshot_moments(self, cores: Iterable[Core[Any]]) -> list[tuple[int, dt.datetime]]:
+        """The moments at which all of these cores have a snapshot, with the clock at each."""
+        first, *others = (regular_snapshots(self.cache.database, core, Writer(core.name)) for core in cores)
+        return sorted(pair for pair in first.items() if all(pair[0] in other for other in others))
+
+    def snapshot_moment(
+        self, cores: Iterable[Core[Any]], *, at_most: int | None = None, before: dt.date | None = None
+    ) -> int:
+        """The last such moment, up to `at_most` and with the clock before a day; 0 for the start."""
+        return max(
+            (
+                moment
+                for moment, clock in self.snapshot_moments(cores)
+                if (at_most is None or moment <= at_most) and (before is None or clock.date() < before)
+            ),
+            default=0,
+        )
+
+    def sign(self) -> heads.SignedHead | None:
+        return heads.sign(self.log)
+
+    def keep_window(self) -> int:
+        """Bounds Redis by `hot_bytes`; cheap when it already is. Returns the last archived moment."""
+        return sealing.keep_window(self.log)
+
+    def archive(self, through: int | None = None) -> int:
+        """Moves all settled turns, or those up to a moment, out of Redis. Returns the last archived moment."""
+        return sealing.seal(self.log, through)
+
+    def close(self) -> None:
+        self.cache.database.close()
+        self.log.close()

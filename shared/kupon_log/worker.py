@@ -1,0 +1,212 @@
+"""A core at work on the log: recall what is recorded, decide what is new, commit in groups."""
+
+import time
+from collections.abc import Callable
+from typing import Generic
+
+import structlog
+
+from kupon_contracts.core import COMMANDS, SERVICES, Core, State
+from kupon_log.database import Database
+from kupon_log.entry import Draft, Entry, Head, chained, now
+from kupon_log.errors import CannotApplyError, DivergedError, LogFullError
+from kupon_log.heads import require_tail
+from kupon_log.log import Log, Standing, damaged
+from kupon_log.projection import CacheLostError, Projection
+from kupon_log.snapshots import Replica, cannot_apply
+from kupon_log.turns import Reader, Turn
+from kupon_log.writers import Writer
+
+_RECALL_WORTH_A_SNAPSHOT_SECONDS = 0.5
+
+
+class Worker(Generic[State]):
+    """`recover` first, then `advance` whenever the service to the left has moved."""
+
+    def __init__(
+        self,
+        log: Log,
+        core: Core[State],
+        writer: Writer,
+        *,
+        stopping: Callable[[], bool] = lambda: False,
+        group_seconds: float = 0.1,
+    ) -> None:
+        self.log = log
+        self.writer = writer
+        self.moment = 0
+        """The last moment that is in both the log and the cache."""
+        self.committed_at = time.monotonic()
+        self.appended = 0
+        self.conflicts = 0
+        self._core = core
+        self._stopping = stopping
+        self._group_seconds = group_seconds
+        self._database = Database(log)
+        self._drafts: dict[str, list[Draft]] = {}
+        self._logger = structlog.get_logger().bind(service=writer.name)
+
+    def recover(self) -> None:
+        """The one way to start, whether for the first time, after a crash or with the cache gone."""
+        self.log.redis.require_durability()
+        require_tail(self.log)
+        self._database.prepare()
+        self._drafts = {}
+        self._projection = Projection(self._database, self.writer)
+        replica = Replica.latest(self.log, self._database, self._core, self.writer, self._projection.through)
+        self._replica, self._snapshot_cpu, start = replica, time.process_time(), replica.moment
+        for turn in replica.recall(self.log, self.writer.through(self.log.survey().marks)):
+            self._file_command(turn)
+            for entry in turn.events:
+                if self.writer.writes(entry.stream):
+                    self._projection.add(entry)
+            snapshot = replica.rhythm.is_due_after(turn.command)
+            if snapshot or self._group_is_full():
+                self._commit_cache(snapshot=snapshot)
+            if self._stopping():
+                break
+        self._commit_cache()
+        self._logger.info("recovered", snapshot=start, moment=self.moment)
+
+    def advance(self, through: int) -> None:
+        """Takes every turn up to a moment that the service to the left has finished."""
+        try:
+            if self.moment == 0 and self.log.survey().archived_through:
+                self.recover()  # A backup was restored under us.
+            self._advance(through)
+        except CacheLostError:
+            self.recover()
+            self._advance(through)
+
+    def look_around(self) -> None:
+        """Notices, even with nothing to do, a log that has lost its tail or a cache that was emptied."""
+        head = self._replica.heads[COMMANDS]
+        if self.log.heads_at(head.seq, [COMMANDS])[COMMANDS] != head:
+            raise damaged(COMMANDS, head.seq, "it was acknowledged, and is gone")
+        try:
+            with self._database.transaction() as connection:
+                self._projection.require_intact(connection)
+        except CacheLostError:
+            self.recover()
+
+    def rest(self) -> None:
+        """Before a clean stop: spares the next start a long recall."""
+        if time.process_time() - self._snapshot_cpu > _RECALL_WORTH_A_SNAPSHOT_SECONDS and self.moment:
+            self._projection.commit(self.moment, self._replica.heads, self._replica.snapshot(regular=False))
+
+    def _advance(self, through: int) -> None:
+        replica = self._replica
+        if through <= replica.moment or self._stopping():
+            return
+        self.committed_at = time.monotonic()
+        reader = Reader(self.log, {name: replica.heads[name] for name in self.writer.upstream})
+        for turn in reader.turns(through):
+            try:
+                decided = self._decide(turn)
+            except CannotApplyError:
+                self._commit()  # The turns before it are whole, and others may be waiting for them.
+                raise
+            for stream, draft in decided:
+                self._drafts.setdefault(stream, []).append(draft)
+            replica.heads.update(reader.heads)
+            self._file_command(turn)
+            snapshot = replica.rhythm.is_due_after(turn.command)
+            if snapshot or self._group_is_full():
+                self._commit(snapshot=snapshot)
+            if self._stopping():
+                break
+        self._commit()
+
+    def _decide(self, turn: Turn) -> list[tuple[str, Draft]]:
+        core, origin, decided = self._core, turn.origin, []
+        cut = {name: self._replica.heads[name].seq for name in self.writer.upstream}
+        for entry in turn.woven:
+            cut[entry.stream] = entry.seq
+            try:
+                if entry.kind not in core.reads:
+                    continue
+                for event in core.step(self._replica.state, entry.message, origin):
+                    if not self.writer.writes(stream := core.stream_of(event)):
+                        raise ValueError(f"{type(event).__name__} belongs to {stream}, another's stream")
+                    decided.append((stream, Draft(event, event.encode(), *origin, entry.position, dict(cut))))
+            except Exception as error:
+                raise cannot_apply(core, entry, error) from error
+        return decided
+
+    def _file_command(self, turn: Turn) -> None:
+        if self.writer.service == SERVICES[0]:
+            self._projection.add(turn.command)
+
+    def _group_is_full(self) -> bool:
+        return time.monotonic() - self.committed_at >= self._group_seconds
+
+    def _commit(self, *, snapshot: bool = False) -> None:
+        if self._replica.moment > self.moment:
+            self._commit_log()
+            self._commit_cache(snapshot=snapshot)
+
+    def _commit_log(self) -> None:
+        heads, drafts = self._replica.heads, self._drafts
+        streams = {*self._core.streams(self._replica.state), *drafts}
+        while True:
+            recorded, parts = now(), {}
+            for name in sorted(streams):
+                head = heads.setdefault(name, Head())
+                parts[name] = head, chained(name, head, drafts.get(name, []), recorded)
+            if self._append(parts):
+                break
+            self.conflicts += 1
+            standings = self.log.survey().streams
+            streams = {name for name in streams if self._reconcile(name, standings.get(name, Standing()))}
+        for name, (_, entries) in parts.items():
+            self._accept(name, entries)
+            self.appended += len(entries)
+        self._drafts = {}
+
+    def _append(self, parts: dict[str, tuple[Head, list[Entry]]]) -> bool:
+        """A full Redis can be relieved from outside, by archiving, so it is given some time."""
+        deadline = time.monotonic() + self.log.settings.patience_seconds
+        while True:
+            try:
+                return self.log.append(self.writer, self._replica.moment, parts)
+            except LogFullError:
+                if time.monotonic() > deadline or self._stopping():
+                    raise
+                time.sleep(0.1)
+
+    def _reconcile(self, stream: str, standing: Standing) -> bool:
+        """Takes over what another copy, or our own unacknowledged append, recorded. True if turns remain."""
+        head, moment = self._replica.heads[stream], self._replica.moment
+        if standing.head.seq <= head.seq and standing.head != head:
+            raise damaged(stream, head.seq, "it was acknowledged, and is gone")
+        through = min(moment, standing.through)
+        drafts = self._drafts.get(stream, [])
+        ours = [draft for draft in drafts if draft.moment <= through]
+        theirs = list(self.log.follow(stream, head, through))
+        for offset in range(max(len(ours), len(theirs))):
+            if offset >= min(len(ours), len(theirs)) or not ours[offset].is_recorded_as(theirs[offset]):
+                raise DivergedError(
+                    f"{self.writer.name} decided otherwise than the log records at "
+                    f"{stream}:{head.seq + offset + 1}. Do two different releases run?"
+                )
+        if standing.through < moment and standing.head != (theirs[-1].head if theirs else head):
+            raise damaged(stream, standing.head.seq, "it is not the entry that the stream's head names")
+        self._accept(stream, theirs)
+        self._drafts[stream] = drafts[len(ours) :]
+        return standing.through < moment
+
+    def _accept(self, stream: str, entries: list[Entry]) -> None:
+        for entry in entries:
+            self._projection.add(entry)
+            self._replica.heads[stream] = entry.head
+
+    def _commit_cache(self, *, snapshot: bool = False) -> None:
+        replica = self._replica
+        own = {
+            name: head for name, head in replica.heads.items() if name == COMMANDS or self.writer.writes(name)
+        }
+        self._projection.commit(replica.moment, own, replica.snapshot(regular=True) if snapshot else None)
+        self.log.redis.command("PUBLISH", f"{self.log.redis.prefix}cached", replica.moment)
+        self.moment, self.committed_at = replica.moment, time.monotonic()
+        if snapshot:
+            self._snapshot_cpu = time.process_time()
