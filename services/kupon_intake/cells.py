@@ -18,6 +18,11 @@ _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCI
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ '.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.ASCII)
 
 
+FLAG_HINT = "; settle it with --"
+NOT_A_CELL = "\x01\x02"
+"""Starts the text of a value that no cell can hold. The rest says what it is."""
+
+
 class CellError(ValueError):
     """The cell cannot be read; the message says why."""
 
@@ -128,8 +133,8 @@ def _number(given: str, spelling: Spelling, percent: bool) -> Decimal:
         is_decimal = True if decimal_mark_shown(text, percent) else spelling.is_decimal(text[-4])
         if is_decimal is None:
             raise AmbiguousError(
-                f"{quoted(given)} may be {text[:-4]}{text[-3:]} or {text[:-4]}.{text[-3:]}; "
-                "name the decimal mark with --decimal point or --decimal comma"
+                f"{quoted(given)} may be {text[:-4]}{text[-3:]} or {text[:-4]}.{text[-3:]}"
+                f"{FLAG_HINT}decimal point or --decimal comma"
             )
         text = text[:-4] + ("." if is_decimal else "") + text[-3:]
     elif grouped := _GROUPED.fullmatch(text):

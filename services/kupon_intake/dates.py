@@ -6,7 +6,7 @@ import unicodedata
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from kupon_intake.cells import AmbiguousError, CellError
+from kupon_intake.cells import FLAG_HINT, AmbiguousError, CellError
 from kupon_intake.problems import quoted
 from kupon_intake.spelling import TWO_WAY_DATE, Spelling
 
@@ -81,8 +81,8 @@ def _date_parts(text: str, given: str, spelling: Spelling) -> tuple[int, int, in
         order = spelling.date_order()
         if order is None and int(first) != int(second):
             raise AmbiguousError(
-                f"{quoted(given)} may have the day or the month first; "
-                "say which with --date-order dmy or --date-order mdy"
+                f"{quoted(given)} may have the day or the month first"
+                f"{FLAG_HINT}date-order dmy or --date-order mdy"
             )
         of_month, month = (second, first) if order == "mdy" else (first, second)
     else:

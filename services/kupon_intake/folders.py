@@ -6,6 +6,8 @@ from pathlib import Path
 
 from kupon_intake.problems import Place, Problems
 
+UNFINISHED = ".fetch-unfinished"
+"""Stands in a folder for as long as a fetch into it has not succeeded."""
 _NOTES = re.compile(r".*\.md|(readme|notes?|license|заметки|описание)([^.]*\.txt)?", re.IGNORECASE)
 
 
@@ -18,7 +20,10 @@ def files(paths: list[Path], problems: Problems) -> Iterator[tuple[Path, str | N
         except OSError as error:
             problems.add(Place(str(path)), f"cannot be read: {error.strerror}")
             continue
-        if all(skipped for _, skipped in found):
+        if any(file.name == UNFINISHED for file, _ in found):
+            cause = f"a fetch into this folder has not finished; run it again, or delete {UNFINISHED}"
+            problems.add(Place(str(path)), cause)
+        elif all(skipped for _, skipped in found):
             problems.add(Place(str(path)), "the folder has no files to read; its subfolders are not searched")
         for file, skipped in found:
             if file.absolute() not in seen:

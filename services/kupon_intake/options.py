@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -52,4 +53,8 @@ class Options:
     limits: Limits = Limits()
 
     def mode_of(self, board: str) -> Mode | None:
-        return {**BOARDS, **{code.upper(): mode for code, mode in self.boards.items()}}.get(board.upper())
+        return self._modes.get(board.upper())
+
+    @cached_property
+    def _modes(self) -> Mapping[str, Mode]:
+        return {**BOARDS, **{code.upper(): mode for code, mode in self.boards.items()}}

@@ -11,6 +11,9 @@ from kupon_intake.containers import opening
 from kupon_intake.containers.source import Chunk, Source
 from kupon_intake.delivery import Delivery, FileReport, Progress, TableReport
 from kupon_intake.editions import read_edition
+from kupon_intake.exchange import joining, prices
+from kupon_intake.exchange.listing import UNKNOWN
+from kupon_intake.exchange.replies import Replies
 from kupon_intake.names import Names
 from kupon_intake.options import Options
 from kupon_intake.own import OwnTables
@@ -35,6 +38,7 @@ class Reading:
         self._reference = Reference(known or Book(), self._problems)
         self._own = OwnTables(self._reference, options.published)
         self._tape = Tape(self._problems)
+        self._replies = Replies(self._reference, self._tape)
         self._rows: Counter[bool] = Counter()
         self._bytes_done = self._bytes = 0
 
@@ -50,7 +54,7 @@ class Reading:
             reports,
             problems.listed(),
             problems.count,
-            (),
+            reference.aside(),
             reference.facts(),
             reference.published(),
             self._tape,
@@ -112,6 +116,7 @@ class Reading:
             except UnreadableError as error:
                 self._problems.add(source.place(row=error.row), str(error))
                 source.unread.update(name for name, _ in tables)
+        self._replies.end_file(source)
         self._reference.unread |= source.unread
         read = [TableReport(n, b and visible(b), t.rows, tuple(t.ignored)) for (n, b), t in tables.items()]
         report = FileReport(visible(str(path)), source.container, source.encoding, source.separator)
@@ -131,20 +136,26 @@ class Reading:
         if not len(chunk.rows):
             return
         rows.show(chunk, table.spelling)
-        if layout.tape:
+        if layout.exchange:
+            self._replies.add(chunk, table.spelling, source)
+        elif layout.tape:
             self._tape.add(chunk, table.spelling)
         else:
             self._own.add(rows.rows(chunk, table.spelling))
 
     def _settle(self) -> None:
+        joining.join(self._replies, self._reference, self._options)
         checks.resolve(self._reference, self._own.supplied_bases())
         checks.check(self._reference)
         names = checks.bond_names(self._reference)
         self._tape.resolve(lambda mention: self._bond_of(mention, names))
+        prices.merge(self._tape, self._problems)
         self._tape.settle()
 
     def _bond_of(self, mention: Mention, names: Names) -> str | None:
         code = names.find(mention.code)
-        if code is None:
+        if code is None and mention.exchange:
+            self._reference.set_aside(mention.code, UNKNOWN)
+        elif code is None:
             self._reference.report_unknown(names, mention.code, mention.place, mention.column)
         return code

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from kupon_intake import tables
 from kupon_intake.cells import keyword, trimmed
+from kupon_intake.exchange.tables import EXCHANGE
 from kupon_intake.layout import Match, match
 from kupon_intake.problems import quoted
+from kupon_intake.tables import OWN
 
-_LAYOUTS = (*tables.OWN,)
+_LAYOUTS = (*OWN, *EXCHANGE)
 _HEADERS = frozenset(header for layout in _LAYOUTS for header in layout.headers)
 
 

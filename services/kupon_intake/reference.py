@@ -7,9 +7,9 @@ from typing import TypeVar
 
 from kupon_book.book import Book
 from kupon_contracts.facts import Bond, Cashflow, Fact, Issuer, Key
-from kupon_intake.delivery import PublishedValue
+from kupon_intake.delivery import PublishedValue, SetAside
 from kupon_intake.names import Names
-from kupon_intake.problems import Place, Problems
+from kupon_intake.problems import Place, Problems, visible
 
 _F = TypeVar("_F", bound=Fact)
 _ORDER = (
@@ -24,6 +24,7 @@ class Reference:
         self.problems = problems
         self.refused: set[str] = set()
         """Issuers and bonds whose own rows are bad. Calling them unknown elsewhere would bury the cause."""
+        self._aside: dict[str, str] = {}
         self.unread: set[str] = set()
         """Tables that could not be read, which has the same effect on every code that they hold."""
         self._tables: dict[str, dict[Key, tuple[Fact, Place]]] = {table: {} for table in _ORDER}
@@ -39,7 +40,16 @@ class Reference:
 
     def report_unknown(self, names: Names, given: str, place: Place, column: str) -> None:
         if given not in self.refused and not self.unread & names.tables:
-            self.problems.add(place, names.unknown(given), column)
+            aside = self._aside.get(given)
+            self.problems.add(
+                place, f"{given} is set aside: {aside}" if aside else names.unknown(given), column
+            )
+
+    def set_aside(self, bond: str, reason: str) -> None:
+        self._aside.setdefault(bond, reason)
+
+    def aside(self) -> tuple[SetAside, ...]:
+        return tuple(SetAside(visible(bond), visible(reason)) for bond, reason in self._aside.items())
 
     def has(self, fact: Fact) -> bool:
         return fact.key in self._tables[fact.table]

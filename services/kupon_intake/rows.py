@@ -7,7 +7,7 @@ from kupon_intake import arrays, cells, dates
 from kupon_intake.cells import CellError
 from kupon_intake.containers.source import Chunk
 from kupon_intake.layout import Column, Match
-from kupon_intake.problems import Place
+from kupon_intake.problems import Place, visible
 from kupon_intake.spelling import Spelling
 
 _NUMBERS = (cells.number, cells.percent, cells.money_or_percent, cells.whole)
@@ -34,6 +34,10 @@ def show(chunk: Chunk, spelling: Spelling) -> None:
 
 def parsed(column: Column, text: str, spelling: Spelling) -> Any:
     """The cell's value, None, or the CellError that says why it has none."""
+    if text.startswith(cells.NOT_A_CELL):
+        return CellError(
+            f"{visible(text.removeprefix(cells.NOT_A_CELL)[:60])} stands where one value is expected"
+        )
     try:
         value = column.parse(text, spelling) if (text := cells.trimmed(text)) else None
     except CellError as error:

@@ -66,7 +66,7 @@ def _encoding(stream: BinaryIO, stated: str | None) -> str:
     if _reads_as_russian(block):
         return "cp1251"
     raise UnreadableError(
-        "the text is neither UTF-8 nor Russian in cp1251; name its encoding with --encoding, or save as UTF-8",
+        "the text is neither UTF-8 nor Russian in cp1251; name its encoding with --encoding",
         row,
     )
 

@@ -1,8 +1,10 @@
-"""Chooses the container by a file's content."""
+"""Chooses the container by a file's content. Each is imported only when a file needs it."""
 
+import re
 from collections.abc import Iterator
+from typing import TextIO
 
-from kupon_intake.containers import decoding, delimited
+from kupon_intake.containers import decoding, delimited, records
 from kupon_intake.containers.source import Chunk, Source
 from kupon_intake.problems import UnreadableError
 
@@ -18,10 +20,27 @@ def chunks(source: Source) -> Iterator[Chunk]:
     for mark, cause in _FOREIGN.items():
         if head.startswith(mark):
             raise UnreadableError(cause)
+    if head.startswith(b"PK\x03\x04"):
+        from kupon_intake.containers import workbook
+
+        yield from workbook.chunks(source)
+        return
     with decoding.decoded(source.stream, source.options.encoding) as text:
         source.encoding = text.encoding
-        start = text.read(4096).lstrip()
-        text.seek(0)
-        if not start:
-            raise UnreadableError("the file is empty")
-        yield from delimited.chunks(source, text)
+        yield from _of_text(source, text)
+
+
+def _of_text(source: Source, text: TextIO) -> Iterator[Chunk]:
+    start = text.read(2**16).lstrip()
+    text.seek(0)
+    if not start:
+        raise UnreadableError("the file is empty")
+    if re.match(r"\{|\[\s*([\[\]{]|$)", start):
+        from kupon_intake.containers import json_text
+
+        return records.chunks(source, json_text.records(source, text))
+    if re.match(r"<[?!]|<\w+[ >]\s*[^,;\t]", start):
+        from kupon_intake.containers import xml_text
+
+        return records.chunks(source, xml_text.records(source, text))
+    return delimited.chunks(source, text)

@@ -23,7 +23,7 @@ class Batcher:
         self._labels = labels
 
     def batches(self, kind: Kind, date: dt.date, pieces: Iterable[pa.RecordBatch]) -> Iterator[Batch]:
-        build = {"deals": self._deals, "quotes": self._quotes, "prices": self._prices}[kind]
+        build = self._deals if kind == "deals" else self._quotes if kind == "quotes" else self._prices
         waiting: dict[int, list[pa.RecordBatch]] = {}
         for piece in pieces:
             groups = arrays.to_numpy(piece["group"])

@@ -1,4 +1,4 @@
-"""A delivery's tape: takes chunks as they are read, is settled once all bonds are known, then gives batches."""
+"""A delivery's tape: takes chunks, is settled once all bonds are known, then gives batches."""
 
 import datetime as dt
 from collections.abc import Callable, Iterator
@@ -70,12 +70,15 @@ class Tape:
         kind = cast(Kind, chunk.match.layout.name)
         columns, bond = self.columns(chunk, spelling)
         encoded = getattr(self.encoder, kind)(columns, bond)
-        self.keep(kind, encoded, chunk.place, chunk.rows, columns.refused)
+        self.keep(kind, encoded, self.table(chunk.place), chunk.rows, columns.refused)
+
+    def table(self, place: Place) -> int:
+        return self._tables.number(place)
 
     def keep(
-        self, kind: str, encoded: Encoded, table: Place, rows: Ints, refused: Mask | None = None
+        self, kind: str, encoded: Encoded, table: int | Ints, rows: Ints, refused: Mask | None = None
     ) -> None:
-        encoded.numbers |= {"table": np.full(len(rows), self._tables.number(table)), "row": rows}
+        encoded.numbers |= {"table": np.full(len(rows), table), "row": rows}
         days, batch = encoded.day, encoded.batch()
         if refused is not None and refused.any():
             days, batch = days[~refused], batch.take(arrays.to_arrow(np.flatnonzero(~refused)))
@@ -89,12 +92,15 @@ class Tape:
         codes = [bond_of(self._mentions[number]) for number in range(len(self._mentions))]
         self._bond_of = arrays.ints([-1 if code is None else self._bonds.number(code) for code in codes])
 
+    def bonds_of(self, mentions: Ints) -> Ints:
+        return self._bond_of[mentions]
+
     def settle(self) -> None:
         """Drops repeated rows and reports those that contradict each other."""
         for (name, day), count in self.spool.rows.items():
             if name not in _KINDS:
                 continue
-            kind, dropped = cast(Kind, name), np.zeros(count, dtype=bool)
+            kind, dropped = name, np.zeros(count, dtype=bool)
             for found in repeats.find(kind, partial(self._numbered, kind, day, dropped), count):
                 dropped[found.dropped] = True
                 for table, row, other_table, other_row in found.conflicts:
@@ -110,7 +116,7 @@ class Tape:
         start = 0
         for batch in self.spool.pieces(kind, day):
             piece = {name: arrays.to_numpy(batch[name]) for name in batch.schema.names if name != "deal"}
-            piece["bond"] = self._bond_of[piece["bond"]]
+            piece["bond"] = self.bonds_of(piece["bond"])
             piece["position"] = np.arange(start, start := start + len(batch))
             if (unnamed := piece["bond"] < 0).any():
                 dropped[piece["position"][unnamed]] = True
@@ -134,7 +140,7 @@ class Tape:
         dropped = np.unpackbits(np.frombuffer(packed, np.uint8)) if packed else None
         start = 0
         for batch in self.spool.pieces(kind, day):
-            bond = arrays.to_arrow(self._bond_of[arrays.to_numpy(batch["bond"])])
+            bond = arrays.to_arrow(self.bonds_of(arrays.to_numpy(batch["bond"])))
             rows = batch.set_column(batch.schema.get_field_index("bond"), "bond", bond)
             if dropped is not None:
                 rows = rows.take(arrays.to_arrow(np.flatnonzero(dropped[start : start + len(batch)] == 0)))

@@ -1,0 +1,51 @@
+"""Everything that the exchange's files say about one bond, gathered before any of it is judged."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+from typing import Any
+
+from kupon_intake.problems import Place
+from kupon_intake.rows import Row
+
+UNKNOWN = "its terms are neither recorded nor in these files"
+
+
+class UnusableError(Exception):
+    """Why a bond is set aside."""
+
+
+@dataclass
+class Listing:
+    place: Place
+    """Of the first row that names the bond."""
+    snapshots: list[tuple[dt.date | None, Row]] = field(default_factory=list)
+    """Rows of `securities`, with their day if known. The latest order-book row comes first."""
+    descriptions: list[Row] = field(default_factory=list)
+    coupons: list[Row] = field(default_factory=list)
+    amortizations: list[Row] = field(default_factory=list)
+    offers: list[Row] = field(default_factory=list)
+    fault: str | None = None
+
+    def absorb(self, other: "Listing") -> None:
+        self.snapshots += other.snapshots
+        self.descriptions += other.descriptions
+        self.coupons += other.coupons
+        self.amortizations += other.amortizations
+        self.offers += other.offers
+        self.fault = self.fault or other.fault
+
+    def says(self, column: str) -> Any:
+        """The value in the best row that has one."""
+        rows = (*(row for _, row in self.snapshots), *self.descriptions, *self.amortizations, *self.coupons)
+        return next((row.values[column] for row in rows if row.values.get(column) is not None), None)
+
+    def dated(self, column: str) -> list[tuple[dt.date, Any]]:
+        """Each day's value, oldest first."""
+        by_day = {
+            day: row.values[column] for day, row in reversed(self.snapshots) if day and row.values.get(column)
+        }
+        return sorted(by_day.items())
+
+    @property
+    def day(self) -> dt.date | None:
+        return self.snapshots[0][0] if self.snapshots else None
