@@ -287,6 +287,8 @@ class CloseHeld(_OfBaseAndDay):
     session: Session
     reason: str
     unpriced: tuple[str, ...] = ()
+    releasable: bool = True
+    """False where no decision helps, and the missing fact has to be recorded."""
 
 
 class CloseReleased(_OfBaseAndDay):

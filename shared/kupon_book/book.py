@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from typing import TypeVar
 
 from kupon_bonds.calendar import Calendar
@@ -69,6 +70,7 @@ class Book:
             self.packed_cashflows[bond] = pack_cashflows(standing.values())
         self._dossiers.clear()
         self._issued.clear()
+        self._dated.clear()
 
     def _put(self, fact: Fact) -> None:
         match fact:
@@ -251,6 +253,16 @@ class Book:
     def ratings_of(self, subject: str | None, day: dt.date) -> list[Rating]:
         return [r for r in self.ratings.get(subject or "", ()) if r.date <= day and not r.cancelled]
 
+    def subjects_with_news(self, after: dt.date, through: dt.date) -> set[str]:
+        """The issuers and bonds with a rating or an action dated after one day, up to another."""
+        if not self._dated:
+            self._dated[dt.date.min] = set()
+            for subject, rows in (*self.ratings.items(), *self.actions.items()):
+                for row in rows:
+                    self._dated.setdefault(row.date, set()).add(subject)
+        days = (after + dt.timedelta(n + 1) for n in range((through - after).days))
+        return {subject for day in days for subject in self._dated.get(day, ())}
+
     def _actions(self, subject: str | None, day: dt.date = dt.date.max) -> list[Action]:
         return [a for a in self.actions.get(subject or "", ()) if a.date <= day and not a.cancelled]
 
@@ -272,13 +284,19 @@ class Book:
         return {}
 
     @cached_property
+    def _dated(self) -> dict[dt.date, set[str]]:
+        return {}
+
+    @cached_property
     def _issued(self) -> dict[str | None, list[str]]:
         return {}
 
 
 def _file(rows: list[_Dated], fact: _Dated) -> None:
     """Keeps the rows in an order that does not depend on when each was recorded."""
-    rows[:] = sorted([*(row for row in rows if row.key != fact.key), fact], key=lambda r: (r.date, r.key))
+    rows[:] = [row for row in rows if row.key != fact.key]
+    rows.append(fact)
+    rows.sort(key=attrgetter("date", "key"))
 
 
 def _standing_cashflow(fact: Cashflow, rows: dict[Key, Cashflow]) -> Cashflow | None:

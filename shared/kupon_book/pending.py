@@ -12,7 +12,13 @@ from kupon_contracts.events import (
 from kupon_contracts.message import Message
 from kupon_contracts.restatements import Recalculation
 
-READS = (ProposeRestatement, RestatementProposed, RestatementApproved, RestatementDeclined, CommandRefused)
+READS: tuple[type[Message], ...] = (
+    ProposeRestatement,
+    RestatementProposed,
+    RestatementApproved,
+    RestatementDeclined,
+    CommandRefused,
+)
 
 
 @dataclass

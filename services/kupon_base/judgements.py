@@ -1,0 +1,48 @@
+"""What a review's judgements come to. A later one on the same point replaces an earlier."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from kupon_contracts.reviews import AcceptBreaches, Exclude, Judgement, SetQuantity, SetSpread, Waive
+from kupon_contracts.rules import Screen
+
+LIMITS = "limits"
+
+
+@dataclass
+class Judged:
+    waived: dict[str, set[str]] = field(default_factory=dict)
+    excluded: dict[str, str] = field(default_factory=dict)
+    """With who said so, and why."""
+    exit_prices: dict[str, Decimal] = field(default_factory=dict)
+    quantities: dict[str, int] = field(default_factory=dict)
+    spread_points: Decimal | None = None
+    accepted: bool = False
+
+    def waives(self, bond: str, screen: Screen) -> bool:
+        named = self.waived.get(bond)
+        return (
+            named is not None and screen.waivable != "no" and (screen.rule in named or screen.clause in named)
+        )
+
+
+def sum_up(judgements: Iterable[Judgement]) -> Judged:
+    judged = Judged()
+    for judgement in judgements:
+        match act := judgement.act:
+            case Waive():
+                judged.waived.setdefault(act.bond, set()).add(act.screen)
+                judged.excluded.pop(act.bond, None)
+                judged.exit_prices.pop(act.bond, None)
+            case Exclude():
+                judged.excluded[act.bond] = f"excluded by {judgement.author}: {judgement.reason}"
+                if act.exit_price_pct:
+                    judged.exit_prices[act.bond] = act.exit_price_pct
+            case SetQuantity():
+                judged.quantities[act.bond] = act.quantity
+            case SetSpread():
+                judged.spread_points = act.points
+            case AcceptBreaches():
+                judged.accepted = True
+    return judged
