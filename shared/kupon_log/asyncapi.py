@@ -43,7 +43,7 @@ def document() -> dict[str, Any]:
         "info": {
             "title": "Kupon's log",
             "version": version("kupon"),
-            "description": "Redis streams. An entry has the fields `header`, `payload`, `hash` and `previous`.",
+            "description": "Redis streams, with the fields `header`, `payload`, `hash` and `previous`.",
         },
         "defaultContentType": "application/json",
         "channels": {stage: _channel(stage, names) for stage, names in _carried().items()},

@@ -105,8 +105,12 @@ class Cache:
         if revision != "all":
             chosen = col(ValueRow.revision) == 1 if revision == "first" else ~_superseded(horizon)
             query = query.where(chosen, ~col(ValueRow.withdrawn))
-        in_time = (ValueRow.date, sa.case(_SESSIONS_IN_TIME, value=ValueRow.session), ValueRow.revision)
-        query = query.order_by(col(ValueRow.index), *map(sa.desc if newest_first else sa.asc, in_time))
+        in_time = (
+            col(ValueRow.date),
+            sa.case(_SESSIONS_IN_TIME, value=ValueRow.session),
+            col(ValueRow.revision),
+        )
+        query = query.order_by(col(ValueRow.index), *(key.desc() if newest_first else key for key in in_time))
         with self.database.transaction() as connection, Session(connection) as reader:
             return list(reader.exec(query.limit(limit).offset(offset)))
 

@@ -6,6 +6,7 @@ its own pace. So nothing queues in memory, and no acknowledgement can skip an ev
 
 import asyncio
 import gc
+import logging
 import signal
 import sys
 from collections.abc import Callable
@@ -84,7 +85,7 @@ class _Service:
         assert worker.log.settings.redis_url
         broker = RedisBroker(
             worker.log.settings.redis_url,
-            logger=None,
+            logger=logging.getLogger("faststream"),
             apply_types=False,
             retry=Retry(ExponentialBackoff(cap=0.25, base=0.005), -1),
             retry_on_error=[redis.ConnectionError, redis.TimeoutError],

@@ -56,9 +56,19 @@ class Rhythm(BaseModel):
         return due
 
 
-@cache
-def fingerprint(state: type) -> str:
+def fingerprint(core: Core[Any]) -> str:
     """Changes with any code that shapes the state, and so with the state's schema."""
+    state: type = core.state
+    return _digest_of_code(state)
+
+
+def _codec(core: Core[State]) -> TypeAdapter[State]:
+    state: type = core.state
+    return _adapter(state)
+
+
+@cache
+def _digest_of_code(state: type) -> str:
     module = sys.modules[state.__module__]
     digest = sha256(f"{state.__module__}.{state.__qualname__}".encode())
     for package in (module.__name__.partition(".")[0], *_BENEATH_EVERY_CORE):
@@ -70,7 +80,7 @@ def fingerprint(state: type) -> str:
 
 
 @cache
-def _adapter(state: type[State]) -> TypeAdapter[State]:
+def _adapter(state: type) -> TypeAdapter[Any]:
     return TypeAdapter(state)
 
 
@@ -98,7 +108,7 @@ class Replica(Generic[State]):
             row = connection.execute(query.order_by(col(SnapshotRow.moment).desc()).limit(1)).first()
         if row and (heads := heads_from(row.heads)) == log.heads_at(row.moment, heads):
             try:
-                state = _adapter(core.state).validate_json(zstandard.decompress(row.state))
+                state = _codec(core).validate_json(zstandard.decompress(row.state))
             except zstandard.ZstdError:
                 return cls.latest(log, database, core, writer, row.moment - 1)
             return cls(core, writer, state, Rhythm.model_validate_json(row.rhythm), heads)
@@ -128,10 +138,10 @@ class Replica(Generic[State]):
             writer=self.writer.name,
             moment=self.moment,
             regular=regular,
-            fingerprint=fingerprint(self.core.state),
+            fingerprint=fingerprint(self.core),
             heads=json.dumps(self.heads),
             rhythm=self.rhythm.model_dump_json(),
-            state=compressor.compress(_adapter(self.core.state).dump_json(self.state)),
+            state=compressor.compress(_codec(self.core).dump_json(self.state)),
         )
 
 
@@ -144,4 +154,4 @@ def regular_snapshots(database: Database, core: Core[Any], writer: Writer) -> di
 
 
 def _usable(core: Core[Any], writer: Writer) -> tuple[sa.ColumnElement[bool], ...]:
-    return col(SnapshotRow.writer) == writer.name, col(SnapshotRow.fingerprint) == fingerprint(core.state)
+    return col(SnapshotRow.writer) == writer.name, col(SnapshotRow.fingerprint) == fingerprint(core)

@@ -135,7 +135,7 @@ class Store:
         return sealing.keep_window(self.log)
 
     def archive(self, through: int | None = None) -> int:
-        """Moves all settled turns, or those up to a moment, out of Redis. Returns the last archived moment."""
+        """Archives all settled turns, or those up to a moment. Returns the last archived moment."""
         return sealing.seal(self.log, through)
 
     def close(self) -> None:

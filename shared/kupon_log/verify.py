@@ -88,10 +88,7 @@ class _Walk:
 
     def _step(self, stored: Stored) -> None:
         seq = self._at.seq + 1
-        if flaw := stored.flaw(seq, self._at.hash):
-            # An entry that was edited and given a fitting hash shows only in the next one's link.
-            if seq > self._vouched + 1 and not stored.flaw(seq, None):
-                raise _Flaw(seq - 1, "its hash is not the one that the next entry follows from")
+        if flaw := stored.flaw(seq, None):
             raise _Flaw(seq, flaw)
         try:
             entry = Entry(stored.header, stored.payload, stored.hash)
@@ -100,8 +97,15 @@ class _Walk:
             in_place = False
         if not in_place:
             raise _Flaw(seq, "its header does not belong in this place")
+        if stored.previous != self._at.hash:
+            # An entry that was edited and given a fitting hash shows only in the next one's link.
+            if self._at.seq > self._vouched:
+                raise _Flaw(seq - 1, "its hash is not the one that the next entry follows from")
+            raise _Flaw(seq, "it does not follow from the entry before it")
         self._meet_signatures(entry.moment)
         self._at, self.moment = entry.head, entry.moment
+        if self._signed and self._signed[0].streams.get(self._stream) == entry.head:
+            self._vouched = seq
         if seq == self._head.seq and entry.hash != self._head.hash:
             raise _Flaw(seq, "it is not the entry that the stream's head names")
 
@@ -117,7 +121,6 @@ class _Walk:
             if head != self._at:
                 rest = f", or one after it up to {head.seq}," if head.seq > self._vouched + 1 else ""
                 raise _Flaw(self._vouched + 1, f"it{rest} is not what was {when}: the chain was made anew")
-            self._vouched = head.seq
 
 
 def _trusted_heads(log: Log, pinned: str | None) -> tuple[list[SignedHead], list[Fault]]:

@@ -97,3 +97,16 @@ def settle(log, names=STAGES[1:]):
     """Takes every turn in this process, one freshly started service after another."""
     for name in names:
         worker(log, name).advance(log.last())
+
+
+def contents(log):
+    """All of a log that the commands decide: everything but the recorded times and the hashes."""
+    return {
+        stream: entries
+        for stream in log.streams()
+        if (
+            entries := [
+                (e.seq, e.moment, e.type, e.actor, e.cause, e.cut, e.payload) for e in log.read(stream)
+            ]
+        )
+    }

@@ -3,7 +3,6 @@
 from typing import Any
 
 import kupon_base.core
-
 import kupon_index.core
 import kupon_market.core
 import kupon_reference.core
