@@ -1,0 +1,3 @@
+from kupon.cli import main
+
+main()

@@ -1,0 +1,92 @@
+"""State folded from the log, kept between calls and advanced by what was recorded since."""
+
+import dataclasses
+import datetime as dt
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from kupon_book.book import Book
+from kupon_contracts.commands import AdvanceClock
+from kupon_contracts.core import Core, State
+from kupon_contracts.events import FactsRecorded
+from kupon_log.snapshots import Replica
+from kupon_log.store import Store
+from kupon_log.writers import Writer
+from kupon_reference.core import CORE as REFERENCE
+from kupon_reference.shipped import shipped_facts
+
+_MOMENTS_WORTH_A_SNAPSHOT = 10_000
+
+
+class Reference(NamedTuple):
+    moment: int
+    book: Book
+    clock: dt.datetime | None
+
+
+class Memory:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._reference: Reference | None = None
+        self._reference_lock = threading.Lock()
+        self._replicas: dict[str, Replica[Any]] = {}
+        self._locks: dict[str, threading.RLock] = {}
+
+    def reference(self, moment: int | None) -> Reference:
+        with self._reference_lock:
+            goal = self._store.cache.settled() if moment is None else moment
+            known = self._reference
+            if known and known.moment == goal:
+                return known
+            if known and 0 < known.moment < goal <= known.moment + _MOMENTS_WORTH_A_SNAPSHOT:
+                found = self._advanced(known, goal)
+            else:
+                found = self._loaded(goal)
+            if known is None or known.moment < goal:
+                self._reference = found
+            return found
+
+    def _loaded(self, moment: int) -> Reference:
+        if moment == 0:
+            book = Book()
+            book.record(shipped_facts())
+            return Reference(0, book, None)
+        state = self._store.state_at(REFERENCE, moment)
+        return Reference(moment, state.book, state.clock)
+
+    def _advanced(self, known: Reference, moment: int) -> Reference:
+        cache, book, clock = self._store.cache, known.book, known.clock
+        for _, recorded in cache.events(FactsRecorded, after=known.moment, as_of=moment):
+            if book is known.book:
+                book = copy_of(book)
+            book.record(recorded.facts)
+        for _, advance in cache.events(AdvanceClock, after=known.moment, as_of=moment):
+            clock = max(advance.to, clock or advance.to)
+        return Reference(moment, book, clock)
+
+    @contextmanager
+    def state(self, core: Core[State]) -> Iterator[State]:
+        with self._locks.setdefault(core.name, threading.RLock()):
+            log, cache = self._store.log, self._store.cache
+            goal = cache.settled()
+            # Taken out while it moves, so that a failure half way leaves nothing behind.
+            replica = self._replicas.pop(core.name, None)
+            if replica is None or goal - replica.moment > _MOMENTS_WORTH_A_SNAPSHOT:
+                replica = Replica.latest(log, cache.database, core, Writer(core.name), goal)
+            for _ in replica.recall(log, goal):
+                pass
+            self._replicas[core.name] = replica
+            yield replica.state
+
+
+def copy_of(book: Book) -> Book:
+    """A book to record into, while others go on reading the first. Facts are immutable, and shared."""
+
+    def copied(part: Any) -> Any:
+        if isinstance(part, dict):
+            return {key: copied(value) for key, value in part.items()}
+        return list(part) if isinstance(part, list) else part
+
+    return Book(**{field.name: copied(getattr(book, field.name)) for field in dataclasses.fields(book)})
