@@ -44,7 +44,7 @@ def _spread(weights: dict[str, Fraction], marked: set[str], limit: Fraction) -> 
     """Gives what is missing from 1 to the unmarked units; once all are marked, to those with room."""
     if excess := 1 - sum(weights.values()):
         receivers = [u for u in weights if u not in marked] or [u for u in weights if weights[u] < limit]
-        scale = 1 + excess / sum(weights[unit] for unit in receivers)
+        scale = 1 + excess / sum((weights[unit] for unit in receivers), Fraction(0))
         weights.update({unit: weights[unit] * scale for unit in receivers})
 
 

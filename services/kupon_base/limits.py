@@ -57,7 +57,7 @@ def meet_limits(
     for bond, groups in groups_of.items():
         for group in groups:
             members[group].add(bond)
-    left, notes = dict(quantities), {}
+    left, notes = dict(quantities), dict[str, str]()
     value = {bond: bonds[bond].clean * quantity for bond, quantity in left.items()}
     sums = {group: sum((value[bond] for bond in inside), Decimal(0)) for group, inside in members.items()}
     total = sum(value.values(), Decimal(0))

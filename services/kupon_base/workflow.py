@@ -23,6 +23,7 @@ from kupon_contracts.reviews import (
     SetSpread,
     Waive,
 )
+from kupon_contracts.rules import Screen
 
 _ACTS = {
     "scheduled": ("waive", "exclude", "set_quantity", "set_date", "set_spread", "accept"),
@@ -166,7 +167,7 @@ def _check_effect(
             verdicts = next((c.verdicts for c in now.candidates if c.bond == act.bond), None)
             if verdicts is None:
                 raise RefusedError(f"{act.bond} did not exist on {now.formation}, the formation date.")
-            rules = {screen.rule: screen for screen in definition.screen}
+            rules: dict[str, Screen] = {screen.rule: screen for screen in definition.screen}
             if barred := [v for v in verdicts if v.outcome not in IN and rules[v.screen].waivable == "no"]:
                 raise RefusedError(f"{act.bond} fails {barred[0].screen}, of which no waiver is allowed.")
             named = [v for v in verdicts if act.screen in (v.screen, rules[v.screen].clause)]
