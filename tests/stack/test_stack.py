@@ -1,9 +1,9 @@
 import json
-import os
+import resource
+import shutil
 import socket
-import subprocess
 import sys
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import httpx
@@ -15,10 +15,9 @@ from kupon_log.heads import signed_heads
 from kupon_log.settings import Settings
 from kupon_log.store import Store
 from kupon_log.verify import verify
-from support.server import eventually, server, stack, stack_process, stack_processes
+from support.server import eventually, script, server, stack, stack_process, stack_processes
 from support.toy_cores import POISON, TOYS, contents, note, settle, story
 
-TESTS = str(Path(__file__).parents[1])
 HOLD = """
 import sys
 from support.server import stack
@@ -34,17 +33,6 @@ from kupon_log.settings import Settings
 from support.toy_cores import TOYS
 sys.exit(serve(Settings(), sys.argv[1], sys.argv[2].split(), sys.argv[3].split(), cores=TOYS))
 """
-
-
-@contextmanager
-def script(text, *arguments, **environment):
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    env = os.environ | environment | {"PYTHONPATH": TESTS}
-    with subprocess.Popen([sys.executable, "-c", text, *arguments], env=env, text=True, **pipes) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
 
 
 def recorded(folder):
@@ -140,6 +128,25 @@ def test_a_server_that_cannot_start_says_why(tmp_path):
     ):
         pass
     assert stack_processes(tmp_path) == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
+def test_a_server_that_cannot_write_says_why_and_records_nothing_of_it(tmp_path):
+    before = recorded(tmp_path)
+    size = next(tmp_path.glob("log/appendonlydir/*.incr.aof")).stat().st_size
+    with pytest.raises(ServiceDownError, match="AOF write error"), stack(tmp_path, "log") as store:
+        stack_process(tmp_path, "server").rlimit(resource.RLIMIT_FSIZE, (size + 3000, size + 3000))
+        store.submit([note("x" * 2000)] * 3, "operator")
+    with stack(tmp_path, "read") as store:
+        assert contents(store.log) == before
+
+
+def test_a_copy_of_a_running_stacks_folder_is_a_stack_of_its_own(tmp_path):
+    with stack(tmp_path / "first", "log") as first:
+        shutil.copytree(tmp_path / "first", tmp_path / "copy")
+        with stack(tmp_path / "copy", "log") as copy:
+            copy.submit([note("a")], "operator")
+        assert first.log.last() == 0
 
 
 def test_a_file_cannot_be_the_data_folder(tmp_path):

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import closing, contextmanager, suppress
@@ -69,6 +70,18 @@ def postgres():
         finally:
             process.send_signal(signal.SIGINT)
             process.wait()
+
+
+@contextmanager
+def script(text, *arguments, **environment):
+    """Python code in a process of its own, killed at the end."""
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    env = os.environ | environment | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    with subprocess.Popen([sys.executable, "-c", text, *arguments], env=env, text=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def eventually(condition, seconds=60):

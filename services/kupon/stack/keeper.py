@@ -82,7 +82,8 @@ class _Keeper:
     def _admit(self, connection: socket.socket) -> None:
         self._holders[connection] = _Holder()
         url = self._outside or server.url_of(self._sockets / "redis")
-        _say(connection, json.dumps({"url": url, "outside": self._outside, "place": str(self._sockets)}))
+        places = {"place": str(self._sockets), "data": str(self._data)}
+        _say(connection, json.dumps({"url": url, "outside": self._outside, **places}))
 
     def _hear(self, connection: socket.socket) -> None:
         holder, heard = self._holders[connection], b""

@@ -3,6 +3,7 @@
 import json
 import os
 import select
+import shutil
 import socket
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from kupon_log.errors import LogUnavailableError, ServiceDownError
+from kupon_log.errors import LogFullError, LogUnavailableError, ServiceDownError
 from kupon_log.files import locked
 from kupon_log.settings import Settings
 
@@ -103,16 +104,19 @@ class Lease:
         if greeting := self._greeted(ours):
             return greeting
         self._keeper.wait()
+        if shutil.disk_usage(settings.data).free < 2**16:
+            raise LogFullError(f"The disk of {settings.data} is full. Free some space and try again.")
         reason = (logs / "keeper.log").read_text(errors="replace").strip().rpartition("\n")[2]
         raise LogUnavailableError(f"The stack in {settings.data} did not start. {reason}")
 
     def _greeted(self, connection: socket.socket) -> Any:
-        """None from a keeper that is just stopping."""
+        """None from a keeper that is just stopping, or whose folder this one is a copy of."""
         self._socket = connection
         self._answers: IO[bytes] = connection.makefile("rb")
         with suppress(OSError):
-            if line := self._answers.readline():
-                return json.loads(line)
+            greeting = json.loads(self._answers.readline() or "null")
+            if greeting and self._folder.parent.samefile(greeting["data"]):
+                return greeting
         self._answers.close()
         connection.close()
         return None
