@@ -10,6 +10,7 @@ from kupon_contracts.message import Command
 from kupon_contracts.model import Code, Reason, Text
 from kupon_contracts.restatements import Recalculation
 from kupon_contracts.reviews import Act, StatedPrice
+from kupon_contracts.sessions import Session
 from kupon_contracts.tape import DailyPrices, Deals, Quotes
 
 
@@ -29,6 +30,8 @@ class RecordDeals(Command):
 
     batch: Deals
     reason: Reason | None = None
+    supersedes: tuple[tuple[Code, Session], ...] = ()
+    """The bonds and sessions of the deals that it amends, which a day that is over no longer shows."""
 
 
 class RecordQuotes(Command):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from kupon_contracts.model import Code, Model, Positive, Text
+from kupon_contracts.model import Code, IndexValue, Model, Positive, Text
 from kupon_contracts.rules import (
     Cap,
     Check,
@@ -37,7 +37,7 @@ class Title(Model):
 
 class Start(Model):
     date: dt.date
-    value: Positive
+    value: IndexValue
 
 
 class Index(Model):

@@ -255,7 +255,7 @@ class ClosePublished(Event):
     close: Close
     restatement: str | None = None
     revisions: dict[str, int] | None = None
-    """In a restatement, the new revision of each index whose figures changed. Otherwise all are 1."""
+    """The new revision of each index whose figures changed. If absent, all are at revision 1."""
 
     def filed_under(self) -> Filing:
         return self.close.base, self.close.date

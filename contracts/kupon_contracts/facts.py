@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StringConstraints, model_validator
 
 from kupon_contracts.definition import Definition
-from kupon_contracts.model import Amount, Code, Model, Number, Positive, Quantity, Text
+from kupon_contracts.model import Amount, Code, IndexValue, Model, Number, Positive, Quantity, Text
 from kupon_contracts.rules import Agency, BondKind, IssuerKind
 from kupon_contracts.sessions import DayKind
 
@@ -194,7 +194,7 @@ class Opening(Model):
     table: Literal["opening"] = "opening"
     index: Code
     date: Day
-    value: Positive
+    value: IndexValue
 
     @property
     def key(self) -> Key:

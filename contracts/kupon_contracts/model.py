@@ -24,6 +24,7 @@ Reason = Annotated[
 Number = Annotated[Decimal, Field(allow_inf_nan=False, max_digits=40, decimal_places=20)]
 Amount = Annotated[Number, Field(ge=0, le=10**15)]
 Positive = Annotated[Number, Field(gt=0, le=10**15)]
+IndexValue = Annotated[Number, Field(ge=Decimal("0.01"), le=10**9)]
 Quantity = Annotated[int, Field(ge=0, le=10**15)]
 
 

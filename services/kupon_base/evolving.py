@@ -112,10 +112,26 @@ def _await(state: BaseState, review: Review, event: ReviewApproved) -> None:
 def _took_effect(state: BaseState, event: BaseTookEffect) -> None:
     base, before = event.base, state.in_force.get(event.base.base)
     if event.restatement:
-        if before and before.base.effective == base.effective:
-            before.base = base
+        _restated(state, base)
         return
     coming = state.coming.get(base.base, [])
     source = next((formed for formed in coming if formed.base.reviews[0] == base.reviews[0]), before)
     state.in_force[base.base] = Formed(base, source.formation if source else base.priced)
     state.coming[base.base] = [f for f in coming if f.base.effective > (state.today or base.effective)]
+
+
+def _restated(state: BaseState, base: Base) -> None:
+    """A corrected or late supply is in force from its own date, so no review of it is left to decide."""
+    before = state.in_force.get(base.base)
+    if before and before.base.effective > base.effective:
+        return
+    state.in_force[base.base] = Formed(base, base.priced)
+    answered = [
+        name
+        for name, case in state.cases.items()
+        if case.review.bases == (base.base,) and (case.review.supplied_for or dt.date.max) <= base.effective
+    ]
+    state.cases = {name: case for name, case in state.cases.items() if name not in answered}
+    state.coming[base.base] = [
+        f for f in state.coming.get(base.base, ()) if f.base.reviews[0] not in answered
+    ]

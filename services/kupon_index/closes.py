@@ -14,7 +14,7 @@ from kupon_contracts.restatements import WaitingClose
 from kupon_contracts.values import Close, Indicators, Line, Value
 from kupon_index import formulas
 from kupon_index.lines import HeldError, lines_of
-from kupon_index.state import IndexState
+from kupon_index.state import IndexState, value_key
 
 _DAY = dt.timedelta(1)
 
@@ -26,7 +26,7 @@ def publish_waiting(state: IndexState, family: str) -> Iterator[Event]:
             definition = state.book.edition(family, close.date).definition
             yield from open_indices(state, definition, base, close.date - _DAY)
             try:
-                published = ClosePublished(close=_calculate(state, family, close))
+                published = _publication(state, _calculate(state, family, close))
             except HeldError as hold:
                 held = CloseHeld(
                     family=family,
@@ -41,6 +41,14 @@ def publish_waiting(state: IndexState, family: str) -> Iterator[Event]:
                     yield held
                 break
             yield published
+
+
+def _publication(state: IndexState, close: Close) -> ClosePublished:
+    last = {
+        v.index: state.withdrawn.get(value_key(v.index, close.date, close.session), 0) for v in close.values
+    }
+    revisions = {index: revision + 1 for index, revision in last.items()}
+    return ClosePublished(close=close, revisions=revisions if any(last.values()) else None)
 
 
 def open_indices(state: IndexState, definition: Definition, base: str, by: dt.date) -> Iterator[Event]:

@@ -9,6 +9,7 @@ from kupon_contracts.events import (
     CloseHeld,
     ClosePublished,
     CloseReleased,
+    CloseWithdrawn,
     ExitPriceStated,
     FactsRecorded,
     IntradayPublished,
@@ -23,7 +24,7 @@ from kupon_contracts.reviews import Base
 from kupon_contracts.rules import LastDealsPrice
 from kupon_contracts.sessions import closes_at, opens_at
 from kupon_contracts.values import Close
-from kupon_index.state import Chain, IndexState, Membership, Release, priced
+from kupon_index.state import Chain, IndexState, Membership, Release, priced, value_key
 
 
 def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) -> None:
@@ -59,6 +60,8 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
             word.prices, word.released = word.prices | message.prices, True
         case CloseHeld():
             state.held[message.base] = message
+        case CloseWithdrawn(change=change):
+            state.withdrawn[value_key(change.index, change.date, change.session)] = change.revision
         case ClosePublished(restatement=None):
             _published(state, message.close)
         case IntradayPublished(restatement=None, intraday=values) if values.base not in state.intraday_open:

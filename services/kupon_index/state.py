@@ -81,6 +81,8 @@ class IndexState:
     members: dict[str, dict[str, Membership]] = field(default_factory=dict)
     reached: dict[str, dt.date] = field(default_factory=dict)
     """Each base's last day with a value, published or held."""
+    withdrawn: dict[str, int] = field(default_factory=dict)
+    """The revision at which a restatement withdrew a value, by `value_key`. A release goes on from it."""
     intraday_open: list[str] = field(default_factory=list)
     """The bases with intraday values in the open session."""
     alerted: list[str] = field(default_factory=list)
@@ -99,3 +101,7 @@ class IndexState:
 def priced(table: PriceTable, prices: SessionPrices) -> dict[str, Priced]:
     rows = zip(table.price_e8, repeat(prices.date), repeat(prices.session))
     return dict(zip(table.bonds, map(tuple.__new__, repeat(Priced), rows), strict=True))
+
+
+def value_key(index: str, day: dt.date, session: str) -> str:
+    return f"{day}/{session}/{index}"

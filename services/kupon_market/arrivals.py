@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kupon_contracts.commands import RecordDeals
 from kupon_contracts.events import AlertRaised, CommandRefused, TapeCorrected, TapeRecorded
 from kupon_contracts.message import Event
 from kupon_contracts.rules import QuoteMiddle
@@ -55,7 +56,8 @@ def _corrections(state: MarketState, command: TapeCommand) -> Iterator[Event]:
     if late.any():
         at = np.flatnonzero(late) if isinstance(batch, DailyPrices) else np.unique(column(batch.bond)[late])
         touched[_session(state, batch) or "main", True] = {batch.bonds[i] for i in at.tolist()}
-    for bond, label in effect.amended if effect else ():
+    named = command.supersedes if isinstance(command, RecordDeals) else ()
+    for bond, label in effect.amended if effect else named:
         session = session_for(state.book.calendar.kind(batch.date), label)
         if session is None or opens_at(batch.date, session) > clock:
             continue

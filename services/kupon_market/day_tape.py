@@ -93,12 +93,14 @@ class DayTape:
 
     def admit(self, command: TapeCommand) -> TapeCommand | None:
         """Adds the command, and returns it without its repeats: what a door still has to record."""
-        news = self.add(command).rows
-        if news.all() or not news.any():
-            return command if news.any() else None
-        batch = command.batch
+        effect, batch = self.add(command), command.batch
+        news = effect.rows
+        if not news.any():
+            return None
+        if news.all() and not effect.amended:
+            return command
         if isinstance(batch, Deals):
-            return command.model_copy(update={"batch": only(batch, news)})
+            return command.model_copy(update={"batch": only(batch, news), "supersedes": effect.amended})
         at = np.flatnonzero(news).tolist()
         kept: dict[str, object] = {
             name: array("q", (field[i] for i in at)) for name, field in batch if isinstance(field, array)

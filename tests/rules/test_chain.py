@@ -4,6 +4,7 @@ from fractions import Fraction as F
 
 from kupon_contracts.commands import ReleaseClose
 from kupon_contracts.events import FactsCorrected, ValuesTouched
+from kupon_market.day_tape import DayTape
 from support.markets import (
     PLAIN,
     D,
@@ -212,6 +213,15 @@ def test_a_corrected_repayment_does_not_pose_as_the_next_days_loss():
     m.record(flow("A", "principal", "2026-03-06", 400), flow("A", "principal", "2027-03-06", 600))
     m.close("2026-03-11", {"A": 101})
     assert m.value("TR", "2026-03-11") == 1010
+
+
+def test_a_deal_moved_to_another_bond_touches_the_one_that_it_left():
+    m, deal = market(), deals((1, "2026-03-06T11:00", "A", 90, 1))
+    m.close("2026-03-05", {"A": 100})
+    m.do(deal)
+    m.close("2026-03-06")
+    m.do(DayTape([deal]).admit(deals((1, "2026-03-06T11:00", "B", 90, 1), reason="the wrong bond")))
+    assert m.events(ValuesTouched)[0].bonds == ("A",)
 
 
 def test_a_correction_outside_the_base_touches_nothing():

@@ -114,7 +114,7 @@ def test_redistribution_conserves_value_but_for_less_than_a_bond_each(price, gra
     ).trade("2026-03-02", "2026-03-04", price, quoted=True)
     after = {code: c.quantity for code, c in m.base_on("RUCEU", "2026-03-04").items()}
     lost = sum(price[code] * (base[code] - after.get(code, 0)) for code in base)
-    assert 0 <= lost < sum(price[code] for code in after if after[code] > base[code])
+    assert 0 <= lost < max(sum(price[code] for code in after if grades[code] == g) for g in grades.values())
 
 
 def later_facts(code, date):

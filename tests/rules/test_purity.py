@@ -73,7 +73,7 @@ def unruly_commands(rng, simulation):
     now = simulation.states["market"].clock
     held = [one.bond for formed in state.in_force.values() for one in formed.base.constituents]
     bond, family = rng.choice(held or sorted(book.bonds)), rng.choice(sorted(book.editions))
-    subject = rng.choice([bond, book.bonds[bond].issuer])
+    subject = rng.choice([bond, book.bonds[bond].issuer or bond])
     date = now.date() + dt.timedelta(rng.choice([-40, -3, -1, 0, 0, 0, 1, 2]))
     time = f"{date}T{rng.randrange(24):02}:{rng.randrange(60):02}"
     review, base = rng.choice([*state.cases, "RV-1"]), rng.choice(sorted(book.bases()))
@@ -103,7 +103,7 @@ def unruly_commands(rng, simulation):
                 update=rng.choice([{"maturity": date}, {"maturity": None}, {"quantity": 0}, {"issuer": None}])
             ),
             m.supplied(base, date, **{rng.choice(["quantities", "weights"]): {bond: 100}}),
-            *m.opening(date, **{rng.choice(sorted(book.indices())): rng.choice(["0.001", 100, 10**9])}),
+            *m.opening(date, **{rng.choice(sorted(book.indices())): rng.choice(["0.01", 100, 10**9])}),
             QuoteSource(family=family, date=date, source="other"),
             Edition(definition=own.model_dump() | rules),
             Edition(definition=own.model_dump() | {"index": own.model_dump()["index"][:1], "group": ()}),
