@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
-from decimal import Decimal
+from decimal import Context, Decimal
 from typing import Any
 
 from kupon_intake.problems import quoted
@@ -56,7 +56,7 @@ def code(text: str, _: Spelling) -> str:
 
 
 def upper_code(text: str, spelling: Spelling) -> str:
-    return code(text.upper(), spelling)
+    return code(unicodedata.normalize("NFKC", text).upper().rstrip(".") or text, spelling)
 
 
 def deal_number(text: str, spelling: Spelling) -> str:
@@ -76,8 +76,8 @@ def name(text: str, _: Spelling) -> str:
     return text
 
 
-def currency(text: str, _: Spelling) -> str:
-    upper = text.upper().rstrip(".")
+def currency(text: str, spelling: Spelling) -> str:
+    upper = upper_code(text, spelling)
     if upper in ("SUR", "RUR", "РУБ", "РУБЛЬ", "РУБЛИ", "₽"):
         return "RUB"
     if not re.fullmatch(r"[A-Z]{3}", upper):
@@ -143,8 +143,17 @@ def _number(given: str, spelling: Spelling, percent: bool) -> Decimal:
     if len(text) > 60 or not _PLAIN_NUMBER.fullmatch(text):
         raise CellError(f"{quoted(given)} is not a number")
     # One form for one value, so that a file saved again records the same bytes.
-    digits = f"{Decimal(text):f}"
+    digits = f"{_without_noise(Decimal(text)):f}"
     value = Decimal(digits.rstrip("0").rstrip(".") if "." in digits else digits)
     if value.adjusted() >= 18:
         raise CellError(f"{quoted(given)} is too large")
     return value or Decimal(0)
+
+
+def _without_noise(value: Decimal) -> Decimal:
+    """94.84999999999999 is how a program prints the binary fraction nearest to 94.85."""
+    _, digits, exponent = value.as_tuple()
+    if len(digits) not in (16, 17) or int(exponent) > -8:
+        return value
+    rounded = value.normalize(Context(prec=15))
+    return rounded if len(rounded.as_tuple().digits) <= 12 else value

@@ -1,5 +1,6 @@
 """Words a contract's refusal of a value for the person who typed it."""
 
+import re
 from decimal import Decimal
 
 from pydantic_core import ErrorDetails
@@ -24,8 +25,16 @@ def complaint(error: ErrorDetails) -> str:
     if error["type"] == "value_error":
         return str(context["error"])
     if error["type"] == "literal_error":
-        allowed = str(context["expected"]).replace(" or ", ", ").replace("', ", ", ").replace(", '", ", ")
-        return f"{shown} is not one of: {allowed.strip(chr(39))}"
+        allowed = [text for _, text in re.findall(r"(['\"])(.*?)\1", context["expected"])]
+        return f"{shown} is not one of: {', '.join(allowed) or context['expected']}"
+    if error["type"] == "string_pattern_mismatch":
+        is_family = "a-z" in context["pattern"]
+        needed = (
+            "lower-case Latin letters, digits, - and _"
+            if is_family
+            else "one line, not empty, with no spaces around it"
+        )
+        return f"must be {needed}; found {shown}"
     if error["type"] == "missing":
         return "a value is needed here"
     message = error["msg"].removeprefix("Input ")

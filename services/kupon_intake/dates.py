@@ -78,7 +78,7 @@ def _date_parts(text: str, given: str, spelling: Spelling) -> tuple[int, int, in
         of_month, month, year = found[1], str(_MONTHS[found[2][:3]]), found[3]
     elif found := TWO_WAY_DATE.match(text):
         first, second, year = found.group(1, 3, 4)
-        order = spelling.date_order()
+        order = spelling.date_order() or ("dmy" if int(first) > 12 else "mdy" if int(second) > 12 else None)
         if order is None and int(first) != int(second):
             raise AmbiguousError(
                 f"{quoted(given)} may have the day or the month first"

@@ -26,7 +26,7 @@ class Limits:
     file_bytes: int = 8 * 2**30
     tape_rows: int = 200_000_000
     """Deals, quotes and prices in one delivery. They wait on disk."""
-    reference_rows: int = 2_000_000
+    reference_rows: int = 1_000_000
     """All other rows in one delivery. They are held in memory."""
     line_bytes: int = 2**20
     columns: int = 1000

@@ -107,12 +107,14 @@ class Reading:
             return FileReport(visible(str(path)))
         source = Source(path, stream, self._options, self._problems)
         tables: dict[tuple[str, str | None], _Table] = {}
+        reached = 0
         with stream:
             try:
                 for chunk in opening.chunks(source):
                     key = chunk.match.layout.name, chunk.place.block
                     self._take(chunk, tables.setdefault(key, _Table(source.spelling())), source)
-                    self._progress(visible(str(path)), self._bytes_done + stream.tell(), self._bytes)
+                    reached = max(reached, stream.tell())
+                    self._progress(visible(str(path)), self._bytes_done + reached, self._bytes)
             except UnreadableError as error:
                 self._problems.add(source.place(row=error.row), str(error))
                 source.unread.update(name for name, _ in tables)

@@ -1,5 +1,7 @@
 """Kupon's own tables: their columns, with the usual Russian headers and keywords."""
 
+import unicodedata
+
 from kupon_bonds import ratings
 from kupon_intake import cells, dates
 from kupon_intake.cells import choice, code, flag, number, percent, whole
@@ -9,7 +11,7 @@ from kupon_intake.spelling import Spelling
 
 def agency(text: str, spelling: Spelling) -> str:
     try:
-        return ratings.parse_agency(code(text, spelling))
+        return ratings.parse_agency(unicodedata.normalize("NFKC", code(text, spelling)))
     except ValueError as error:
         raise cells.CellError(str(error)) from None
 

@@ -18,8 +18,11 @@ _MARKS = (
 )
 _BLOCK = 2**20
 _DECLARED = re.compile(rb"<\?xml[^>]*encoding=[\"']([\w-]+)")
-_RUSSIAN_SIGNS = "«»№–—“”„’…\xa0§°·"
-_RUSSIAN_WORD = re.compile(r"[а-яё]+|[А-ЯЁ]+|[А-ЯЁ]{2,}[а-яё]+|(?:[А-ЯЁ][а-яё]+)+[А-ЯЁ]*|[A-Za-zАВСЕР]+")
+_RUSSIAN_SIGNS = "«»№–—“”„’…\xa0°·"
+# Other code pages, read as cp1251, give words with letters of the wrong case or a lone letter among Latin.
+_RUSSIAN_WORD = re.compile(
+    r"[а-яё]+|[А-ЯЁ]+|[A-Za-zАВСЕР]+|[A-Za-z]*(?=[А-яЁё]{3})(?:[А-ЯЁ]++[а-яё]++)*[А-ЯЁ]*[A-Za-z]*"
+)
 
 
 @contextmanager
@@ -89,5 +92,5 @@ def _first_that_is_not_utf8(stream: BinaryIO) -> tuple[int, bytes] | None:
 
 def _reads_as_russian(block: bytes) -> bool:
     text = block.decode("cp1251", errors="replace").translate(dict.fromkeys(map(ord, _RUSSIAN_SIGNS), " "))
-    words = [word for word in re.findall(r"[A-Za-z\x80-\uffff]+", text) if not word.isascii()]
+    words = [word for word in re.findall(r"[A-Za-z\x80-\uffff]{1,40}", text) if not word.isascii()]
     return sum(not _RUSSIAN_WORD.fullmatch(word) for word in words) * 5 <= len(words)

@@ -56,7 +56,7 @@ class Grid:
 
     def _starts_block(self, cell: str) -> bool:
         """ISS puts each block's name alone on a line. Elsewhere such a line is a broken row."""
-        at_top = self._seeking and not self._above
+        at_top = self._seeking and not self._above and not recognition.is_known_header(cell)
         return (self._in_reply or at_top) and bool(_BLOCK_NAME.fullmatch(cell))
 
     def _seek(self, number: int, cells: list[str]) -> Iterator[Chunk]:

@@ -47,9 +47,10 @@ def records(source: Source, text: TextIO) -> Iterator[Record]:
         detail = error.args[0] if isinstance(error, ijson.JSONError) else "a value is damaged"
         detail = detail.decode(errors="replace") if isinstance(detail, bytes) else str(detail)
         where = f"after {count} records" if count else "before its first record ends"
-        raise UnreadableError(
-            f"not valid JSON {where}: {' '.join(detail.split()[:-3] or detail.split())}"
-        ) from None
+        detail = " ".join(
+            detail.partition("(right here)")[0].replace("\n", " near:", 1).split()
+        ).removesuffix(" near:")
+        raise UnreadableError(f"not valid JSON {where}: {detail}") from None
 
 
 def _cell(value: Any) -> str:

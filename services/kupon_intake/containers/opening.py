@@ -39,6 +39,8 @@ def _of_text(source: Source, text: TextIO) -> Iterator[Chunk]:
         from kupon_intake.containers import json_text
 
         return records.chunks(source, json_text.records(source, text))
+    if re.match(r'(//|/\*|#|```).*\n\s*[\[{]\s*["\[{]', start):
+        raise UnreadableError("JSON cannot have a comment or a code fence; remove that line", 1)
     if re.match(r"<[?!]|<\w+[ >]\s*[^,;\t]", start):
         from kupon_intake.containers import xml_text
 

@@ -1,5 +1,6 @@
 """The columns that Kupon takes from ISS and from the ratings register."""
 
+import re
 from decimal import Decimal
 
 from kupon_intake import cells
@@ -29,8 +30,8 @@ def offer_state(text: str, _: Spelling) -> str:
 
 def tax_number(text: str, spelling: Spelling) -> str | None:
     """A spreadsheet drops the leading zero that some regions' numbers have."""
-    digits = cells.deal_number(text, spelling)
-    return None if not digits.strip("0") else digits.zfill(10) if digits.isdigit() else digits
+    digits = re.sub(r"[\s.,']", "", cells.deal_number(text, spelling))
+    return digits.zfill(10) if re.fullmatch(r"[0-9]{1,12}", digits) and int(digits) else None
 
 
 def price_if_any(text: str, spelling: Spelling) -> Decimal | None:

@@ -82,24 +82,35 @@ class Columns:
             self._refuse(int(self.chunk.rows[at]), self.chunk.match.title(column), cause(at))
         self.refused |= which
 
-    def each(self, name: str, encode: Callable[[Any], int], texts: pa.Array | None = None) -> Ints:
-        """Parses and encodes each different cell once. A column that the file lacks is all None."""
+    def each(
+        self,
+        name: str,
+        encode: Callable[[Any], int],
+        texts: pa.Array | None = None,
+        memory: dict[str, int] | None = None,
+    ) -> Ints:
+        """Parses and encodes each different cell once. A column that the file lacks is all None.
+
+        `memory` carries the results from chunk to chunk.
+        """
         if name not in self.chunk.columns:
             return np.full(len(self.refused), encode(None))
         different, positions = arrays.distinct(self.chunk.columns[name] if texts is None else texts)
         column = self.chunk.match.layout.by_name[name]
-        numbers, causes = [0] * len(different), {}
+        numbers, causes = {} if memory is None else memory, {}
         for at, text in enumerate(different):
+            if text in numbers:
+                continue
             value = rows.parsed(column, text, self._spelling)
             try:
                 if isinstance(value, CellError):
                     raise value
-                numbers[at] = encode(value)
+                numbers[text] = encode(value)
             except CellError as error:
                 causes[at] = str(error)
         if causes:
             self.refuse(np.isin(positions, list(causes)), name, lambda at: causes[int(positions[at])])
-        return arrays.ints(numbers)[positions]
+        return arrays.ints([numbers.get(text, 0) for text in different])[positions]
 
     def prices(self, name: str) -> Ints:
         texts = self.chunk.columns[name]

@@ -40,6 +40,7 @@ class Tape:
         self._problems = problems
         self._tables: Listing[Place] = Listing()
         self._spellings: Listing[tuple[str, str]] = Listing()
+        self._parsed: dict[str, dict[str, int]] = {}
         self._mentions: dict[int, Mention] = {}
         self._bonds: Listing[str] = Listing()
         self._bond_of = arrays.ints([])
@@ -51,7 +52,11 @@ class Tape:
         columns = Columns(
             chunk, spelling, lambda row, title, cause: self._problems.add(chunk.place.at(row), cause, title)
         )
-        bond = columns.each("bond", lambda code: self._spellings.number((chunk.place.file, code)))
+        file = chunk.place.file
+        self._parsed = {file: self._parsed.get(file, {})}
+        bond = columns.each(
+            "bond", lambda code: self._spellings.number((file, code)), memory=self._parsed[file]
+        )
         if len(self._spellings.values) > len(self._mentions):
             read = ~columns.refused
             numbers, firsts = np.unique(bond[read], return_index=True)
