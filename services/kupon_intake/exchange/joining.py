@@ -22,7 +22,8 @@ def join(replies: Replies, reference: Reference, options: Options) -> None:
     for code, listing in listings.items():
         rows = (*known.cashflows(code), *given.get(code, ()))
         changes = (*known.actions.get(code, ()), *actions.get(code, ()))
-        issuers.take_from(listing)
+        if listing.says("issuer_name"):
+            issuers.take_from(listing)
         try:
             bond, *rest = bonds.facts(
                 code, listing, issuers.code_in(listing), standing.get(code), rows, changes
@@ -30,6 +31,7 @@ def join(replies: Replies, reference: Reference, options: Options) -> None:
         except UnusableError as error:
             reference.set_aside(code, str(error))
             continue
+        issuers.take_from(listing)
         reference.put(bond, listing.place)
         for fact in rest:
             if not reference.has(fact):
