@@ -4,7 +4,16 @@ from importlib import import_module
 
 # fmt: off
 _MODULES: tuple[str, ...] = (
+    "up",
+    "users",
+    "recording",
+    "exporting",
     "queries",
+    "explaining",
+    "corrections",
+    "restate",
+    "replay",
+    "what_if",
 )
 # fmt: on
 

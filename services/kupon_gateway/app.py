@@ -1,0 +1,64 @@
+"""The web application: the API, the console, and the one way in which both fail."""
+
+from importlib import import_module
+from importlib.metadata import version
+from importlib.util import find_spec
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.routing import iter_route_contexts
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.types import ASGIApp
+
+from kupon_gateway import problems
+from kupon_gateway.api import PREFIX, feed, operations, probes, stream
+from kupon_gateway.gateway import Gateway
+from kupon_gateway.guard import require_guards, rule_of
+from kupon_gateway.perimeter import Perimeter
+
+_PROBLEM = {"model": problems.Problem, "description": "Why the request failed."}
+
+
+class _Application(FastAPI):
+    def build_middleware_stack(self) -> ASGIApp:
+        """Outside FastAPI's own stack, so that even a 500 has the security headers."""
+        gateway: Gateway = self.state.gateway
+        return Perimeter(super().build_middleware_stack(), gateway.settings.host_names, gateway.answered)
+
+    def openapi(self) -> dict[str, Any]:
+        schema = super().openapi()
+        schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        for route in iter_route_contexts(self.routes):
+            if route.include_in_schema and (roles := rule_of(route.endpoint).roles):
+                for method in route.methods or ():
+                    described = schema["paths"][route.path_format][method.lower()]
+                    described |= {"security": [{"token": []}], "x-roles": sorted(roles)}
+        return schema
+
+
+def create_app(gateway: Gateway) -> FastAPI:
+    app = _Application(
+        title="Kupon",
+        version=version("kupon"),
+        summary="Administration of bond indices. Times are Moscow time, and decimals are strings.",
+        openapi_url=None,
+        redirect_slashes=False,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+        responses={"4XX": _PROBLEM, "5XX": _PROBLEM},
+    )
+    app.state.gateway = gateway
+    for kind in (*problems.EXPECTED, Exception):
+        app.add_exception_handler(kind, _failed)
+    for routes in (feed.routes, stream.routes, operations.routes()):
+        app.include_router(routes, prefix=PREFIX)
+    app.include_router(probes.routes)
+    if find_spec("kupon_gateway.console"):
+        getattr(import_module("kupon_gateway.console"), "install", lambda _: None)(app)
+    require_guards(app)
+    return app
+
+
+async def _failed(request: Request, error: Exception) -> Response:
+    return problems.respond(request, error)

@@ -1,0 +1,1 @@
+"""Live mode: the clock, the feed and the upkeep of the log."""
