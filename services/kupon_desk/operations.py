@@ -8,7 +8,23 @@ from kupon_desk.operation import Operation
 
 # fmt: off
 _MODULES: tuple[str, ...] = (
+    "running",
+    "loading",
+    "closing",
     "values",
+    "explaining",
+    "bases",
+    "intraday",
+    "exports",
+    "alerts",
+    "constituent_files",
+    "events",
+    "corrections",
+    "restatements",
+    "restating",
+    "replay",
+    "what_if",
+    "after_deal",
 )
 # fmt: on
 

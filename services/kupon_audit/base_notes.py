@@ -1,0 +1,120 @@
+"""Says where the corrected data would have chosen another base than the one that stands."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator, Sequence
+from decimal import localcontext
+
+from kupon_audit.bases import DERIVED, Bases, Succession
+from kupon_audit.reach import Reach
+from kupon_audit.record import Record
+from kupon_base.grounds import Watch, causes_in_facts, causes_in_prices
+from kupon_base.proposals import work_out
+from kupon_base.valuing import holdings_of
+from kupon_contracts.core import EXACT
+from kupon_contracts.events import ReviewApproved, ReviewProposed
+from kupon_contracts.facts import Action, Rating, SuppliedBase
+from kupon_contracts.reviews import Constituent, Review
+
+_NAMED = 8
+
+
+class BaseNotes:
+    """Each review is formed again at its own close, with its judgements, from the bases that stood."""
+
+    def __init__(self, record: Record, start: int, bases: Bases, reach: Reach) -> None:
+        self.notes: list[str] = []
+        self._bases, self._since = bases, reach.since
+        facts = [correction.fact for correction in reach.facts]
+        self._supplies = {(f.base, f.effective) for f in facts if isinstance(f, SuppliedBase)}
+        self._facts_differ = len(facts) > len(self._supplies)
+        self._news = sorted((f.date, f.subject) for f in facts if isinstance(f, Rating | Action))
+        self._approved = {row.subject for row in record.find(ReviewApproved, after=start)}
+        names = dict.fromkeys(row.subject or "" for row in record.find(ReviewProposed, after=start))
+        found = (review for name in names if (review := bases.reviews.get(name)))
+        self._reviews = sorted(filter(self._matters, found), key=lambda review: review.priced)
+
+    def after_close(self, day: dt.date, repriced: Collection[str]) -> None:
+        """`repriced`: the families whose prices have differed so far."""
+        while self._reviews and self._reviews[0].priced <= day:
+            review = self._reviews.pop(0)
+            if self._facts_differ or review.family in repriced:
+                with localcontext(EXACT):
+                    self.notes += self._formed_again(review)
+
+    def before_change(self, succession: Succession, repriced: Collection[str]) -> None:
+        before, base, is_corrected = succession
+        if is_corrected:
+            self.notes.append(f"{base.base} from {base.effective}: the corrected supply takes effect.")
+        if is_corrected or before is None or base.kind not in DERIVED or base.effective < self._since:
+            return
+        if self._facts_differ or base.family in repriced:
+            with localcontext(EXACT):
+                for review in self._bases.reviews.exclusions(base, before.base):
+                    self.notes += self._lost_grounds(review, base.base, base.effective)
+                again = self._bases.following(before.base, base)
+            if how := _difference(base.constituents, again.constituents):
+                self.notes.append(f"{base.base} from {base.effective} ({base.kind}): {how}.")
+
+    def after_opening(self, day: dt.date) -> None:
+        """A corrected rating or action may be a ground against a bond that stayed."""
+        state, due = self._bases.state, [news for news in self._news if news[0] < day]
+        self._news = self._news[len(due) :]
+        for definition in state.book.definitions(day) if due else ():
+            watch = Watch.of(state, definition, day - dt.timedelta(1))
+            with localcontext(EXACT):
+                causes = list(causes_in_facts(watch, {subject for _, subject in due}))
+            self.notes += (
+                f"{definition.family} from {day}: the exclusion of {cause.bond} would have been "
+                f"proposed ({cause.text})."
+                for cause in causes
+                if cause.ground.response != "alert" and cause.date >= due[0][0]
+            )
+
+    def _matters(self, review: Review) -> bool:
+        return (
+            review.kind not in DERIVED
+            and review.priced >= self._since
+            and (review.id in self._approved or any(draft.obstacles for draft in review.drafts))
+            and (review.bases[0], review.supplied_for) not in self._supplies
+        )
+
+    def _formed_again(self, review: Review) -> Iterator[str]:
+        for was, now in zip(review.drafts, work_out(self._bases.state, review).drafts, strict=True):
+            if was.obstacles:
+                how = None if now.obstacles else "it would have been fit for approval"
+            elif now.obstacles:
+                how = f"it would have been refused ({'; '.join(now.obstacles)})"
+            else:
+                how = _difference(was.constituents, now.constituents)
+            if how:
+                yield f"{was.base} from {review.effective} ({review.id}): {how}."
+
+    def _lost_grounds(self, review: Review, base: str, effective: dt.date) -> Iterator[str]:
+        state = self._bases.state
+        definition = state.book.edition(review.family, effective).definition
+        causes = (
+            *causes_in_facts(Watch.of(state, definition, effective - dt.timedelta(1)), None),
+            *causes_in_facts(Watch.of(state, definition, review.formation), None),
+            *causes_in_prices(Watch.of(state, definition, review.formation)),
+        )
+        held = {constituent.bond for constituent in state.in_force[base].base.constituents}
+        grounded = {cause.bond for cause in causes if cause.ground.response != "alert"}
+        if spared := held.intersection(review.excludes) - grounded:
+            yield f"{base} from {effective} ({review.id}): {_listed(spared)} would not have been excluded."
+
+
+def _difference(was: Sequence[Constituent], now: Sequence[Constituent]) -> str | None:
+    old, new = holdings_of(was), holdings_of(now)
+    both = old.keys() & new.keys()
+    findings = (
+        (new.keys() - old.keys(), "{} would have been in"),
+        (old.keys() - new.keys(), "{} would have been out"),
+        ({b for b in both if old[b].quantity != new[b].quantity}, "the quantity of {} would have differed"),
+        ({b for b in both if old[b].factor != new[b].factor}, "the cap factor of {} would have differed"),
+    )
+    return "; ".join(words.format(_listed(bonds)) for bonds, words in findings if bonds) or None
+
+
+def _listed(bonds: Collection[str]) -> str:
+    more = f" and {len(bonds) - _NAMED} more" if len(bonds) > _NAMED else ""
+    return ", ".join(sorted(bonds)[:_NAMED]) + more

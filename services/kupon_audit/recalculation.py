@@ -1,0 +1,150 @@
+"""What the open corrections would change: a fresh run beside what is published."""
+
+import datetime as dt
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
+
+from kupon_audit.base_notes import BaseNotes
+from kupon_audit.bases import Succession
+from kupon_audit.corrections import Correction, corrections
+from kupon_audit.published import PublishedCloses
+from kupon_audit.published_intraday import revised_intraday
+from kupon_audit.published_prices import PublishedPrices
+from kupon_audit.reach import Reach, reach_of
+from kupon_audit.record import Record
+from kupon_audit.rerun import Rerun
+from kupon_audit.start import sound_start
+from kupon_book.book import Book
+from kupon_contracts.events import (
+    ClosePublished,
+    FactsRecorded,
+    IntradayPublished,
+    SessionClosed,
+    SessionOpened,
+)
+from kupon_contracts.message import Message
+from kupon_contracts.restatements import FamilyStanding, Recalculation, RevisedIntraday
+from kupon_contracts.sessions import closes_at
+from kupon_contracts.values import Close, Intraday
+from kupon_index.core import CORE as INDEX
+from kupon_index.state import IndexState
+from kupon_reference.core import CORE as REFERENCE
+
+Progress = Callable[[int, int], None]
+"""So many done, of so many."""
+
+
+def recalculate(
+    record: Record, materiality_bp: Decimal, progress: Progress = lambda done, total: None
+) -> Recalculation | None:
+    """None if no correction can be taken in now. The same record always gives the same figures."""
+    waiting = [correction for correction in corrections(record) if correction.is_open]
+    clock = record.state(REFERENCE).clock if waiting else None
+    taken = [correction for correction in waiting if clock and correction.is_ripe(clock)]
+    if not (clock and taken and record.find(SessionOpened, limit=1)):
+        return None
+    live = record.state(INDEX)
+    reach = reach_of(record, taken, live)
+    families = {live.book.bases()[base] for base in reach.bases}
+    run = Rerun(record, sound_start(record, reach.since), live.book, families, reach.facts)
+    found = _Findings(record, run, reach, clock)
+    for happening in run.until(clock):
+        found.take(happening)
+        if isinstance(happening, SessionOpened):
+            progress((happening.date - run.start.since).days, (clock.date() - run.start.since).days + 1)
+    found.close_days(clock.date() if clock >= closes_at(clock.date(), "main") else None)
+    return Recalculation(
+        basis=record.moment,
+        since=run.start.since,
+        corrections=tuple(correction.moment for correction in taken),
+        materiality_bp=materiality_bp,
+        changes=found.closes.changes(),
+        closes=tuple(found.closes.closes),
+        intraday=tuple(found.intraday),
+        supplied_bases=tuple(run.bases.corrected),
+        base_notes=tuple(dict.fromkeys((*run.bases.notes, *found.notes.notes))),
+        sessions=found.prices.sessions(),
+        carry=run.market.carry,
+        standings=dict(_standings(run, live, found.prices.repriced)),
+    )
+
+
+class _Findings:
+    def __init__(self, record: Record, run: Rerun, reach: Reach, clock: dt.datetime) -> None:
+        self.closes = PublishedCloses(record, run.start.moment, run.index.chains)
+        self.prices = PublishedPrices(record, run.start.moment)
+        self.notes = BaseNotes(record, run.start.moment, run.bases, reach)
+        self.intraday: list[RevisedIntraday] = []
+        self._record, self._clock = record, clock
+        book = run.index.book
+        self._with_instants = {
+            base: since
+            for base, since in sorted(reach.bases.items())
+            if any(e.definition.publication.every_seconds for e in book.editions[book.bases()[base]])
+        }
+        self._unsettled = run.start.since
+        self._instants: dict[tuple[str, dt.date], Intraday] = {}
+
+    def take(self, happening: Message | Succession) -> None:
+        match happening:
+            case ClosePublished(close=close):
+                self.closes.compare(close)
+            case IntradayPublished(intraday=values):
+                self._instants[values.base, values.date] = values
+            case Succession():
+                self.notes.before_change(happening, self.prices.repriced)
+            case SessionOpened(session="morning"):
+                self.notes.after_opening(happening.date)
+            case SessionClosed(prices=prices):
+                self.prices.compare(prices)
+                if prices.session == "main":
+                    self.notes.after_close(prices.date, self.prices.repriced)
+                    self.close_days(prices.date)
+
+    def close_days(self, through: dt.date | None) -> None:
+        """Compares whole days of intraday values, those without a session too; by default up to yesterday.
+
+        A base that no correction reaches keeps the values that the live feed gave it.
+        """
+        while (day := self._unsettled) <= (through or self._clock.date() - dt.timedelta(1)):
+            for base in (base for base, since in self._with_instants.items() if since <= day):
+                if revised := revised_intraday(self._record, base, day, self._instants.get((base, day))):
+                    self.intraday.append(revised)
+            self._unsettled += dt.timedelta(1)
+        self._instants.clear()
+
+
+def _standings(
+    run: Rerun, live: IndexState, repriced: Collection[str]
+) -> Iterator[tuple[str, FamilyStanding]]:
+    """A family whose values stand may still carry a corrected price, of a bond that joins later."""
+    for family, chain in live.chains.items():
+        if family in run.index.chains:
+            yield family, run.index.chain(family).standing()
+        elif family in repriced:
+            prices = run.bystanders.chain(family)
+            yield family, replace(chain, main_closes=prices.main_closes, latest=prices.latest).standing()
+
+
+def closes_with(record: Record, base: str, day: dt.date, without: Collection[int] = ()) -> list[Close]:
+    """A base's closes of one day as a restatement would give them, leaving out some open corrections."""
+    waiting = [correction for correction in corrections(record) if correction.is_open]
+    live = record.state(INDEX)
+    left_out = [correction for correction in waiting if correction.moment in without]
+    start = sound_start(record, min(day, reach_of(record, waiting, live).since))
+    facts = [fact for correction in waiting if correction not in left_out for fact in correction.facts]
+    book = _book_without(record, left_out) if any(c.facts for c in left_out) else live.book
+    run = Rerun(record, start, book, {live.book.bases()[base]}, facts)
+    happenings = run.until(closes_at(day, "evening"), without)
+    published = (event.close for event in happenings if isinstance(event, ClosePublished))
+    return [close for close in published if (close.base, close.date) == (base, day)]
+
+
+def _book_without(record: Record, left_out: Sequence[Correction]) -> Book:
+    omitted = {c.moment: [correction.fact for correction in c.facts] for c in left_out if c.facts}
+    before = min(omitted) - 1
+    book = record.state(REFERENCE, before).book
+    for row, event in record.events(FactsRecorded, after=before):
+        book.record(fact for fact in event.facts if fact not in omitted.get(row.moment, ()))
+    return book

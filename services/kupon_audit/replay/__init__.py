@@ -1,0 +1,60 @@
+"""Works everything out again from the commands, through the same cores, and holds it against the log."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from kupon_audit.record import Record, StoreSource
+from kupon_audit.replay import plan, pool
+from kupon_audit.replay.differences import Difference
+from kupon_audit.replay.segment import Tally
+from kupon_log.store import Store
+from kupon_log.writers import STAGES, stage_of
+
+_BYTES_WORTH_PROCESSES = 16 * 2**20
+_KINDS = ("recalculation", "event", "failure", "snapshot", "cache")
+"""Within one moment, in the order in which one causes another."""
+
+
+@dataclass(frozen=True)
+class Replayed:
+    through: int
+    tally: Tally
+    difference: Difference | None
+    """The first."""
+
+
+def replay(
+    store: Store,
+    *,
+    since: dt.date | None = None,
+    until: dt.date | None = None,
+    index: str | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Replayed:
+    """All of the log, or the values of some days. Only the latter sets out from a snapshot unchecked."""
+    record = Record(StoreSource(store))
+    if workers is None:
+        survey = store.log.survey()
+        is_heavy = survey.archived_through or survey.hot_bytes > _BYTES_WORTH_PROCESSES
+        workers = pool.usable_cores() if is_heavy and not (since and since == until) else 1
+    if since or until or index:
+        jobs = plan.part(store, record, since, until, index)
+    else:
+        jobs = plan.whole(store, record, workers) if record.moment else []
+    total = sum(map(pool.size_of, jobs))
+    if min(workers, len(jobs)) > 1:
+        outcomes = pool.side_by_side(store, jobs, min(workers, len(jobs)), lambda done: progress(done, total))
+    else:
+        outcomes = pool.in_turn(store, jobs, lambda done: progress(done, total))
+    tally, differences = Tally(), []
+    for outcome in outcomes:
+        tally.add(outcome.tally)
+        differences += [outcome.difference] if outcome.difference else []
+    return Replayed(record.moment, tally, min(differences, key=_in_order, default=None))
+
+
+def _in_order(difference: Difference) -> tuple[int, int, int]:
+    stage = stage_of(difference.position.partition(":")[0].partition("/")[0])
+    return difference.moment, _KINDS.index(difference.kind), STAGES.index(stage)

@@ -1,0 +1,86 @@
+"""Corrections: who changed what, why, and which published values it touches."""
+
+import datetime as dt
+from itertools import islice
+
+from kupon_audit import corrections as audit
+from kupon_audit.amendments import amendments
+from kupon_audit.record import Record, StoreSource
+from kupon_desk.as_of import AsOf, moscow_time
+from kupon_desk.desk import Desk
+from kupon_desk.failures import NotFoundError
+from kupon_desk.operation import STAFF, Moment, Page, Paged, Reply, Request, operation
+
+_ROWS_IN_A_LIST = 5
+_ROWS_OF_ONE = 10_000
+
+
+class CorrectionsRequest(Paged):
+    state: audit.CorrectionState | None = None
+    as_of: AsOf = None
+
+
+class CorrectionRequest(Request):
+    correction: Moment
+
+
+class CorrectedRow(Reply):
+    subject: str
+    before: str | None
+    """Absent for a row that came late."""
+    after: str
+
+
+class TouchedValues(Reply):
+    """What may move, as it was seen when the correction was recorded."""
+
+    indices: tuple[str, ...]
+    since: dt.date
+    until: dt.date
+
+
+class CorrectionView(Reply):
+    correction: int
+    """The moment at which it was recorded."""
+    author: str
+    recorded: dt.datetime
+    reason: str
+    state: audit.CorrectionState
+    restatement: str | None
+    rows: tuple[CorrectedRow, ...]
+    has_more_rows: bool
+    touched: tuple[TouchedValues, ...]
+
+
+def correction_view(record: Record, found: audit.Correction, most: int = _ROWS_IN_A_LIST) -> CorrectionView:
+    rows = [CorrectedRow(**row._asdict()) for row in islice(amendments(record, found), most + 1)]
+    return CorrectionView(
+        correction=found.moment,
+        author=found.author,
+        recorded=moscow_time(found.recorded),
+        reason=found.reason,
+        state=found.state,
+        restatement=found.restatement,
+        rows=tuple(rows[:most]),
+        has_more_rows=len(rows) > most,
+        touched=tuple(TouchedValues(indices=t.indices, since=t.since, until=t.until) for t in found.touched),
+    )
+
+
+@operation("GET", "/corrections", STAFF)
+def corrections(desk: Desk, request: CorrectionsRequest) -> Page[CorrectionView]:
+    """Corrections, newest first, each with its first rows."""
+    record = Record(StoreSource(desk.store), desk.moment(request.as_of))
+    found = [one for one in reversed(audit.corrections(record)) if request.state in (None, one.state)]
+    rows = tuple(correction_view(record, one) for one in found[request.offset :][: request.limit])
+    return Page[CorrectionView](rows=rows, total=len(found), offset=request.offset)
+
+
+@operation("GET", "/corrections/{correction}", STAFF)
+def correction(desk: Desk, request: CorrectionRequest) -> CorrectionView:
+    """One correction, with its rows before and after."""
+    record = Record(StoreSource(desk.store))
+    for found in audit.corrections(record):
+        if found.moment == request.correction:
+            return correction_view(record, found, _ROWS_OF_ONE)
+    raise NotFoundError(f"Moment {request.correction} is not a correction.")
