@@ -53,8 +53,10 @@ def day(text: str) -> dt.date:
     raise typer.BadParameter(f"{text!r} is not a date like 2026-03-02.")
 
 
-def day_option(*names: str, help: str) -> Any:
-    return typer.Option(*names, parser=day, metavar="DATE", help=help, show_default=False)
+def day_option(*names: str, help: str, panel: str | None = None) -> Any:
+    return typer.Option(
+        *names, parser=day, metavar="DATE", help=help, show_default=False, rich_help_panel=panel
+    )
 
 
 def _show_version(asked: bool) -> None:

@@ -55,9 +55,14 @@ class Invocation:
         try:
             if self.url:
                 return self._remote.call(operation, request)
-            return operation(self.desk(operation.need, create=operation.uploads), request)
+            return operation(self.desk(operation.need), request)
         finally:
             self.progress.clear()
+
+    def warm_up(self) -> None:
+        """Starts the stack for files that are to be recorded, so that it comes up while they are read."""
+        if not self.url:
+            self.desk("write", create=True)
 
     def show(self, answer: Shown, render: Callable[[Shown], None]) -> None:
         """Prints the answer as JSON if that was asked for, and otherwise for a person."""
