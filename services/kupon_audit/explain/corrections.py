@@ -1,0 +1,150 @@
+"""A correction as a reader needs it: who, why, and each row before and after."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from kupon_audit.explain import wording
+from kupon_audit.explain.models import Amendment, Correction, LaterCorrection, Ruling, TapeRow
+from kupon_audit.explain.record import Found, Record, newest
+from kupon_audit.explain.tape import StandingTape, key_of
+from kupon_contracts.commands import RecordDeals, RecordPrices, RecordQuotes
+from kupon_contracts.events import (
+    FactCorrection,
+    FactsCorrected,
+    RestatementApproved,
+    RestatementDeclined,
+    TapeCorrected,
+    TapeRecorded,
+    ValuesTouched,
+)
+from kupon_contracts.facts import Fact, SuppliedBase
+from kupon_market.day_tape import QuoteKey
+
+_SHOWN = 50
+_ROWS = {"deals": "deal", "quotes": "quote", "prices": "daily price"}
+
+
+@dataclass
+class Corrected:
+    """All that one moment corrected."""
+
+    record: Record
+    moment: int
+
+    @cached_property
+    def tape(self) -> list[Found[TapeCorrected]]:
+        return list(self.record.find(TapeCorrected, moment=self.moment))
+
+    @cached_property
+    def bonds(self) -> frozenset[str]:
+        """Those whose tape it changed."""
+        return frozenset(bond for found in self.tape for bond in found.message.bonds)
+
+    @cached_property
+    def facts(self) -> tuple[FactCorrection, ...]:
+        return self._facts.message.corrections if self._facts else ()
+
+    @cached_property
+    def _facts(self) -> Found[FactsCorrected] | None:
+        return newest(self.record, FactsCorrected, moment=self.moment)
+
+    @cached_property
+    def told(self) -> Correction:
+        if self.tape:
+            event = self.tape[0].message
+            amendments, count = self._tape_amendments(event)
+            entry, reason = self.tape[0].stamp, event.reason
+            summary = f"{wording.counted(count, _ROWS[event.kind])} of {event.date}"
+        elif self._facts:
+            amendments = [each for correction in self.facts for each in _fact_amendments(correction)]
+            entry, reason, count = self._facts.stamp, self._facts.message.reason, len(amendments)
+            tables = ", ".join(dict.fromkeys(correction.fact.table for correction in self.facts))
+            summary = f"{wording.counted(count, 'fact')} in {tables}"
+        else:
+            (command,) = self.record.commands([self.moment])
+            amendments, count, entry = [], 0, command.stamp
+            reason = getattr(command.message, "reason", None) or "it came after values that rest on it"
+            summary = f"the command {type(command.message).__name__}"
+        return Correction(
+            entry=entry, reason=reason, summary=summary, amendments=tuple(amendments[:_SHOWN]), count=count
+        )
+
+    def _tape_amendments(self, event: TapeCorrected) -> tuple[list[Amendment], int]:
+        recorded = self.record.find(TapeRecorded, subject=event.kind, day=event.date, as_of=self.moment)
+        *earlier, own = self.record.commands([found.moment for found in recorded])
+        before, after = StandingTape(event.date, earlier), StandingTape(event.date, earlier)
+        command = own.message
+        assert isinstance(command, RecordDeals | RecordQuotes | RecordPrices)
+        news, places = after.add(own), {number: at for at, number in enumerate(after.rows.deals.numbers)}
+        amendments = []
+        for key in (key_of(command, at) for at in news[:_SHOWN]):
+            old: TapeRow | None
+            if isinstance(key, str):
+                place, deals = places[key], after.rows.deals
+                old = before.deal_row(place) if place < len(before.rows.deals.numbers) else None
+                bond, new = deals.bonds[deals.columns[1, place]], after.deal_row(place)
+                moved = old and before.rows.deals.bonds[before.rows.deals.columns[1, place]]
+                what = f"deal {key} in {bond}" + (f" (was in {moved})" if moved and moved != bond else "")
+            elif isinstance(key, QuoteKey):
+                old, new = before.quote_row(key) if key in before.rows.quotes else None, after.quote_row(key)
+                what = f"quote for {key.bond} at {new.time} ({new.terms})"
+            else:
+                old = before.daily_row(*key) if key[1] in before.rows.prices.get(key[0], ()) else None
+                what, new = f"daily price of {key[1]}", after.daily_row(*key)
+            was = wording.tape_row(old) if old else None
+            amendments.append(Amendment(what=what, before=was, after=wording.tape_row(new)))
+        return amendments, len(news)
+
+
+def _fact_amendments(correction: FactCorrection) -> Iterator[Amendment]:
+    new, old = correction.fact, correction.supersedes
+    what = f"{new.table}: " + " ".join(str(part) for part in new.key[1:] if part is not None)
+    fields, former = _fields(new), _fields(old) if old else {}
+    if old is None:
+        yield Amendment(
+            what=what, after=", ".join(f"{name} {value}" for name, value in fields.items()) or "recorded"
+        )
+        return
+    changed = [name for name in former | fields if fields.get(name) != former.get(name)]
+    before, after = (", ".join(f"{n} {side.get(n, 'none')}" for n in changed) for side in (former, fields))
+    yield Amendment(what=what, before=before, after=after)
+
+
+def _fields(fact: Fact) -> dict[str, str]:
+    """Those outside the key, as text."""
+    if isinstance(fact, SuppliedBase):
+        return {
+            line.bond: f"{line.quantity or f'{line.weight_pct}%'}"
+            + (f" × {line.factor}" if line.factor != 1 else "")
+            for line in fact.lines
+        }
+    return {
+        name: " ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+        for name, value in fact
+        if value is not None and value is not False and not any(value is part for part in fact.key)
+    }
+
+
+def later_corrections(record: Record, base: str, day: dt.date, after: int) -> tuple[LaterCorrection, ...]:
+    """Those recorded after a moment which can reach the base's values of that day."""
+    touches = record.find(ValuesTouched, subject=base, until=day, after=after)
+    moments = dict.fromkeys(found.moment for found in touches if found.message.until >= day)
+    return tuple(_outcome(record, Corrected(record, moment)) for moment in moments)
+
+
+def _outcome(record: Record, corrected: Corrected) -> LaterCorrection:
+    moment, told = corrected.moment, corrected.told
+    for approved in record.find(RestatementApproved, after=moment):
+        if moment in approved.message.corrections:
+            return LaterCorrection(
+                correction=told, outcome="restated", restatement=approved.message.restatement
+            )
+    for declined in record.find(RestatementDeclined, after=moment, newest_first=True):
+        if moment in (event := declined.message).corrections:
+            ruling = Ruling(what=f"Declined {event.restatement}", author=event.by, reason=event.reason)
+            return LaterCorrection(
+                correction=told, outcome="declined", restatement=event.restatement, ruling=ruling
+            )
+    return LaterCorrection(correction=told, outcome="undecided")

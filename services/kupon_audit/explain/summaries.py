@@ -1,0 +1,59 @@
+"""The sentences with which an explanation begins."""
+
+from kupon_audit.explain.models import Explanation
+from kupon_audit.explain.wording import counted, signed
+from kupon_contracts.definition import Definition
+
+
+def summary_of(told: Explanation, definition: Definition) -> str:
+    when = f"at {told.time} on {told.date}" if told.time else f"at the {told.session} close of {told.date}"
+    return " ".join(filter(None, (_state(told, definition, when), _restated(told), _superseded(told))))
+
+
+def _state(told: Explanation, definition: Definition, when: str) -> str:
+    if told.state == "held":
+        hold = told.holds[0]
+        behind = (
+            ""
+            if (hold.date, hold.session) == (told.date, told.session)
+            else f" behind the close of {hold.date}"
+        )
+        return f"{told.index} has no value {when}. It is held{behind}: {hold.reason}."
+    if told.state == "withdrawn":
+        return f"{told.index} has no value {when}: it was withdrawn."
+    stood = f"{told.index} stood at {told.value} {when}"
+    if told.state == "opening":
+        return f"{stood}. The index sets out from this value, which was given and not calculated."
+    if told.movement is None:
+        least = definition.publication.frozen_below
+        why = (
+            f"its base has fewer than {least} unredeemed bonds"
+            if least and told.in_force
+            else "it has no bonds to value, and a person released the close"
+        )
+        return f"{stood}, frozen at its previous close: {why}."
+    move = told.movement
+    change = f"{'up' if move.change > 0 else 'down'} {abs(move.change)} ({signed(move.return_bp)} bp) from"
+    return f"{stood}, {change if move.change else 'unchanged from'} {move.previous} on {move.previous_date}."
+
+
+def _restated(told: Explanation) -> str | None:
+    at = next((at for at, each in enumerate(told.revisions) if each.revision == told.revision), None)
+    if at is None or (verdict := told.revisions[at].verdict) is None:
+        return None
+    who = f"{verdict.restatement}, proposed by {verdict.proposer} and approved by {verdict.approver}"
+    earlier = told.revisions[at - 1].value if at else None
+    if earlier is None:
+        return f"It was added by {who}."
+    if earlier == told.value:
+        return f"This is revision {told.revision}: {who}, changed other figures and left the value as it was."
+    return f"This is revision {told.revision}: it was {earlier} until {who}."
+
+
+def _superseded(told: Explanation) -> str | None:
+    if told.revisions and (latest := told.revisions[-1]).revision != told.revision:
+        by = f" by {latest.verdict.restatement}" if latest.verdict else ""
+        return f"It has since been {f'restated to {latest.value}' if latest.value else 'withdrawn'}{by}."
+    if undecided := sum(later.outcome == "undecided" for later in told.later):
+        return f"It may change: {counted(undecided, 'later correction')} can reach it, and nobody has decided yet."
+    return None

@@ -1,0 +1,148 @@
+"""Numbers, rules and rows in the words that the terminal and the report share."""
+
+import datetime as dt
+from decimal import ROUND_HALF_UP, Decimal
+
+from kupon_audit.explain.models import (
+    Averages,
+    BaseAccount,
+    Cause,
+    Decision,
+    Explanation,
+    LaterCorrection,
+    Movement,
+    Price,
+    TapeRow,
+)
+from kupon_contracts.core import EXACT
+from kupon_contracts.rules import LastDealsPrice, PriceRule, QuoteMiddle
+
+KINDS = {"total_return": "total return", "price": "price", "gross": "gross"}
+BASE_KINDS = {
+    "scheduled": "scheduled review",
+    "full": "full review",
+    "exclusion": "exclusion",
+    "supplied": "supplied base",
+    "redistribution": "redistribution",
+}
+_MODES = {
+    "main": "order-book",
+    "negotiated": "negotiated",
+    "negotiated_ccp": "CCP-negotiated",
+    "other": "other",
+}
+
+
+def money(amount: Decimal) -> str:
+    return f"{amount.quantize(Decimal('0.01'), ROUND_HALF_UP, EXACT):,}"
+
+
+def signed(number: Decimal) -> str:
+    return f"{number:+f}" if number else f"{abs(number):f}"
+
+
+def utc(time: dt.datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M:%S} UTC"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _listed(words: tuple[str, ...]) -> str:
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def price_rule(rule: PriceRule) -> str:
+    if isinstance(rule, QuoteMiddle):
+        return "The unrounded middle of the latest two-sided quote from the source in force."
+    modes = _listed(tuple(_MODES[mode] for mode in rule.modes))
+    if isinstance(rule, LastDealsPrice):
+        which = f"the bond's last {rule.count} {modes} deals, across days"
+    else:
+        which = f"the session's {modes} deals"
+    return (
+        f"The volume-weighted price of {which}, rounded to the price step; with no deals, the recorded "
+        f"daily price. Sessions that count: {_listed(rule.sessions)}."
+    )
+
+
+def approval(decision: Decision) -> str:
+    proposer = f"Proposed by {decision.proposer}" if decision.proposer else "Raised by the platform"
+    approver = (
+        f"by {decision.approver}" if decision.approver else "automatically, as following from the rules"
+    )
+    return f"{proposer}; approved {approver} ({decision.decided:%Y-%m-%d %H:%M} Moscow time)."
+
+
+def tape_row(row: TapeRow) -> str:
+    if row.kind == "deal":
+        return f"{row.price_pct} × {row.quantity:,} at {row.time} ({row.terms})"
+    if row.kind == "quote":
+        return f"bid {row.bid_pct or 'none'}, ask {row.ask_pct or 'none'}"
+    return f"{row.price_pct or 'withdrawn'} ({row.terms})"
+
+
+def fate(row: TapeRow) -> str:
+    return (f"passed over: {row.ignored}" if row.ignored else "counts") + (
+        " (corrected)" if row.corrected else ""
+    )
+
+
+def source(price: Price) -> str:
+    made = {
+        "deals": counted(price.counted, "deal"),
+        "last_deals": f"last {counted(price.counted, 'deal')}",
+        "quote": "a quote",
+        "daily": "a daily price",
+        "decision": "stated",
+        "nothing": "redeemed" if price.basis == "redeemed" else "nothing",
+    }[price.made_from]
+    session = "" if price.session == "main" else f" {price.session}"
+    return f"{made}, carried from {price.date}{session}" if price.basis == "carried" else made
+
+
+def remainders(kind: str, move: Movement) -> list[tuple[str, Decimal]]:
+    """What stands between the bonds' contributions and the published change."""
+    rebasing = [("Previous close, taken anew", move.rebasing)] if kind == "gross" else []
+    return [*rebasing, ("Residue of six decimals", move.residue), ("Rounding to 0.01", move.rounding)]
+
+
+def averages(found: Averages) -> str:
+    figures = found.published
+    third = figures.duration_weighted_yield_pct
+    return (
+        f"Yield {figures.yield_pct}%, duration {figures.duration_days} days"
+        + ("" if third is None else f", duration-weighted yield {third}%")
+        + f": for settlement on {found.settlement}, weighted by {found.weighted_by}."
+    )
+
+
+def base(account: BaseAccount) -> str:
+    return " ".join(
+        filter(
+            None,
+            (
+                f"In force from {account.effective}: {counted(account.constituents, 'bond')},",
+                f"weighted at the close of {account.priced}.",
+                account.restatement and f"Corrected by {account.restatement}.",
+                account.note,
+            ),
+        )
+    )
+
+
+def rules(told: Explanation) -> str:
+    edition = f"the edition in force from {told.edition}" if told.edition else "first edition"
+    return f"Family {told.family}, {edition}; calculation version {told.calculation}. Known as of moment {told.as_of}."
+
+
+def cause(found: Cause) -> str:
+    told = found.correction
+    return f"{told.entry.moment}: {told.summary}" if told else "Not from any one correction"
+
+
+def outcome(later: LaterCorrection) -> str:
+    if later.ruling:
+        return f"{later.ruling.what} ({later.ruling.author}): {later.ruling.reason}"
+    return f"Taken in by {later.restatement}." if later.restatement else "Nobody has decided on it yet."
