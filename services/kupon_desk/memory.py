@@ -26,6 +26,13 @@ class Reference(NamedTuple):
     clock: dt.datetime | None
 
 
+def as_shipped() -> Reference:
+    """What every log begins with."""
+    book = Book()
+    book.record(shipped_facts())
+    return Reference(0, book, None)
+
+
 class Memory:
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -50,9 +57,7 @@ class Memory:
 
     def _loaded(self, moment: int) -> Reference:
         if moment == 0:
-            book = Book()
-            book.record(shipped_facts())
-            return Reference(0, book, None)
+            return as_shipped()
         state = self._store.state_at(REFERENCE, moment)
         return Reference(moment, state.book, state.clock)
 
@@ -60,7 +65,7 @@ class Memory:
         cache, book, clock = self._store.cache, known.book, known.clock
         for _, recorded in cache.events(FactsRecorded, after=known.moment, as_of=moment):
             if book is known.book:
-                book = copy_of(book)
+                book = _copy_of(book)
             book.record(recorded.facts)
         for _, advance in cache.events(AdvanceClock, after=known.moment, as_of=moment):
             clock = max(advance.to, clock or advance.to)
@@ -81,7 +86,7 @@ class Memory:
             yield replica.state
 
 
-def copy_of(book: Book) -> Book:
+def _copy_of(book: Book) -> Book:
     """A book to record into, while others go on reading the first. Facts are immutable, and shared."""
 
     def copied(part: Any) -> Any:

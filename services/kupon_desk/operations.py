@@ -13,6 +13,7 @@ _MODULES: tuple[str, ...] = (
     "closing",
     "values",
     "explaining",
+    "evidence",
     "bases",
     "intraday",
     "exports",

@@ -10,6 +10,7 @@ _MODULES: tuple[str, ...] = (
     "exporting",
     "queries",
     "explaining",
+    "evidence",
     "corrections",
     "restate",
     "replay",

@@ -1,0 +1,131 @@
+"""Files that are read and never recorded: a trial reading, and a published series to compare with."""
+
+import datetime as dt
+from decimal import Decimal
+from typing import Annotated
+
+from pydantic import Field
+
+import kupon_intake.reconcile
+from kupon_contracts.model import Amount
+from kupon_desk import deliveries
+from kupon_desk.as_of import moscow_time
+from kupon_desk.desk import Desk, Progress
+from kupon_desk.failures import BadInputError
+from kupon_desk.memory import Reference
+from kupon_desk.operation import STAFF, Reply, operation
+from kupon_desk.sessions import first_day
+from kupon_reference.integrity import first_fault
+
+
+class CheckRequest(deliveries.Files):
+    published: bool = False
+    """Reads `index,date,value` as a published series, not as opening values."""
+
+
+class TableRead(Reply):
+    table: str
+    block: str | None
+    rows: int
+    ignored_columns: tuple[str, ...]
+
+
+class FileRead(Reply):
+    file: str
+    container: str | None
+    encoding: str | None
+    separator: str | None
+    tables: tuple[TableRead, ...]
+    notes: tuple[str, ...]
+    skipped: str | None
+
+
+class Checked(Reply):
+    ok: bool
+    files: tuple[FileRead, ...]
+    problem_count: int
+    problems: tuple[str, ...]
+    warnings: tuple[str, ...]
+    set_aside: tuple[deliveries.SetAsideBonds, ...]
+
+
+class ReconcileRequest(deliveries.Files):
+    tolerance_bp: Annotated[Amount, Field(le=10**6)] = Decimal(0)
+
+
+class ReconciledClose(Reply):
+    index: str
+    date: dt.date
+    ours: Decimal | None = None
+    published: Decimal | None = None
+    difference_bp: Decimal | None = None
+    within_tolerance: bool = False
+
+
+class Reconciled(Reply):
+    ok: bool
+    """Something was compared, all of it is within the tolerance, and neither side has a gap."""
+    tolerance_bp: Decimal
+    closes: tuple[ReconciledClose, ...]
+    """Those that both sides have, and the gaps between them."""
+    only_ours: int
+    only_published: int
+
+
+@operation("POST", "/checks", STAFF, need="read")
+def check(desk: Desk, request: CheckRequest) -> Checked:
+    """Says what each file is read as, and all of its problems at once. Nothing is recorded."""
+    return check_against(desk.reference(), first_day(desk), request, desk.progress)
+
+
+def check_against(
+    reference: Reference, first: dt.date | None, request: CheckRequest, progress: Progress
+) -> Checked:
+    _, book, clock = reference
+    with deliveries.read_files(request, book, progress, published=request.published) as delivery:
+        problems, count, stray = deliveries.problems_of(delivery), delivery.problem_count, None
+        if not count:
+            if fault := first_fault([fact for fact, _ in book.news(delivery.facts)], book, clock):
+                problems, count = [fault], 1
+            recorded = [day for day in (first, clock and clock.date()) if day]
+            stray = deliveries.stray_day(delivery.days(), recorded, moscow_time().date())
+        return Checked(
+            ok=not count,
+            files=tuple(FileRead.model_validate(report, from_attributes=True) for report in delivery.files),
+            problem_count=count,
+            problems=tuple(problems),
+            warnings=(stray,) if stray else (),
+            set_aside=deliveries.set_aside_by_reason(delivery),
+        )
+
+
+@operation("POST", "/reconciliations", STAFF, need="read")
+def reconcile(desk: Desk, request: ReconcileRequest) -> Reconciled:
+    """Our main closes beside a published series, with the differences in basis points."""
+    with deliveries.read_files(request, desk.book(), desk.progress, published=True) as delivery:
+        deliveries.require_no_problems(delivery)
+        theirs = delivery.published
+    if not theirs:
+        raise BadInputError("The files hold no published series: it has the columns index, date and value.")
+    ours = {
+        (row.index, row.date): row.value
+        for index in sorted({value.index for value in theirs})
+        for row in desk.store.cache.values(index, session="main")
+        if row.value is not None
+    }
+    found = kupon_intake.reconcile.reconcile(ours, theirs, request.tolerance_bp)
+    published = {(value.index, value.date): value.value for value in theirs}
+    closes = [
+        *(ReconciledClose.model_validate(line, from_attributes=True) for line in found.lines),
+        *(
+            ReconciledClose(index=gap[0], date=gap[1], ours=ours.get(gap), published=published.get(gap))
+            for gap in found.gaps
+        ),
+    ]
+    return Reconciled(
+        ok=found.agrees and not found.gaps,
+        tolerance_bp=request.tolerance_bp,
+        closes=tuple(sorted(closes, key=lambda close: (close.index, close.date))),
+        only_ours=len(found.only_ours),
+        only_published=len(found.only_published),
+    )

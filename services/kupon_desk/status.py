@@ -1,0 +1,93 @@
+"""Today at a glance."""
+
+import datetime as dt
+
+from kupon_contracts.events import (
+    RestatementApproved,
+    RestatementDeclined,
+    RestatementOvertaken,
+    RestatementProposed,
+)
+from kupon_desk.deadlines import Due, coming_due
+from kupon_desk.desk import Desk
+from kupon_desk.open_corrections import CorrectionInBrief, open_corrections
+from kupon_desk.operation import READERS, Reply, Request, operation
+from kupon_desk.review_files import ReviewRow, review_files
+from kupon_desk.standings import Hold, IndexStanding, standings
+from kupon_log.cache import Cache
+
+
+class StatusRequest(Request):
+    pass
+
+
+class Service(Reply):
+    name: str
+    through: int
+    lag: int
+    """Commands that it has not finished."""
+    copies: int
+    failure: str | None
+
+
+class OpenRestatement(Reply):
+    restatement: str
+    proposer: str
+    reason: str
+    changes: int
+    overtaken: bool
+    """It has to be refreshed before it can be approved."""
+
+
+class Status(Reply):
+    clock: dt.datetime | None
+    last: int
+    """The last command's moment."""
+    moment: int
+    """The moment that this answer stands at: the last that every service has finished and cached."""
+    indices: tuple[IndexStanding, ...]
+    held: tuple[Hold, ...]
+    deadlines: tuple[Due, ...]
+    reviews: tuple[ReviewRow, ...]
+    """Those that await people."""
+    restatement: OpenRestatement | None
+    corrections: tuple[CorrectionInBrief, ...]
+    """Those that no restatement has taken in."""
+    services: tuple[Service, ...]
+    hot_bytes: int
+    archived_through: int
+
+
+@operation("GET", "/status", READERS, need="log")
+def status(desk: Desk, request: StatusRequest) -> Status:
+    """Each index's value and state, deadlines, what awaits approval, open corrections and service lag."""
+    platform, (moment, book, clock) = desk.store.status(), desk.reference()
+    now = standings(desk)
+    awaiting = tuple(file.row() for file in review_files(desk, moment).values() if file.is_open)
+    return Status(
+        clock=clock,
+        last=max(platform.last, moment),
+        moment=moment,
+        indices=now.indices,
+        held=now.held,
+        deadlines=tuple(coming_due(book, clock, now, awaiting)) if clock else (),
+        reviews=awaiting,
+        restatement=_open_restatement(desk.store.cache),
+        corrections=tuple(open_corrections(desk)),
+        services=tuple(Service(**service._asdict()) for service in platform.services),
+        hot_bytes=platform.hot_bytes,
+        archived_through=platform.archived_through,
+    )
+
+
+def _open_restatement(cache: Cache) -> OpenRestatement | None:
+    for row, proposed in cache.events(RestatementProposed, newest_first=True, limit=1):
+        if not cache.count(RestatementApproved, RestatementDeclined, after=row.moment):
+            return OpenRestatement(
+                restatement=proposed.restatement,
+                proposer=proposed.proposer,
+                reason=proposed.reason,
+                changes=len(proposed.changes),
+                overtaken=bool(cache.count(RestatementOvertaken, after=row.moment)),
+            )
+    return None
