@@ -4,11 +4,18 @@ from importlib import import_module
 
 # fmt: off
 _MODULES: tuple[str, ...] = (
+    "demo",
     "up",
     "users",
     "recording",
     "exporting",
     "queries",
+    "preparing",
+    "reviewing",
+    "deciding",
+    "disclosing",
+    "operating",
+    "upkeep",
     "explaining",
     "evidence",
     "corrections",

@@ -20,7 +20,7 @@ def require_folder(folder: Path) -> None:
         raise BadInputError(f"Cannot write to {folder}: permission denied.")
 
 
-def save(file: "File", path: Path) -> Path:
+def save(file: "File", path: Path, *, private: bool = False) -> Path:
     from kupon_log.files import replacing
 
     require_folder(path.parent)
@@ -28,7 +28,8 @@ def save(file: "File", path: Path) -> Path:
         raise BadInputError(f"Cannot write {path}: it is a folder.")
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as output:
-        os.fchmod(output.fileno(), 0o666 & ~_umask())
+        if not private:
+            os.fchmod(output.fileno(), 0o666 & ~_umask())
         output.writelines(file.chunks)
     return path
 
