@@ -1,7 +1,6 @@
 """An explanation on the terminal."""
 
 from collections import Counter
-from decimal import Decimal
 
 from kupon.cli import screen
 from kupon.cli.screen import Styled, heading, say, table
@@ -139,7 +138,7 @@ def _movement(told: Explanation) -> None:
         (Styled("All bonds", "bold"), None, bonds.price, bonds.accrued, bonds.cash, bonds.total, None)
     )
     rows += [(label, *blank, amount, None) for label, amount in wording.remainders(told.kind, move)]
-    rows.append((Styled("Change", "bold"), *blank, move.change.quantize(Decimal("0.000001")), move.return_bp))
+    rows.append((Styled("Change", "bold"), *blank, wording.points(move.change), move.return_bp))
     table(["Bond", "Weight %", "Price", "Accrued", "Cash", "Total", "bp"], rows, indent=_IN)
     say(_IN, f"{move.previous} {'-' if move.change < 0 else '+'} {abs(move.change)} = {told.value}")
 

@@ -12,7 +12,7 @@ from kupon_contracts.values import Close, Line, Value
 from kupon_index import formulas
 
 _ZERO = Decimal(0)
-_MEANINGS = {
+SUMS = {
     "ΣV": ("clean", "clean value at this close"),
     "ΣA": ("accrued", "accrued interest at this close"),
     "ΣC": ("coupon", "coupons paid since the previous close"),
@@ -20,7 +20,7 @@ _MEANINGS = {
     "ΣV₀": ("opening_clean", "clean value at the previous close"),
     "ΣA₀": ("opening_accrued", "accrued interest at the previous close"),
 }
-_FRACTIONS: dict[IndexKind, tuple[tuple[str, ...], tuple[str, ...]]] = {
+FRACTIONS: dict[IndexKind, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "total_return": (("ΣV", "ΣA", "ΣC", "ΣAm"), ("ΣV₀", "ΣA₀")),
     "price": (("ΣV", "ΣAm"), ("ΣV₀",)),
     "gross": (("ΣV", "ΣA"), ("ΣV",)),
@@ -64,8 +64,8 @@ def values_from(
 
 
 def formula(close: Close, value: Value) -> Formula:
-    sums, (above, below) = formulas.sums_of(close.lines), _FRACTIONS[value.kind]
-    amounts: dict[str, Decimal] = {name: getattr(sums, _MEANINGS[name][0]) for name in (*above, *below)}
+    sums, (above, below) = formulas.sums_of(close.lines), FRACTIONS[value.kind]
+    amounts: dict[str, Decimal] = {name: getattr(sums, SUMS[name][0]) for name in (*above, *below)}
     if value.kind == "gross":
         price = price_index(close)
         lead = Term(symbol="PI", meaning=f"{price.index} at this close, as published", amount=price.value)
@@ -73,7 +73,7 @@ def formula(close: Close, value: Value) -> Formula:
         meaning = f"the close of {close.previous_date}, as published"
         lead = Term(symbol="I₀", meaning=meaning, amount=value.previous or _ZERO)
     numerator, denominator = (sum(map(amounts.__getitem__, side), _ZERO) for side in (above, below))
-    terms = (Term(symbol=n, meaning=_MEANINGS[n][1], amount=rounded(a, 2)) for n, a in amounts.items())
+    terms = (Term(symbol=n, meaning=SUMS[n][1], amount=rounded(a, 2)) for n, a in amounts.items())
     return Formula(
         symbols=f"{lead.symbol} × {_added(above)} / {_added(below)}",
         numbers=f"{lead.amount} × {money(numerator)} / {money(denominator)}",

@@ -186,7 +186,7 @@ class Attribution:
         )
 
     def _paid(self, published: Published, old: Line, new: Line, taken: int) -> Line:
-        """The line's face, accrued interest and cash. A corrected fact is in every close published after it."""
+        """Face, accrued interest and cash. A corrected fact is in every close published after it."""
         subjects = {old.bond, self._book.bonds[old.bond].issuer}
         claims = [at for at, reach in enumerate(self._reaches) if subjects & reach.payers]
         moments = [self._corrections[at].moment for at in claims if at < taken]

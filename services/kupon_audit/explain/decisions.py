@@ -28,7 +28,9 @@ def base_in_force(record: Record, base: str, day: dt.date, as_of: int) -> Found[
 
 def account_of(record: Record, took_effect: Found[BaseTookEffect]) -> BaseAccount:
     base = took_effect.message.base
-    decisions = (_decision(record, review, base.base, took_effect.moment) for review in base.reviews)
+    # A supply that a restatement put in force went through no review.
+    reviews = (name for name in base.reviews if name.startswith("RV-"))
+    decisions = (_decision(record, name, base.base, took_effect.moment) for name in reviews)
     return BaseAccount(
         effective=base.effective,
         kind=base.kind,

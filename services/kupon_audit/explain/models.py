@@ -77,7 +77,7 @@ class Movement(Model):
     previous_date: dt.date
     bonds: Parts
     rebasing: Decimal
-    """A gross index has no chain: this is its previous close taken anew on today's base, less the published."""
+    """A gross index has no chain: its previous close taken anew on today's base, less the published one."""
     residue: Decimal
     """What the contributions lose by being cut to six decimals."""
     rounding: Decimal

@@ -55,5 +55,5 @@ def _superseded(told: Explanation) -> str | None:
         by = f" by {latest.verdict.restatement}" if latest.verdict else ""
         return f"It has since been {f'restated to {latest.value}' if latest.value else 'withdrawn'}{by}."
     if undecided := sum(later.outcome == "undecided" for later in told.later):
-        return f"It may change: {counted(undecided, 'later correction')} can reach it, and nobody has decided yet."
+        return f"It may change: nobody has decided on {counted(undecided, 'later correction')} yet."
     return None

@@ -102,7 +102,7 @@ class _Inquiry:
                     record.horizon
                 )
         if not publishes:
-            why = f"it is published after these sessions only: {', '.join(self._definition.publication.sessions)}"
+            why = f"it has only these closes: {', '.join(self._definition.publication.sessions)}"
         elif record.book(record.horizon).calendar.kind(self._date) == "closed":
             why = "the exchange is closed that day"
         elif self._time or closed:
@@ -185,7 +185,7 @@ class _Inquiry:
         link = found[chained.index]
         self._cite("The previous close", link.found if link else None)
         if link is None or link.value != chained.previous:
-            text = f"chains from {chained.previous}, and its close of {day} is {link.value if link else 'missing'}"
+            text = f"chains from {chained.previous}, but {day} closed at {link.value if link else 'nothing'}"
             self._faults.append(Discrepancy("value", f"{chained.index} on {close.date} {text}"))
         return found[self._index.code]
 

@@ -37,6 +37,10 @@ def money(amount: Decimal) -> str:
     return f"{amount.quantize(Decimal('0.01'), ROUND_HALF_UP, EXACT):,}"
 
 
+def points(number: Decimal) -> Decimal:
+    return number.quantize(Decimal("0.000001"))
+
+
 def signed(number: Decimal) -> str:
     return f"{number:+f}" if number else f"{abs(number):f}"
 
@@ -134,7 +138,8 @@ def base(account: BaseAccount) -> str:
 
 def rules(told: Explanation) -> str:
     edition = f"the edition in force from {told.edition}" if told.edition else "first edition"
-    return f"Family {told.family}, {edition}; calculation version {told.calculation}. Known as of moment {told.as_of}."
+    known = f"As known at moment {told.as_of}."
+    return f"Family {told.family}, {edition}; calculation version {told.calculation}. {known}"
 
 
 def cause(found: Cause) -> str:

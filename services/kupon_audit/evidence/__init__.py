@@ -1,0 +1,1 @@
+"""One file that proves a value or a restatement to an outsider, and the check of such a file."""
