@@ -7,7 +7,6 @@ from kupon_contracts.core import COMMANDS
 from kupon_contracts.events import FactsRecorded
 from kupon_contracts.message import Message
 from kupon_contracts.tape import Batch
-from kupon_desk.memory import copy_of
 from kupon_log.store import Store
 from kupon_log.writers import Writer
 from kupon_reference.core import CORE as REFERENCE
@@ -55,7 +54,7 @@ class Follower:
         """A deal must not be refused for a bond that was recorded just before it."""
         if Writer(REFERENCE.name).through(self._log.survey().marks) < self._facts_awaited:
             self._log.wait(self._facts_awaited, timeout=self._log.settings.patience_seconds)
-        book, read = copy_of(self.book), self._facts_read
+        book, read = self.book.copy(), self._facts_read
         for entry in self._log.read(REFERENCE.name, read):
             if isinstance(entry.message, FactsRecorded):
                 book.record(entry.message.facts)
