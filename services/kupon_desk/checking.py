@@ -64,10 +64,10 @@ class ReconciledClose(Reply):
 
 class Reconciled(Reply):
     ok: bool
-    """Something was compared, all of it is within the tolerance, and neither side has a gap."""
+    """Something was compared, all of it is within the tolerance, and we lack no published day in between."""
     tolerance_bp: Decimal
     closes: tuple[ReconciledClose, ...]
-    """Those that both sides have, and the gaps between them."""
+    """Those that both sides have, and the published ones in between that we lack."""
     only_ours: int
     only_published: int
 
@@ -115,15 +115,13 @@ def reconcile(desk: Desk, request: ReconcileRequest) -> Reconciled:
     }
     found = kupon_intake.reconcile.reconcile(ours, theirs, request.tolerance_bp)
     published = {(value.index, value.date): value.value for value in theirs}
+    missing = [gap for gap in found.gaps if gap in published]
     closes = [
         *(ReconciledClose.model_validate(line, from_attributes=True) for line in found.lines),
-        *(
-            ReconciledClose(index=gap[0], date=gap[1], ours=ours.get(gap), published=published.get(gap))
-            for gap in found.gaps
-        ),
+        *(ReconciledClose(index=index, date=day, published=published[index, day]) for index, day in missing),
     ]
     return Reconciled(
-        ok=found.agrees and not found.gaps,
+        ok=found.agrees and not missing,
         tolerance_bp=request.tolerance_bp,
         closes=tuple(sorted(closes, key=lambda close: (close.index, close.date))),
         only_ours=len(found.only_ours),

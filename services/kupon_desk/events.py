@@ -15,6 +15,7 @@ from kupon_desk.failures import NotFoundError
 from kupon_desk.names import named
 from kupon_desk.operation import READERS, STAFF, Moment, Page, Paged, Reply, Request, operation
 from kupon_log.cache import Where
+from kupon_log.writers import in_order
 
 
 class MomentRequest(Request):
@@ -85,13 +86,15 @@ def events(desk: Desk, request: EventsRequest) -> Page[EventLine]:
         moment=request.moment,
         as_of=desk.moment(request.as_of),
     )
+    found = cache.find(*kinds, **(where | page_of(request)))
+    found.sort(key=lambda row: (row.moment, in_order(row.stream), row.seq), reverse=True)
     rows = tuple(
         EventLine(
             position=f"{row.stream}:{row.seq}",
             recorded=row.recorded.astimezone(MOSCOW),
             **row.model_dump(include={"moment", "type", "actor", "subject", "day"}),
         )
-        for row in cache.find(*kinds, **(where | page_of(request)))
+        for row in found
     )
     return Page[EventLine](rows=rows, total=cache.count(*kinds, **where), offset=request.offset)
 

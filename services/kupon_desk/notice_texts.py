@@ -141,21 +141,27 @@ def restatement_notice(proposed: RestatementProposed) -> Texts:
 
 def _restated(index: str, changes: Sequence[Change]) -> Iterator[Both]:
     first, last = _day(changes[0].date), _day(changes[-1].date)
-    span = Both(f"on {first.en}", f"за {first.ru}")
+    span = Both(first.en, f"за {first.ru}")
     if first != last:
-        span = Both(f"from {first.en} to {last.en}", f"с {first.ru} по {last.ru}")
-    yield Both(
-        f"{index}, values revised {span.en}: {len(changes)}.",
-        f"{index}, пересмотрено значений {span.ru}: {len(changes)}.",
-    )
+        span = Both(f"{first.en} to {last.en}", f"с {first.ru} по {last.ru}")
+    count = len(changes)
+    revised = Both("1 value is", "пересмотрено 1 значение")
+    if count > 1:
+        revised = Both(f"{count} values are", f"пересмотрено {count} {_values_in_russian(count)}")
+    yield Both(f"{index}, {span.en}: {revised.en} revised.", f"{index}, {span.ru}: {revised.ru}.")
     listed = changes
-    if len(changes) > _CHANGES_LISTED:
+    if count > _CHANGES_LISTED:
         largest = max(changes, key=lambda change: abs(change.basis_points or 0))
         listed = [c for c in changes if c in (changes[0], largest, changes[-1])]
-        yield Both("The first, the largest and the last change:", "Первое, наибольшее и последнее изменения:")
+        yield Both("Among them, with the largest change:", "В том числе, включая наибольшее изменение:")
     for change in listed:
         day, session, how = _day(change.date), _SESSIONS[change.session], _change(change)
         yield Both(f"  {day.en}{session.en}: {how.en}.", f"  {day.ru}{session.ru}: {how.ru}.")
+
+
+def _values_in_russian(count: int) -> str:
+    last = 0 if 11 <= count % 100 <= 14 else count % 10
+    return "значение" if last == 1 else "значения" if 2 <= last <= 4 else "значений"
 
 
 def _change(change: Change) -> Both:

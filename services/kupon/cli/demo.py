@@ -48,7 +48,7 @@ def demo(
     data = cli.data = cli.data or _FOLDER
     desk = _desk_of_the_demo(cli)
     from kupon.demo_market import DEMO, SMALL, write_market
-    from kupon_desk import deliveries, running
+    from kupon_desk import deliveries, running, standings
 
     say(Styled("Kupon demo. ", "bold"), Styled(_MADE_UP, "yellow"))
     sys.stdout.flush()
@@ -62,10 +62,10 @@ def demo(
     say(f"{sizes}, with index values from {market.first_day} to {market.last_day}.")
     if not ran.outcome.published:
         say("This folder has been through the market already, so nothing is calculated twice.")
-    summaries.show_indices(ran.outcome.indices)
     _show_story(desk, market)
     if market.bad_deal:
         _restate(cli, desk, market.bad_deal)
+    summaries.show_indices(standings.standings(desk).indices)
     export_results(cli, data / "out")
     _show_what_to_try(data, market)
     if not no_serve and sys.stdin.isatty() and sys.stdout.isatty():
@@ -140,9 +140,8 @@ def _restate(cli: Invocation, desk: "Desk", bad: "BadDeal") -> None:
     view = restatements.restatement(desk, restatements.RestatementRequest(restatement=approved.subject or ""))
     heading("A bad deal, and its restatement")
     say(f"  {bad.day}  {reason}.")
-    say(
-        f"  The user {view.proposer} loaded the correction and proposed {view.restatement}; {view.decided_by} approved it."
-    )
+    say(f"  The user {view.proposer} loaded the correction, and proposed {view.restatement}.")
+    say(f"  The user {view.decided_by} approved it.")
     screen.table(
         ["Index", "Date", "First published", "Now", "bp", "Values revised"],
         (

@@ -162,7 +162,7 @@ def reconcile(
 ) -> None:
     """Show our closes beside a published series, with the differences in basis points.
 
-    Exits with 1 if they differ by more than the tolerance (default 0), or a day is missing.
+    Exits with 1 if they differ by more than the tolerance (default 0), or we lack a day in between.
     """
     asked = options.reading(files, date_order, decimal, encoding, None, None)
     from kupon_desk import checking

@@ -12,7 +12,13 @@ if TYPE_CHECKING:
     from kupon_desk.review_views import CandidateView, DraftView, Proposal, VerdictRow
     from kupon_desk.reviews import ReviewView
 
-_OUTCOMES = {"pass": "green", "fail": "red", "unknown": "yellow", "waived": "cyan", "skipped": "dim"}
+_MARKS = {
+    "pass": Styled("+", "green"),
+    "fail": Styled("x", "red"),
+    "unknown": Styled("?", "yellow"),
+    "waived": Styled("w", "cyan"),
+    "skipped": Styled(".", "dim"),
+}
 _STATES = {"open": "yellow", "refused": "red", "in_force": "green", "approved": "green"}
 
 
@@ -51,10 +57,10 @@ def show_review(view: "ReviewView", *, verdicts: bool) -> None:
         ((step.moment, step.what, step.by or "the platform", step.reason) for step in view.history),
         indent="  ",
     )
-    say()
-    if view.notice_due:
-        say(f"Its notice is due by {view.notice_due}.")
-    show_standing(standing)
+    if standing.state in ("open", "refused", "approved"):
+        say()
+        show_standing(standing)
+        say(f"The last day for its notice is {view.notice_due}.")
 
 
 def show_proposal(proposal: "Proposal", *, verdicts: bool) -> None:
@@ -68,26 +74,21 @@ def show_proposal(proposal: "Proposal", *, verdicts: bool) -> None:
             ("Effective", proposal.effective),
         ]
     )
-    if proposal.candidates:
+    if proposal.candidates and verdicts:
+        heading("Verdicts")
+        show_verdicts(proposal.candidates)
+    elif proposal.candidates:
         heading(
-            "Verdicts" if verdicts else "Why each bond is out (every verdict: --verdicts, or --bond CODE)"
+            "Verdicts, by the screens' numbers (all that was seen and needed: --verdicts, or --bond CODE)"
         )
-        show_verdicts(proposal.candidates, every=verdicts)
+        _show_grid(proposal)
     if proposal.screens:
         heading(f"Screens, over {counted(len(proposal.candidates), 'bond')}")
         screen.table(
-            ["Clause", "Screen", "Pass", "Fail", "Unknown", "Waived", "Waivable"],
+            ["No.", "Clause", "Screen", "Pass", "Fail", "Unknown", "Waived", "Waivable"],
             (
-                (
-                    s.clause,
-                    s.screen,
-                    s.passed,
-                    s.failed,
-                    s.unknown or None,
-                    s.waived or None,
-                    s.waivable.replace("_", " "),
-                )
-                for s in proposal.screens
+                (n, s.clause, s.screen, s.passed, s.failed, s.unknown or None, s.waived or None, s.waivable)
+                for n, s in enumerate(proposal.screens, 1)
             ),
             indent="  ",
         )
@@ -102,20 +103,37 @@ def show_proposal(proposal: "Proposal", *, verdicts: bool) -> None:
         say("  ", gap)
 
 
-def show_verdicts(candidates: Sequence["CandidateView"], *, every: bool) -> None:
-    rows = [row for candidate in candidates for row in _verdict_rows(candidate, every)]
+def show_verdicts(candidates: Sequence["CandidateView"]) -> None:
+    rows = (row for candidate in candidates for row in _verdict_rows(candidate))
     screen.table(["Bond", "Clause", "Screen", "Verdict", "Seen; needed"], rows, indent="  ")
-    if not rows:
-        say("  No bond is out.")
 
 
-def _verdict_rows(candidate: "CandidateView", every: bool) -> Iterable[Sequence[object]]:
+def _verdict_rows(candidate: "CandidateView") -> Iterable[Sequence[object]]:
     for verdict in candidate.verdicts:
-        if every or verdict.outcome not in ("pass", "skipped"):
-            outcome = Styled(verdict.outcome, _OUTCOMES[verdict.outcome])
-            yield verdict.bond, verdict.clause, verdict.screen, outcome, _seen_and_needed(verdict)
+        outcome = Styled(verdict.outcome, _MARKS[verdict.outcome].style)
+        yield verdict.bond, verdict.clause, verdict.screen, outcome, _seen_and_needed(verdict)
     if candidate.left_out:
         yield candidate.bond, None, None, Styled("left out", "red"), candidate.left_out
+
+
+def _show_grid(proposal: "Proposal") -> None:
+    rows = []
+    for candidate in proposal.candidates:
+        marks = {verdict.screen: _MARKS[verdict.outcome] for verdict in candidate.verdicts}
+        cells = (marks.get(tally.screen, _MARKS["skipped"]) for tally in proposal.screens)
+        rows.append((candidate.bond, "in" if candidate.chosen else "out", *cells, _first_reason(candidate)))
+    numbers = (str(n + 1) for n in range(len(proposal.screens)))
+    screen.table(["Bond", "Base", *numbers, "The first reason against it"], rows, indent="  ")
+    say(Styled("  + passes   x fails   ? no data, so it fails   w waived   . not screened", "dim"))
+
+
+def _first_reason(candidate: "CandidateView") -> str | None:
+    against = (
+        v for outcome in ("fail", "unknown", "waived") for v in candidate.verdicts if v.outcome == outcome
+    )
+    if (verdict := next(against, None)) is None or candidate.left_out:
+        return candidate.left_out
+    return " ".join(filter(None, (verdict.clause, f"{verdict.screen}:", _seen_and_needed(verdict))))
 
 
 def _seen_and_needed(verdict: "VerdictRow") -> str:

@@ -22,7 +22,9 @@ _Id = Annotated[str, typer.Argument(metavar="ID", help="The review, such as RV-3
 _Family = Annotated[str, typer.Argument(metavar="FAMILY", help="Such as high-yield.")]
 _Bond = Annotated[str, typer.Argument(metavar="BOND")]
 _OneBond = Annotated[str | None, typer.Option(metavar="CODE", help="Only this bond's verdicts.")]
-_Verdicts = Annotated[bool, typer.Option("--verdicts", help="Every verdict, not only those against a bond.")]
+_Verdicts = Annotated[
+    bool, typer.Option("--verdicts", help="What each screen saw and needed, for every bond.")
+]
 _VerdictsCsv = Annotated[bool, typer.Option("--csv", help="Print every verdict as CSV.")]
 _ExitPrice = Annotated[
     Decimal | None,
@@ -107,7 +109,7 @@ def _show_only_verdicts(cli: Invocation, proposal: "Proposal", bond: str | None,
         for gap in proposal.gaps:
             screen.note(gap)
     else:
-        cli.show(page, lambda _: review_screens.show_verdicts(candidates, every=True))
+        cli.show(page, lambda _: review_screens.show_verdicts(candidates))
 
 
 @command("open", under=review)

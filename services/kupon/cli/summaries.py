@@ -58,9 +58,10 @@ def show_outcome(outcome: "Outcome") -> None:
 def _show_intake(intake: "Intake") -> None:
     read = f"Read {counted(intake.files, 'file')}"
     if intake.facts or intake.rows:
-        rows = counted(intake.rows, "row")
-        repeats = f"; {intake.repeats:,} were recorded already" if intake.repeats else ""
-        say(f"{read}. Recorded {counted(intake.facts, 'fact')} and {rows} of market data{repeats}.")
+        news = [counted(intake.facts, "fact")] if intake.facts else []
+        news += [f"{counted(intake.rows, 'row')} of market data"] if intake.rows else []
+        repeats = f" Recorded already: {intake.repeats:,}." if intake.repeats else ""
+        say(f"{read}. Recorded {' and '.join(news)}.{repeats}")
     else:
         say(f"{read}. Nothing in them is new, so no fact or row was recorded.")
     if intake.superseded:
