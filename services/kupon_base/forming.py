@@ -13,6 +13,7 @@ from kupon_base.state import BaseState
 from kupon_base.valuing import Valuation
 from kupon_contracts.definition import Definition
 from kupon_contracts.reviews import Candidate, Draft, Review, Verdict
+from kupon_contracts.rules import Screen
 
 IN = ("pass", "waived")
 
@@ -25,14 +26,18 @@ def screening_of(state: BaseState, review: Review) -> Screening:
 def form(state: BaseState, review: Review, *, thorough: bool = False) -> Review:
     """Fills in the review's verdicts and drafts.
 
-    Unless `thorough`, a bond that fails what nobody may waive keeps only those verdicts, and a
+    Unless `thorough`, a bond that fails what nobody may waive keeps only that verdict, and a
     costly screen is skipped for a bond that is out already: most of a market is one or the other.
     """
     definition = state.book.edition(review.family, review.effective).definition
     judged, at = sum_up(review.judgements), screening_of(state, review)
     close = Valuation(state, review.family, review.priced)
+    in_order = sorted(
+        definition.screen, key=lambda s: (s.waivable != "no", s.rule in COSTLY, s.rule == "listed")
+    )
     verdicts = {
-        bond: _verdicts(definition, bond, at, judged, thorough) for bond in _universe(at, review.bases)
+        bond: _verdicts(definition, in_order, bond, at, judged, thorough)
+        for bond in _universe(at, review.bases)
     }
     passed = [bond for bond, found in verdicts.items() if all(verdict.outcome in IN for verdict in found)]
     quantities = {bond: judged.quantities.get(bond, at.book.quantity(bond, at.formation)) for bond in passed}
@@ -51,7 +56,8 @@ def form(state: BaseState, review: Review, *, thorough: bool = False) -> Review:
         drafts.append(draft)
         left_out |= dropped
     candidates = (
-        Candidate(bond=b, verdicts=found, left_out=left_out.get(b)) for b, found in verdicts.items()
+        Candidate.model_construct(bond=b, verdicts=found, left_out=left_out.get(b))
+        for b, found in verdicts.items()
     )
     return review.model_copy(update={"drafts": tuple(drafts), "candidates": tuple(candidates)})
 
@@ -64,25 +70,31 @@ def _universe(at: Screening, bases: Sequence[str]) -> list[str]:
         code
         for code, bond in at.book.bonds.items()
         if (bond.listed or day) <= day
-        and (day < (bond.maturity or day.max) or code in at.book.actions)
-        and not at.schedule(code).is_redeemed(day)
+        and (
+            not at.schedule(code).is_redeemed(day)
+            if code in at.book.actions
+            else day < (bond.maturity or day.max)
+        )
     )
     return sorted(present.union(alive))
 
 
 def _verdicts(
-    definition: Definition, bond: str, at: Screening, judged: Judged, thorough: bool
+    definition: Definition,
+    in_order: Sequence[Screen],
+    bond: str,
+    at: Screening,
+    judged: Judged,
+    thorough: bool,
 ) -> tuple[Verdict, ...]:
-    found = {screen.rule: judge(screen, bond, at) for screen in definition.screen if screen.waivable == "no"}
-    if not thorough and (barred := tuple(verdict for verdict in found.values() if verdict.outcome != "pass")):
-        return barred
-    for screen in sorted(definition.screen, key=lambda screen: screen.rule in COSTLY):
-        if screen.rule in found:
-            continue
+    found: dict[str, Verdict] = {}
+    for screen in in_order:
         if not thorough and screen.rule in COSTLY and any(v.outcome not in IN for v in found.values()):
             found[screen.rule] = Verdict(screen.rule, "skipped", "", "")
             continue
         verdict = judge(screen, bond, at)
+        if not thorough and verdict.outcome != "pass" and screen.waivable == "no":
+            return (verdict,)
         waived = verdict.outcome != "pass" and judged.waives(bond, screen)
         found[screen.rule] = verdict._replace(outcome="waived") if waived else verdict
     return tuple(found[screen.rule] for screen in definition.screen)

@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from functools import lru_cache
 
 from kupon_bonds.yields import Analytics, to_horizon
 from kupon_book.book import Book
@@ -17,6 +18,8 @@ from kupon_index.lines import HeldError, lines_of
 from kupon_index.state import IndexState, value_key
 
 _DAY = dt.timedelta(1)
+# Bases share bonds, and a yield is most of a close's cost.
+_analytics = lru_cache(maxsize=1024)(to_horizon)
 
 
 def publish_waiting(state: IndexState, family: str) -> Iterator[Event]:
@@ -179,7 +182,7 @@ def _indicators(definition: Definition, lines: Sequence[Line], book: Book, day: 
         return None
     settlement = book.calendar.next_working(day)
     figures = (
-        (line.bond, to_horizon(book.schedule(line.bond, day), line.price_pct, settlement))
+        (line.bond, _analytics(book.schedule(line.bond, day), line.price_pct, settlement))
         for line in lines
         if line.face
     )

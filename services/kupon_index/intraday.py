@@ -2,14 +2,14 @@
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from decimal import Decimal
-from fractions import Fraction
+from decimal import Decimal, localcontext
 from itertools import groupby
 from math import lcm
 from operator import itemgetter
 
 import numpy as np
 
+from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition, Index
 from kupon_contracts.events import IntradayPublished, PricesMoved
 from kupon_contracts.message import Event
@@ -30,11 +30,12 @@ class RunningValues:
         self, lines: Sequence[Line], previous: Mapping[Index, Decimal], gross: Iterable[Index]
     ) -> None:
         sums = formulas.sums_of(lines)
-        sizes = {line.bond: Fraction(line.face * line.quantity * line.factor) / (100 * E8) for line in lines}
-        fixed = [Fraction(n) for n in (sums.opening_clean, sums.opening_accrued, *sums[3:])]
-        scale = lcm(*(number.denominator for number in (*sizes.values(), *fixed)))
-        opening_clean, opening_accrued, self._accrued, coupon, principal = (int(n * scale) for n in fixed)
-        self._sizes = {bond: int(size * scale) for bond, size in sizes.items()}
+        with localcontext(EXACT):
+            sizes = {line.bond: line.face * line.quantity * line.factor for line in lines}
+            fixed = [n * 100 * E8 for n in (sums.opening_clean, sums.opening_accrued, *sums[3:])]
+            scale = lcm(*(number.as_integer_ratio()[1] for number in (*sizes.values(), *fixed)))
+            opening_clean, opening_accrued, self._accrued, coupon, principal = (int(n * scale) for n in fixed)
+            self._sizes = {bond: int(size * scale) for bond, size in sizes.items()}
         self._prices = {line.bond: int(line.price_pct * E8) for line in lines}
         self._clean = sum(self._sizes[bond] * price for bond, price in self._prices.items())
         self._chains = [

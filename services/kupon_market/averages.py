@@ -10,6 +10,15 @@ from kupon_market.deal_tape import BOND, PRICE, QUANTITY, Column
 _SAFE = float(2**60)
 
 
+def where(rows: Column, wanted: NDArray[np.bool_]) -> Column:
+    return rows.take(np.flatnonzero(wanted), axis=1)
+
+
+def order_by(key: Column) -> Column:
+    """Stable. Small keys, as bonds' positions are, get numpy's radix sort."""
+    return np.argsort(key.astype(np.uint16) if key.max(initial=0) < 2**16 else key, kind="stable")
+
+
 def run_ends(*keys: Column) -> Column:
     """The last row of each run of equal keys."""
     last = np.ones(len(keys[0]), dtype=np.bool_)
@@ -28,13 +37,13 @@ def sums(rows: Column, starts: Column, ends: Column, steps: Column) -> tuple[NDA
     difference itself might not fit, Python's integers take over; the float only makes that choice.
     """
     price, quantity = rows[PRICE], rows[QUANTITY]
-    rough = np.concatenate([[0.0], np.cumsum((price + steps[rows[BOND]]).astype(np.float64) * quantity)])
-    kind = (
-        np.int64 if (rough[ends + 1] - rough[starts]).max(initial=0) + rough[-1] / 2**20 < _SAFE else object
-    )
+    rough = np.concatenate([[0.0], np.cumsum((price + steps.max(initial=0)).astype(np.float64) * quantity)])
+    fits = (rough[ends + 1] - rough[starts]).max(initial=0) + rough[-1] / 2**20 < _SAFE
+    kind = np.int64 if fits else object
+    price, quantity = price.astype(kind, copy=False), quantity.astype(kind, copy=False)
     zero = np.zeros(1, dtype=kind)
-    amounts = np.concatenate([zero, np.cumsum(price.astype(kind) * quantity.astype(kind))])
-    quantities = np.concatenate([zero, np.cumsum(quantity.astype(kind))])
+    amounts = np.concatenate([zero, np.cumsum(price * quantity)])
+    quantities = np.concatenate([zero, np.cumsum(quantity)])
     return amounts[ends + 1] - amounts[starts], quantities[ends + 1] - quantities[starts]
 
 

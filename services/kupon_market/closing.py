@@ -3,9 +3,8 @@
 import datetime as dt
 from array import array
 from collections import Counter
-from decimal import ROUND_HALF_UP
-
-import numpy as np
+from collections.abc import Iterable
+from itertools import repeat
 
 from kupon_contracts.definition import Definition
 from kupon_contracts.prices import PriceTable, SessionPrices
@@ -13,7 +12,7 @@ from kupon_contracts.rules import LastDealsPrice, QuoteMiddle
 from kupon_contracts.sessions import Session, closes_at, session_for
 from kupon_contracts.tape import E8
 from kupon_market import last_deals
-from kupon_market.averages import run_ends, run_starts, sums, weighted_prices
+from kupon_market.averages import order_by, run_ends, run_starts, sums, weighted_prices, where
 from kupon_market.counting import DealRule, counted
 from kupon_market.deal_tape import BOND, Column, DealTape
 from kupon_market.quotes import middles_in_force, middles_since_close
@@ -21,6 +20,8 @@ from kupon_market.state import MarketState
 
 _Rows = dict[str, tuple[int, ...]]
 """By bond: price, deals, turnover, and the tie-break's deals and turnover."""
+_Grouped = tuple[Column, Column, Column]
+"""Rows by bond, and where each bond's begin and end."""
 _MOST_CENTS = 10**17
 
 
@@ -61,7 +62,7 @@ def _fold_day(state: MarketState, definition: Definition, day: dt.date) -> last_
     rule, tape = definition.prices, state.tape(day).deals
     if not isinstance(rule, LastDealsPrice) or not tape.numbers:
         return None
-    rows = tape.columns[:, counted(rule, tape, "working", "main")]
+    rows = where(tape.columns, counted(rule, tape, "working", "main"))
     return _fold(state, definition.family, rule, tape, rows)
 
 
@@ -108,40 +109,38 @@ def _from_quotes(state: MarketState, family: str, rule: QuoteMiddle, day: dt.dat
 
 def _from_deals(state: MarketState, family: str, rule: DealRule, day: dt.date, session: Session) -> _Rows:
     tape, kind = state.tape(day).deals, state.book.calendar.kind(day)
-    rows = tape.columns[:, counted(rule, tape, kind, session)]
+    rows = where(tape.columns, counted(rule, tape, kind, session))
     if not rows.size:
         return {}
+    steps, grouped = state.price_steps(tape), _by_bond(rows)
     if isinstance(rule, LastDealsPrice):
-        folded = _fold(state, family, rule, tape, rows)
-        _, prices = last_deals.closing_prices(folded, state.price_steps(tape))
+        _, prices = last_deals.closing_prices(_fold(state, family, rule, tape, rows), steps)
     else:
-        rows, starts, ends = _by_bond(rows)
-        prices = weighted_prices(rows, starts, ends, state.price_steps(tape))
-    activity = tie_break = _activity(state, tape, rows, day)
+        prices = weighted_prices(*grouped, steps)
+    bonds, deals, turnover = _activity(state, tape, grouped, steps, day)
+    tie_break: Iterable[Iterable[int]] = (deals, turnover)
     if rule.tie_break_settlements is not None:
-        prompt = tape.columns[:, counted(rule, tape, kind, session, tie_break=True)]
-        tie_break = _activity(state, tape, prompt, day)
-    return {
-        bond: (price, *totals, *tie_break.get(bond, (0, 0)))
-        for (bond, totals), price in zip(activity.items(), prices.tolist(), strict=True)
-    }
+        prompt = _by_bond(where(tape.columns, counted(rule, tape, kind, session, tie_break=True)))
+        fewer, *totals = _activity(state, tape, prompt, steps, day)
+        tie_break = [map(dict(zip(fewer, total, strict=True)).get, bonds, repeat(0)) for total in totals]
+    return dict(zip(bonds, zip(prices.tolist(), deals, turnover, *tie_break, strict=True), strict=True))
 
 
-def _by_bond(rows: Column) -> tuple[Column, Column, Column]:
-    rows = rows[:, np.argsort(rows[BOND], kind="stable")]
+def _by_bond(rows: Column) -> _Grouped:
+    rows = rows.take(order_by(rows[BOND]), axis=1)
     ends = run_ends(rows[BOND])
     return rows, run_starts(ends), ends
 
 
-def _activity(state: MarketState, tape: DealTape, rows: Column, day: dt.date) -> dict[str, tuple[int, int]]:
-    """Each bond's number of deals and their clean value in cents, in the order of the tape's bonds."""
-    rows, starts, ends = _by_bond(rows)
-    amounts, _ = sums(rows, starts, ends, state.price_steps(tape))
-    found = {}
-    for at, deals, amount in zip(
-        rows[BOND][ends].tolist(), (ends - starts + 1).tolist(), amounts.tolist(), strict=True
-    ):
-        bond = tape.bonds[at]
-        cents = (amount * state.book.schedule(bond, day).face(day) / E8).to_integral_value(ROUND_HALF_UP)
-        found[bond] = (deals, min(int(cents), _MOST_CENTS))
-    return found
+def _activity(
+    state: MarketState, tape: DealTape, grouped: _Grouped, steps: Column, day: dt.date
+) -> tuple[list[str], list[int], list[int]]:
+    """The bonds in the tape's order, with the number of their deals and their clean value in cents."""
+    rows, starts, ends = grouped
+    amounts, _ = sums(rows, starts, ends, steps)
+    bonds = [tape.bonds[at] for at in rows[BOND][ends].tolist()]
+    cents = [
+        min((2 * amount * face + per * E8) // (2 * per * E8), _MOST_CENTS)
+        for amount, (face, per) in zip(amounts.tolist(), state.faces(bonds, day), strict=True)
+    ]
+    return bonds, (ends - starts + 1).tolist(), cents

@@ -40,8 +40,7 @@ def evolve(state: MarketState, message: Message, origin: Origin) -> None:
         case AdvanceClock():
             _advance(state, message.to)
         case FactsRecorded():
-            state.book.record(message.facts)
-            state.steps_e8.clear()
+            state.record(message.facts)
         case SessionOpened():
             state.session = (message.date, message.session)
             state.marks.clear()

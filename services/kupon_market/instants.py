@@ -10,6 +10,7 @@ from kupon_contracts.events import PricesMoved
 from kupon_contracts.rules import LastDealsPrice, QuoteMiddle
 from kupon_contracts.sessions import HOURS, second_of
 from kupon_market import last_deals
+from kupon_market.averages import order_by, where
 from kupon_market.counting import counted
 from kupon_market.deal_tape import BOND, TIME, Column, packed
 from kupon_market.quotes import middles_in_force
@@ -54,11 +55,13 @@ def mark_instants(state: MarketState, day: dt.date, until: dt.datetime) -> Itera
 
 def _in_order(names: list[str], moves: Column) -> tuple[tuple[str, ...], Column]:
     """By second and then bond code, so that the event does not depend on how the rows were batched."""
-    present = sorted(np.unique(moves[1]).tolist(), key=names.__getitem__)
+    present = sorted(np.flatnonzero(np.bincount(moves[1])).tolist(), key=names.__getitem__)
     rank = np.zeros(len(names), dtype=np.int64)
     rank[present] = np.arange(len(present))
     moves = np.stack([moves[0], rank[moves[1]], moves[2]])
-    return tuple(names[at] for at in present), moves[:, np.argsort((moves[0] << 32) + moves[1])]
+    by_bond = order_by(moves[1])
+    order = by_bond[order_by(moves[0][by_bond] - _OPENS)]
+    return tuple(names[at] for at in present), moves.take(order, axis=1)
 
 
 def _deal_moves(
@@ -79,8 +82,8 @@ def _deal_moves(
         window = memo[1]
     else:
         carried = last_deals.window_of(state.last_deals.get(family, last_deals.NO_DEALS), tape)
-        window = last_deals.fold(carried, rows[:, done], rule.count).window
-    folded = last_deals.fold(window, rows[:, due & ~done], rule.count)
+        window = last_deals.fold(carried, where(rows, done), rule.count).window
+    folded = last_deals.fold(window, where(rows, due & ~done), rule.count)
     state.windows[family] = (Mark(instants[-1], len(tape.numbers), tape.amendments), folded.window)
     moves = last_deals.moves(folded, instants.start, instants.step, state.price_steps(tape))
     if mark and afresh:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kupon_contracts.prices import LastDeals
-from kupon_market.averages import run_ends, run_starts, weighted_prices
+from kupon_market.averages import order_by, run_ends, run_starts, weighted_prices, where
 from kupon_market.deal_tape import BOND, PRICE, QUANTITY, TIME, Column, DealTape, column, packed
 
 _FRESH = 4
@@ -34,11 +34,11 @@ def window_of(carried: LastDeals, tape: DealTape) -> Column:
 
 def to_carry(window: Column, tape: DealTape) -> LastDeals:
     """By bond code, so that it does not depend on the order in which bonds arrived."""
-    present = np.unique(window[BOND]).tolist()
+    present = np.flatnonzero(np.bincount(window[BOND])).tolist()
     present.sort(key=tape.bonds.__getitem__)
     rank = np.zeros(len(tape.bonds), dtype=np.int64)
     rank[present] = np.arange(len(present))
-    rows = window[:, np.argsort(rank[window[BOND]], kind="stable")]
+    rows = window.take(order_by(rank[window[BOND]]), axis=1)
     return LastDeals(
         bonds=tuple(tape.bonds[at] for at in present),
         bond=packed(rank[rows[BOND]]),
@@ -49,15 +49,14 @@ def to_carry(window: Column, tape: DealTape) -> LastDeals:
 
 def fold(window: Column, fresh: Column, count: int) -> Folded:
     rows = np.concatenate([window[:_FRESH], fresh[:_FRESH]], axis=1)
-    is_fresh = np.arange(rows.shape[1]) >= window.shape[1]
-    # A day has under 2**37 microseconds, so bond and time share one key.
-    order = np.argsort((rows[BOND] << 38) + rows[TIME] + 1, kind="stable")
-    rows = np.concatenate([rows[:, order], is_fresh[order][np.newaxis]])
+    in_time = np.argsort(rows[TIME], kind="stable")
+    order = in_time[order_by(rows[BOND][in_time])]
+    rows = np.concatenate([rows.take(order, axis=1), (order >= window.shape[1])[np.newaxis]])
     ends = run_ends(rows[BOND])
     starts = run_starts(ends)
     at, lengths = np.arange(rows.shape[1]), ends - starts + 1
     oldest = np.maximum(at - count + 1, np.repeat(starts, lengths))
-    return Folded(rows, oldest, rows[:_FRESH, at > np.repeat(ends, lengths) - count])
+    return Folded(rows, oldest, where(rows[:_FRESH], at > np.repeat(ends, lengths) - count))
 
 
 def _priced_runs(folded: Folded, ends: Column, steps: Column) -> tuple[Column, Column]:
@@ -80,4 +79,4 @@ def moves(folded: Folded, first: int, step: int, steps: Column) -> Column:
     bond = folded.rows[BOND][ends]
     changed = np.ones(len(ends), dtype=np.bool_)
     changed[1:] = (bond[1:] != bond[:-1]) | (prices[1:] != prices[:-1])
-    return np.stack([second[ends], bond, prices])[:, changed]
+    return where(np.stack([second[ends], bond, prices]), changed)

@@ -1,6 +1,7 @@
 """What market data remembers: the open days' tape, and what it carries between sessions."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 
 from kupon_book.book import Book
 from kupon_contracts.commands import RecordDeals, RecordPrices, RecordQuotes
+from kupon_contracts.facts import Fact
 from kupon_contracts.prices import Carry, LastDeals
 from kupon_contracts.sessions import Session
 from kupon_contracts.tape import E8
@@ -92,11 +94,26 @@ class MarketState:
 
     def price_steps(self, tape: DealTape) -> Column:
         """By the tape's bond positions."""
-        known = self.steps_e8
+        known = self._steps_e8
         for bond in tape.bonds:
             if bond not in known:
                 known[bond] = int(self.book.bonds[bond].price_step * E8)
         return np.array([known[bond] for bond in tape.bonds], dtype=np.int64)
+
+    def faces(self, bonds: list[str], day: dt.date) -> list[tuple[int, int]]:
+        """Each bond's face on the day, as a fraction."""
+        if day not in self._faces:
+            self._faces.clear()
+        known = self._faces.setdefault(day, {})
+        for bond in bonds:
+            if bond not in known:
+                known[bond] = self.book.schedule(bond, day).face(day).as_integer_ratio()
+        return [known[bond] for bond in bonds]
+
+    def record(self, facts: Iterable[Fact]) -> None:
+        self.book.record(facts)
+        self._steps_e8.clear()
+        self._faces.clear()
 
     # Memos: each can be worked out from the fields above, and none enters a snapshot.
 
@@ -110,5 +127,9 @@ class MarketState:
         return {}
 
     @cached_property
-    def steps_e8(self) -> dict[str, int]:
+    def _steps_e8(self) -> dict[str, int]:
+        return {}
+
+    @cached_property
+    def _faces(self) -> dict[dt.date, dict[str, tuple[int, int]]]:
         return {}

@@ -67,6 +67,7 @@ class Schedule:
         self._redeemed_on = principal[-1][0] if closes else _NEVER
         self._record(coupons, principal)
         self._redeem_early(actions, coupons, principal)
+        self._accrued: dict[dt.date, Decimal | None] = {}
         self._flows: dict[tuple[dt.date, bool], Flows] = {}
 
     def face(self, day: dt.date) -> Decimal:
@@ -77,6 +78,16 @@ class Schedule:
 
     def accrued(self, day: dt.date) -> Decimal | None:
         """Interest per bond on that day's face, to 0.01. None is unknown."""
+        # An index asks for each day three times: as settlement, as the day, and as the day before.
+        known = self._accrued
+        if day not in known:
+            # Replaced and never emptied, as threads share a schedule.
+            if len(known) > 15:
+                known = self._accrued = {}
+            known[day] = self._accrue(day)
+        return known[day]
+
+    def _accrue(self, day: dt.date) -> Decimal | None:
         if day >= self._redeemed_on:
             return NOTHING
         at = bisect_right(self._period_ends, day)
@@ -191,7 +202,7 @@ class Schedule:
         if action is None or action.date >= self._redeemed_on:
             return
         day = action.date
-        interest, price = self.accrued(day), _share(self.face(day), action.value or _ZERO)
+        interest, price = self._accrue(day), _share(self.face(day), action.value or _ZERO)
         self._redeemed_on = day
         if day <= self._known_until:
             self._known_until = _NEVER

@@ -69,8 +69,8 @@ class Book:
             standing.update((row.key, row) for row in rows)
             self.packed_cashflows[bond] = pack_cashflows(standing.values())
         self._dossiers.clear()
-        self._issued.clear()
-        self._dated.clear()
+        for memo in ("_issued", "_dated"):
+            vars(self).pop(memo, None)
 
     def _put(self, fact: Fact) -> None:
         match fact:
@@ -234,7 +234,7 @@ class Book:
         """Defaults and technical defaults of the bond's issuer, on any of its bonds, oldest first."""
         issuer = self.bonds[bond].issuer
         found = []
-        for subject in (issuer, *self._bonds_with_actions(issuer)) if issuer else (bond,):
+        for subject in (issuer, *self._issued.get(issuer, ())) if issuer else (bond,):
             for action in self._actions(subject, day):
                 if action.action not in ("default", "technical_default"):
                     continue
@@ -255,11 +255,6 @@ class Book:
 
     def subjects_with_news(self, after: dt.date, through: dt.date) -> set[str]:
         """The issuers and bonds with a rating or an action dated after one day, up to another."""
-        if not self._dated:
-            self._dated[dt.date.min] = set()
-            for subject, rows in (*self.ratings.items(), *self.actions.items()):
-                for row in rows:
-                    self._dated.setdefault(row.date, set()).add(subject)
         days = (after + dt.timedelta(n + 1) for n in range((through - after).days))
         return {subject for day in days for subject in self._dated.get(day, ())}
 
@@ -272,24 +267,25 @@ class Book:
             return False
         return (bond.listed or day) > day or self.delisting(subject, day - dt.timedelta(1)) is not None
 
-    def _bonds_with_actions(self, issuer: str) -> list[str]:
-        if not self._issued:
-            self._issued[None] = []
-            for subject in sorted(self.actions.keys() & self.bonds.keys()):
-                self._issued.setdefault(self.bonds[subject].issuer, []).append(subject)
-        return self._issued.get(issuer, [])
-
     @cached_property
     def _dossiers(self) -> dict[str, Dossier]:
         return {}
 
     @cached_property
     def _dated(self) -> dict[dt.date, set[str]]:
-        return {}
+        found: dict[dt.date, set[str]] = {}
+        for subject, rows in (*self.ratings.items(), *self.actions.items()):
+            for row in rows:
+                found.setdefault(row.date, set()).add(subject)
+        return found
 
     @cached_property
     def _issued(self) -> dict[str | None, list[str]]:
-        return {}
+        """Each issuer's bonds that have an action."""
+        found: dict[str | None, list[str]] = {}
+        for subject in sorted(self.actions.keys() & self.bonds.keys()):
+            found.setdefault(self.bonds[subject].issuer, []).append(subject)
+        return found
 
 
 def _file(rows: list[_Dated], fact: _Dated) -> None:

@@ -40,14 +40,12 @@ class Dossier:
         stage = bisect_right(self._news, day)
         schedule = self._schedules.get(stage)
         if schedule is None:
-            # A close needs the day and the day before; older stages are seldom asked for again.
-            if len(self._schedules) > 1:
-                del self._schedules[next(iter(self._schedules))]
             known = (row for row in unpack_cashflows(self._packed) if (row.known or day) <= day)
             latest = {(row.kind, row.date): row for row in known}
             rows = [row for row in latest.values() if not row.cancelled]
             schedule = Schedule(self._bond, rows, [a for a in self._actions if a.date <= day])
-            self._schedules[stage] = schedule
+            # A close needs the day and the day before; older stages are seldom asked for again.
+            self._schedules = dict([*list(self._schedules.items())[-1:], (stage, schedule)])
         return schedule
 
 

@@ -43,7 +43,7 @@ def grades_held(screen: Rated, bond: str, book: Book, day: dt.date) -> list[Held
 
 
 def rated(screen: Rated, bond: str, at: Screening) -> Finding:
-    held, needed = grades_held(screen, bond, at.book, at.formation), _needed(screen)
+    held, needed = grades_held(screen, bond, at.book, at.formation), at.once(_needed, screen)
     if not held:
         return screen.unrated_passes, "unrated", needed
     too_high = any(

@@ -1,8 +1,11 @@
 """What the screens of one review look at. Nothing in it is dated after the formation date."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import ROUND_HALF_UP, Decimal
+from functools import cached_property
+from typing import Any, TypeVar
 
 from kupon_base.history import Activity
 from kupon_base.state import BaseState
@@ -12,6 +15,8 @@ from kupon_bonds.schedule import Schedule
 from kupon_bonds.yields import Analytics, NoYield, to_worst
 from kupon_book.book import Book
 
+_Rule = TypeVar("_Rule")
+_Found = TypeVar("_Found")
 Finding = tuple[bool | None, str, str]
 """Whether the bond passes (None: the data is absent), what was seen, and what was needed."""
 
@@ -27,6 +32,14 @@ class Screening:
     _windows: dict[tuple[dt.date, dt.date], list[dt.date]] = field(default_factory=dict)
     _activity: dict[tuple[dt.date, dt.date, bool], Activity] = field(default_factory=dict)
     _worst: dict[str, Analytics | NoYield] = field(default_factory=dict)
+    _once: dict[object, Any] = field(default_factory=dict)
+
+    def once(self, work_out: Callable[[_Rule], _Found], screen: _Rule) -> _Found:
+        """What is the same for every bond of the review."""
+        if work_out not in self._once:
+            self._once[work_out] = work_out(screen)
+        found: _Found = self._once[work_out]
+        return found
 
     @property
     def book(self) -> Book:
@@ -53,6 +66,13 @@ class Screening:
             self._windows[window] = self.book.calendar.working_days(*window)
         return self._windows[window]
 
+    def last_days(self, count: int) -> list[dt.date]:
+        """So many working days before the formation date."""
+        if count not in self._once:
+            self._once[count] = self.working_days(self.book.calendar.shift(self.formation, -count))
+        days: list[dt.date] = self._once[count]
+        return days
+
     def activity(self, start: dt.date, end: dt.date | None = None, *, money: bool = False) -> Activity:
         key = (start, end or self.formation, money)
         if key not in self._activity:
@@ -60,7 +80,7 @@ class Screening:
             self._activity[key] = self.state.history.activity(self.family, days, money=money)
         return self._activity[key]
 
-    @property
+    @cached_property
     def previous_quarter(self) -> tuple[dt.date, dt.date]:
         end = dt.date(self.formation.year, (self.formation.month - 1) // 3 * 3 + 1, 1)
         return add_months(end, -3), end

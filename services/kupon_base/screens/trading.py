@@ -34,7 +34,7 @@ def traded_often(screen: rules.TradedOften, bond: str, at: Screening) -> Finding
         needed = f"≥ {share}% of days, and ≥ {screen.new_at_least_days}"
         return at.unless_history_is_short((passes, seen, needed), listed)
     recent = add_months(at.formation, -screen.recent_months)
-    last = at.book.calendar.shift(at.formation, -screen.recent_days)
+    last = at.last_days(screen.recent_days)[0]
     (long, of_long), (short, of_short), (lately, _) = (
         (at.activity(since).days[bond], len(at.working_days(since))) for since in (start, recent, last)
     )
@@ -72,7 +72,7 @@ def quarter_traded_days(screen: rules.QuarterTradedDays, bond: str, at: Screenin
 def yield_spread(screen: rules.YieldSpread, bond: str, at: Screening) -> Finding:
     points = screen.at_most_points if at.spread_points is None else at.spread_points
     needed, calendar = f"≤ the curve + {points} points", at.book.calendar
-    days = at.working_days(calendar.shift(at.formation, -screen.days))
+    days = at.last_days(screen.days)
     yields = curves = Decimal(0)
     for day in days:
         price, curve = Valuation(at.state, at.family, day).price_pct(bond), _curve_on(day, at)
