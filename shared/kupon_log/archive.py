@@ -3,7 +3,7 @@
 import shutil
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
@@ -87,7 +87,8 @@ class Archive:
             if self._folder:
                 (self._folder / name).unlink(missing_ok=True)
             else:
-                self._store.rm_file(self._key(name))
+                with suppress(FileNotFoundError):
+                    self._store.rm_file(self._key(name))
 
     def _entries(self, name: str, block: Block) -> list[tuple[int, Stored]]:
         with self.open(name) as file:

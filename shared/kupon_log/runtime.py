@@ -36,10 +36,12 @@ def run(settings: Settings, core: Core[Any], writer: Writer) -> None:
     # A state is millions of long-lived objects, which the default thresholds would scan again and again.
     gc.freeze()
     gc.set_threshold(50_000, 20, 100)
+    gc.enable()
     asyncio.run(_Service(Log(settings), core, writer).run())
 
 
 def configure_logging() -> None:
+    logging.getLogger("faststream").setLevel(logging.WARNING)
     processors: list[Any] = [structlog.processors.add_log_level, structlog.processors.TimeStamper(fmt="iso")]
     if sys.stderr.isatty():
         processors.append(structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback))

@@ -7,7 +7,7 @@ from typing import IO, NamedTuple
 
 from kupon_contracts.core import COMMANDS
 from kupon_log.entry import GENESIS, Head
-from kupon_log.errors import DamagedLogError
+from kupon_log.errors import DamagedLogError, LogError
 from kupon_log.log import Log
 from kupon_log.stretch import Stretch, StretchWriter, check, digest_of
 from kupon_log.turns import Reader
@@ -60,14 +60,23 @@ def seal(log: Log, through: int | None = None, keep_bytes: int = 0) -> int:
         size = min(FILE_BYTES, survey.hot_bytes - keep_bytes)
         with next_stretch(log, before, goal, size) as (name, stretch, file):
             log.archive.put(name, file)
-        with log.archive.open(name) as stored:
-            check(stored, name, before.stretch, before.digest)
-        seqs = (word for stream, head in stretch.heads.items() for word in (stream, head.seq))
-        trimmed = log.redis.script("trim", stretch.after, stretch.through, name, stretch.size, *seqs)
-        if not trimmed and name not in log.archive.names():
-            log.archive.discard(name)  # Another process sealed these turns first.
-            if last_sealed(log, log.archive.names()) == before:
-                raise DamagedLogError("the archive's list of files in Redis is not whole")
+        try:
+            _hand_over(log, before, name, stretch)
+        except LogError:
+            names = log.archive.names()
+            if last_sealed(log, names) == before:
+                raise
+            # Another process sealed these turns first, or a retry met its own work.
+            if name not in names:
+                log.archive.discard(name)
+
+
+def _hand_over(log: Log, before: Sealed, name: str, stretch: Stretch) -> None:
+    with log.archive.open(name) as stored:
+        check(stored, name, before.stretch, before.digest)
+    seqs = (word for stream, head in stretch.heads.items() for word in (stream, head.seq))
+    if not log.redis.script("trim", stretch.after, stretch.through, name, stretch.size, *seqs):
+        raise DamagedLogError("the archive's list of files in Redis is not whole")
 
 
 def keep_window(log: Log) -> int:

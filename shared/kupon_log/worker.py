@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Generic
 
 import structlog
@@ -48,6 +49,39 @@ class Worker(Generic[State]):
 
     def recover(self) -> None:
         """The one way to start, whether for the first time, after a crash or with the cache gone."""
+        while True:
+            with suppress(CacheLostError):
+                return self._recover()
+
+    def advance(self, through: int) -> None:
+        """Takes every turn up to a moment that the service to the left has finished."""
+        if self.moment == 0 and self.log.survey().archived_through:
+            self.recover()  # A backup was restored under us.
+        while True:
+            with suppress(CacheLostError):
+                return self._advance(through)
+            self.recover()
+
+    def look_around(self) -> None:
+        """Notices, even with nothing to do, a log that has lost its tail or a cache that was emptied."""
+        head = self._replica.heads[COMMANDS]
+        if self.log.heads_at(head.seq, [COMMANDS])[COMMANDS] != head:
+            raise damaged(COMMANDS, head.seq, "it was acknowledged, and is gone")
+        try:
+            with self._database.transaction() as connection:
+                self._projection.require_intact(connection)
+        except CacheLostError:
+            self.recover()
+
+    def rest(self) -> None:
+        """Before a clean stop: spares the next start a long recall."""
+        if time.process_time() - self._snapshot_cpu > _RECALL_WORTH_A_SNAPSHOT_SECONDS and self.moment:
+            with suppress(CacheLostError):
+                self._projection.commit(
+                    self.moment, self._replica.heads, self._replica.snapshot(regular=False)
+                )
+
+    def _recover(self) -> None:
         self.log.redis.require_durability()
         require_tail(self.log)
         self._database.prepare()
@@ -67,32 +101,6 @@ class Worker(Generic[State]):
                 break
         self._commit_cache()
         self._logger.info("recovered", snapshot=start, moment=self.moment)
-
-    def advance(self, through: int) -> None:
-        """Takes every turn up to a moment that the service to the left has finished."""
-        try:
-            if self.moment == 0 and self.log.survey().archived_through:
-                self.recover()  # A backup was restored under us.
-            self._advance(through)
-        except CacheLostError:
-            self.recover()
-            self._advance(through)
-
-    def look_around(self) -> None:
-        """Notices, even with nothing to do, a log that has lost its tail or a cache that was emptied."""
-        head = self._replica.heads[COMMANDS]
-        if self.log.heads_at(head.seq, [COMMANDS])[COMMANDS] != head:
-            raise damaged(COMMANDS, head.seq, "it was acknowledged, and is gone")
-        try:
-            with self._database.transaction() as connection:
-                self._projection.require_intact(connection)
-        except CacheLostError:
-            self.recover()
-
-    def rest(self) -> None:
-        """Before a clean stop: spares the next start a long recall."""
-        if time.process_time() - self._snapshot_cpu > _RECALL_WORTH_A_SNAPSHOT_SECONDS and self.moment:
-            self._projection.commit(self.moment, self._replica.heads, self._replica.snapshot(regular=False))
 
     def _advance(self, through: int) -> None:
         replica = self._replica

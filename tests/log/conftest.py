@@ -8,7 +8,7 @@ from kupon_log.store import Store
 from support.server import DEBIAN_REDIS, server
 
 
-@pytest.fixture(scope="package", params=["embedded", "redis"])
+@pytest.fixture(scope="package", params=["embedded", pytest.param("redis", marks=pytest.mark.slow)])
 def binary(request):
     if request.param == "redis" and not DEBIAN_REDIS:
         pytest.skip("redis-server is not installed")

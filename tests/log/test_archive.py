@@ -1,5 +1,6 @@
 import datetime as dt
 import io
+import itertools
 import random
 import tarfile
 import uuid
@@ -18,7 +19,7 @@ from kupon_log.sealing import seal
 from kupon_log.store import Store
 from kupon_log.turns import turns
 from kupon_log.verify import verify
-from support.toy_cores import contents, note, settle, story
+from support.toy_cores import contents, note, settle, story, worker
 
 
 @pytest.fixture(autouse=True)
@@ -77,6 +78,26 @@ def test_services_recover_and_go_on_from_an_archived_log(filled, new_store):
         settle(store.log)
     assert contents(filled.log) == contents(plain.log)
     assert filled.cache.count() == plain.cache.count()
+
+
+def test_a_cache_deleted_in_the_middle_of_a_recovery_is_filled_from_the_start(filled):
+    file, asked = filled.settings.data / "cache.sqlite", itertools.count()
+    before = filled.cache.count()
+    file.unlink()
+    worker(filled.log, "reference", group_seconds=0, stopping=lambda: next(asked) == 3 and file.unlink())
+    settle(filled.log, ["market", "base", "index"])
+    assert filled.cache.count() == before
+
+
+def test_a_sealer_whose_file_a_rival_discarded_goes_on(filled, monkeypatch):
+    put = filled.log.archive.put
+
+    def overtaken(name, file):
+        monkeypatch.setattr(filled.log.archive, "put", put)
+        filled.archive(5)
+
+    monkeypatch.setattr(filled.log.archive, "put", overtaken)
+    assert filled.archive() == 12 and verify(filled.log).ok
 
 
 def test_a_reader_is_not_disturbed_by_a_trim_under_it(filled):

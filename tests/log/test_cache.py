@@ -12,6 +12,7 @@ from kupon_contracts.events import AlertRaised, ClosePublished, CloseWithdrawn, 
 from kupon_contracts.restatements import Change
 from kupon_contracts.values import Close, Indicators, Value
 from kupon_log import snapshots
+from kupon_log.errors import LogFullError
 from kupon_log.tables import FormatRow, SnapshotRow
 from kupon_log.writers import Writer
 from support.server import POSTGRES, postgres, server
@@ -27,7 +28,7 @@ def redis_url(tmp_path_factory):
         yield url
 
 
-@pytest.fixture(scope="module", params=["sqlite", "postgresql"])
+@pytest.fixture(scope="module", params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
 def sql_url(request):
     if request.param == "sqlite":
         yield None
@@ -225,3 +226,17 @@ def test_a_snapshot_taken_on_stopping_keeps_the_rhythm_and_is_replaced(store, mo
     with store.cache.engine.begin() as connection:
         kept = connection.execute(sa.select(SnapshotRow.moment, SnapshotRow.regular)).all()
     assert sorted(kept) == [(10, True), (14, True), (16, False)]
+
+
+def test_a_full_cache_stops_the_service_and_is_caught_up_later(store, sql_url):
+    if sql_url:
+        pytest.skip("only SQLite can be given a limit")
+    store.submit(story(100), "operator")
+    reference = worker(store.log, "reference")
+    with reference._database.transaction() as connection:
+        connection.exec_driver_sql("PRAGMA max_page_count = 1")
+    with pytest.raises(LogFullError, match="SQL cache is full"):
+        reference.advance(200)
+    settle(store.log, ["reference"])
+    with store.cache.engine.begin() as connection:
+        assert connection.scalar(sa.text("SELECT count(*) FROM events")) == 200 + 100

@@ -6,6 +6,7 @@ import pytest
 from kupon_contracts.commands import DeclineReview
 from kupon_contracts.core import SERVICES
 from kupon_log.errors import CannotApplyError, DamagedLogError, DivergedError, ServiceDownError
+from kupon_log.health import Health
 from kupon_log.presence import announced
 from kupon_log.turns import turn_at, turns
 from kupon_log.writers import Writer
@@ -69,7 +70,7 @@ def test_a_door_sees_its_command_refused(log):
         turn_at(log, 3)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_batch_sizes_speeds_restarts_and_copies_never_change_the_log(log, undisturbed, seed):
     chance, commands = random.Random(seed), story(12)
     copies = [worker(log, name, group_seconds=chance.choice([0, 9])) for name in SERVICES * 2]
@@ -178,3 +179,12 @@ def test_waiting_ends_when_a_service_is_absent_or_has_failed(new_store):
         settle(store.log)
     with pytest.raises(ServiceDownError, match=r"market service has stopped.*a wrong cent"):
         new_store(prefix=store.settings.prefix, data=store.settings.data).wait()
+
+
+def test_a_service_is_unhealthy_only_for_turns_that_it_could_have_taken(new_store):
+    log = new_store(patience_seconds=1e-6).log
+    reference, market = worker(log, "reference"), worker(log, "market")
+    log.submit([note("a")], "operator")
+    assert [Health(it).report()["healthy"] for it in (reference, market)] == [False, True]
+    reference.advance(1)
+    assert [Health(it).report()["healthy"] for it in (reference, market)] == [True, False]

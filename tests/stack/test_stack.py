@@ -85,7 +85,7 @@ def test_two_commands_share_a_stack_and_the_first_does_not_stop_it_under_the_sec
     assert eventually(lambda: not stack_processes(tmp_path))
 
 
-@pytest.mark.parametrize("victim", ["command", "keeper"])
+@pytest.mark.parametrize("victim", ["command", pytest.param("keeper", marks=pytest.mark.slow)])
 def test_sigkill_leaves_no_process_and_loses_nothing(tmp_path, victim):
     with script(HOLD, tmp_path) as command:
         assert command.stdout.readline() == "1\n"
@@ -165,6 +165,7 @@ def test_a_failed_services_reason_reaches_the_caller_and_its_mended_release_goes
         assert store.cache.settled() == 1
 
 
+@pytest.mark.slow
 def test_a_supervised_stack_restarts_what_dies(tmp_path):
     with stack(tmp_path, "supervised", cores=TOYS) as store:
         for name in ("market", "server", "index"):

@@ -4,6 +4,7 @@ A lease is a connection. On it a command may send a line that asks for the servi
 """
 
 import fcntl
+import gc
 import json
 import os
 import select
@@ -17,7 +18,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 from kupon.stack import server
@@ -112,12 +112,12 @@ class _Keeper:
         if self._services:
             return
         # Imported once, here, so that each service is only a fork.
-        from kupon.stack.service import serve
+        from kupon.stack.service import preload, serve
         from kupon_contracts.core import SERVICES
         from kupon_log.settings import Settings
 
         with suppress(Exception):  # Each service meets the same error, and reports it.
-            resolve_name(request["cores"])
+            preload(request["cores"])
         for offset, name in enumerate(SERVICES):
             port = request["settings"]["metrics_port"]
             settings = Settings(**request["settings"] | {"metrics_port": port and port + offset})
@@ -163,6 +163,7 @@ def _say(connection: socket.socket, line: str) -> None:
 
 
 def _main(data: Path, first: socket.socket) -> None:
+    gc.disable()  # It makes no garbage to speak of, and imports are quicker without.
     os.umask(0o077)
     lock = os.open(data / "stack/lock", os.O_RDWR | os.O_CREAT)
     os.set_inheritable(lock, True)

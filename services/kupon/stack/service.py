@@ -10,9 +10,11 @@ import structlog
 
 from kupon.stack import CORES
 from kupon_contracts.core import SERVICES
+from kupon_contracts.registry import MESSAGES
 from kupon_log import runtime
 from kupon_log.presence import reason_of
 from kupon_log.settings import Settings
+from kupon_log.snapshots import fingerprint
 from kupon_log.writers import Writer
 
 
@@ -38,6 +40,14 @@ def serve(
         return 1
     logger.info("stopped")
     return 0
+
+
+def preload(cores: str) -> None:
+    """For a process that forks services: they share this work, and the fingerprint is that of loaded code."""
+    for kind in MESSAGES.values():
+        kind.model_rebuild()
+    for service in SERVICES:
+        fingerprint(resolve_name(cores)(Writer(service)))
 
 
 def _mistake(service: str, only: Collection[str], besides: Collection[str]) -> str | None:
