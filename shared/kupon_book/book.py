@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from operator import attrgetter
 from typing import TypeVar
 
@@ -274,9 +275,9 @@ class Book:
     @cached_property
     def _dated(self) -> dict[dt.date, set[str]]:
         found: dict[dt.date, set[str]] = {}
-        for subject, rows in (*self.ratings.items(), *self.actions.items()):
-            for row in rows:
-                found.setdefault(row.date, set()).add(subject)
+        rows: Iterable[Rating | Action] = chain(*self.ratings.values(), *self.actions.values())
+        for row in rows:
+            found.setdefault(row.date, set()).add(row.subject)
         return found
 
     @cached_property
