@@ -15,6 +15,7 @@ from kupon_gateway import problems
 from kupon_gateway.api import PREFIX, feed, operations, probes, stream
 from kupon_gateway.gateway import Gateway
 from kupon_gateway.guard import require_guards, rule_of
+from kupon_gateway.metrics import registry_of
 from kupon_gateway.perimeter import Perimeter
 
 _PROBLEM = {"model": problems.Problem, "description": "Why the request failed."}
@@ -48,7 +49,7 @@ def create_app(gateway: Gateway) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         responses={"4XX": _PROBLEM, "5XX": _PROBLEM},
     )
-    app.state.gateway = gateway
+    app.state.gateway, app.state.metrics = gateway, registry_of(gateway)
     for kind in (*problems.EXPECTED, Exception):
         app.add_exception_handler(kind, _failed)
     for routes in (feed.routes, stream.routes, operations.routes()):

@@ -14,7 +14,7 @@ from kupon_desk.operation import Role
 from kupon_gateway.gateway import gateway_of
 from kupon_gateway.problems import HttpError
 from kupon_gateway.sessions import Caller, address_of
-from kupon_gateway.uploads import MOST_FILES
+from kupon_gateway.uploads import form_of
 
 PUBLIC = None
 """In place of roles: no credential is needed."""
@@ -108,7 +108,7 @@ async def _refuse_forgery(request: Request, rule: Rule) -> None:
         raise HttpError(403, "This request came from another site.")
     if caller is None or rule.roles is None:
         return
-    given = request.headers.get("x-csrf-token") or (await request.form(max_files=MOST_FILES)).get("csrf")
+    given = request.headers.get("x-csrf-token") or (await form_of(request)).get("csrf")
     if not (isinstance(given, str) and given.isascii() and hmac.compare_digest(given, caller.csrf)):
         raise HttpError(403, "This form is out of date, or came from another site. Load the page again.")
 

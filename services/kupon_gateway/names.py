@@ -20,6 +20,10 @@ def person(name: str) -> str:
     return plain.replace("rn", "m").replace("vv", "w")
 
 
+def is_reserved(name: str) -> bool:
+    return person(name) in map(person, _RESERVED)
+
+
 def checked(name: str) -> str:
     name = unicodedata.normalize("NFKC", name)
     if not _NAME.fullmatch(name):
@@ -27,6 +31,6 @@ def checked(name: str) -> str:
             f"{name[:70]!r} cannot be a name. It takes up to 64 Latin or Russian letters and digits, "
             "with . _ - or @ after the first."
         )
-    if person(name) in map(person, _RESERVED):
+    if is_reserved(name):
         raise BadInputError(f"{name} cannot be a name: the platform acts as {', '.join(_RESERVED)}.")
     return name

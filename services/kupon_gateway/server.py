@@ -57,7 +57,6 @@ def serving(gateway: Gateway, listener: socket.socket) -> Iterator[threading.Thr
         )
     )
     thread = threading.Thread(target=server.run, args=([listener.dup()],), name="http", daemon=True)
-    gateway.desk.begin()
     with ExitStack() as stack:
         # The clock's thread gives way at each call to Redis, and would wait 5 ms behind a replay each time.
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())

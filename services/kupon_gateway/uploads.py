@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 import anyio
-from starlette.datastructures import UploadFile
+from starlette.datastructures import FormData, UploadFile
 from starlette.requests import Request
 
 from kupon_desk.failures import BadInputError, DeskError
@@ -16,11 +16,17 @@ from kupon_log.files import needing_room
 MOST_FILES = 10_000
 
 
+async def form_of(request: Request) -> FormData:
+    """Read once; large files are spooled to the temporary folder."""
+    with needing_room(Path(tempfile.gettempdir())):
+        return await request.form(max_files=MOST_FILES)
+
+
 @asynccontextmanager
 async def received(request: Request) -> AsyncIterator[tuple[tuple[Path, ...], dict[str, str]]]:
     """The form's `files`, and its other fields. Files named `input/deals.csv` and so on make a folder."""
     with needing_room(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory(prefix="kupon-") as folder:
-        form = await request.form(max_files=MOST_FILES)
+        form = await form_of(request)
         uploads = [part for part in form.getlist("files") if isinstance(part, UploadFile) and part.filename]
         if not uploads:
             raise BadInputError("Send one or more files, as `files` in a multipart form.")

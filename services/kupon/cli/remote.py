@@ -20,6 +20,7 @@ from kupon_gateway.api import PREFIX
 Shape = TypeVar("Shape", bound=BaseModel)
 
 _ALL_ROWS = 10**9
+_SMALL_BYTES = 2**18
 _FAILURES: dict[int, type[DeskError]] = {404: NotFoundError} | dict.fromkeys((400, 413, 422), BadInputError)
 
 
@@ -120,7 +121,7 @@ def _parts(paths: Sequence[Path], opened: ExitStack) -> Iterator[tuple[str, IO[b
         taken.add(name := next(name for name in names if name not in taken))
         try:
             if not path.is_dir():
-                yield _sendable(name), opened.enter_context(path.open("rb"))
+                yield _sendable(name), _content(path, opened)
                 continue
             if not (files := sorted(file for file in path.iterdir() if not file.is_dir())):
                 raise BadInputError(
@@ -128,10 +129,17 @@ def _parts(paths: Sequence[Path], opened: ExitStack) -> Iterator[tuple[str, IO[b
                 )
             for file in files:
                 # A hidden file is never read, though its name can matter. Its content stays here.
-                content = io.BytesIO() if file.name.startswith(".") else opened.enter_context(file.open("rb"))
+                content = io.BytesIO() if file.name.startswith(".") else _content(file, opened)
                 yield f"{_sendable(name)}/{_sendable(file.name)}", content
         except OSError as error:
             raise BadInputError(f"{error.filename}: cannot be read: {error.strerror}.") from None
+
+
+def _content(path: Path, opened: ExitStack) -> IO[bytes]:
+    """A fetched folder has more files than a process may hold open; and a pipe has no length to declare."""
+    if path.is_file() and path.stat().st_size > _SMALL_BYTES:
+        return opened.enter_context(path.open("rb"))
+    return io.BytesIO(path.read_bytes())
 
 
 def _sendable(name: str) -> str:

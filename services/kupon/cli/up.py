@@ -1,5 +1,6 @@
 """Running the platform."""
 
+import gc
 import os
 import shlex
 import signal
@@ -56,7 +57,6 @@ def up(
         if gateway_only and cli.settings.metrics_port:
             stack.enter_context(open_metrics(gateway, cli.settings.metrics_host, cli.settings.metrics_port))
         if catch_up:
-            gateway.desk.begin()
             gateway.live.catch_up(cli.user)
         serve(gateway, listener, lambda url: _announce(gateway, url))
 
@@ -111,6 +111,7 @@ def serve(gateway: "Gateway", listener: socket.socket, announce: Callable[[str],
     configure_logging()
     with _until_signalled() as told, serving(gateway, listener) as http:
         gateway.live.stepped.wait(3)
+        gc.freeze()  # Or each full collection walks every module and bond, while an instant waits.
         announce(url_of(listener))
         while not told.wait(0.2):
             if not http.is_alive():

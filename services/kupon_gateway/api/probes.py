@@ -8,7 +8,6 @@ from kupon_desk.operation import READERS, ROLES, Reply, Role
 from kupon_gateway.api import PREFIX
 from kupon_gateway.gateway import gateway_of
 from kupon_gateway.guard import PUBLIC, allow, caller_of, guarded_router
-from kupon_gateway.metrics import registry_of
 from kupon_gateway.problems import HttpError
 
 routes = guarded_router(tags=["gateway"])
@@ -46,8 +45,7 @@ async def readiness(request: Request) -> Healthy:
 @allow(READERS)
 async def metrics(request: Request) -> Response:
     """For Prometheus."""
-    gateway = gateway_of(request)
-    text = await gateway.probes.run(lambda: generate_latest(registry_of(gateway)))
+    text = await gateway_of(request).queries.run(lambda: generate_latest(request.app.state.metrics))
     return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 

@@ -76,7 +76,7 @@ class Clock:
     def _advance(
         self, actor: str, timetable: Timetable, clock: dt.datetime, now: dt.datetime, watched: bool
     ) -> None:
-        if not watched and self._door.rows:
+        if not watched and now - clock >= SILENCE:
             # Market data dates a row's arrival by its own clock, so to it a backlog looks like silence.
             self._deaf_until = now + SILENCE
         for sitting in timetable.closing(clock, now):

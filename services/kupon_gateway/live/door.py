@@ -59,11 +59,13 @@ class Door:
                 self.rows[actor] += sum(map(rows_of, batches)) - sum(map(rows_of, over))
             for batch in batches:
                 self._notice(batch)
-        if over:
-            # Market data no longer has those days' tape, and would take a repeat for a correction.
-            TapeDoor(self._desk.acting(actor)).record(over)
-            moment = self._desk.store.log.last()
-        return moment
+        # Market data no longer has those days' tape, and would take a repeat for a correction.
+        return self.record_the_news(actor, over) if over else moment
+
+    def record_the_news(self, actor: str, batches: Sequence[Batch]) -> int:
+        """Slower: it reads each day's tape."""
+        door = TapeDoor(self._desk.acting(actor))
+        return door.record(batches) or door.seen
 
     def report(self, actor: str, refused: Sequence[Refused], key: str | None) -> None:
         if not refused:
@@ -94,6 +96,9 @@ class Door:
                 follower = self._current()
                 if not (commands := decide(follower)):
                     return follower.moment, False
+                if follower.moment == 0:
+                    self._desk.begin()  # No sooner: an empty log may be waiting for a backup.
+                    continue
                 with suppress(MovedOnError):
                     moment = self._desk.store.submit(commands, actor, key=key, expect=follower.moment)
                     if fresh := moment == follower.moment + len(commands):
@@ -101,7 +106,7 @@ class Door:
                     return moment, fresh
 
     def _current(self) -> Follower:
-        if self._follower is None:
+        if self._follower is None or (self._follower.moment == 0 and self._desk.store.log.last()):
             self._follower = Follower(self._desk.store)
         if batch := self._follower.refresh():
             self._notice(batch)

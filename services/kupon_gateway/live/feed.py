@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 from kupon_gateway.live.door import Door
@@ -48,7 +47,10 @@ class Feed:
         refused = [*stretch.unreadable, *(one for part in parts for one in part.refused)]
         # Refusals first: after a crash between the two, no row is missing without a word.
         self._door.report(INBOX, refused, stretch.claim)
-        # The key says that this stretch is recorded, though it read differently then.
-        with suppress(KeyReusedError):
-            self._door.record(INBOX, [batch for part in parts for batch in part.batches], stretch.claim)
+        batches = [batch for part in parts for batch in part.batches]
+        try:
+            self._door.record(INBOX, batches, stretch.claim)
+        except KeyReusedError:
+            # It was recorded, but read differently then: a bond was unknown, or a day was not over.
+            self._door.record_the_news(INBOX, batches)
         return refused

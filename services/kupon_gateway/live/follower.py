@@ -1,7 +1,5 @@
 """The little of the log that live mode needs, read straight from Redis: the book and the clock."""
 
-import datetime as dt
-
 from kupon_contracts.commands import AdvanceClock, RecordDeals, RecordFacts, RecordPrices, RecordQuotes
 from kupon_contracts.core import COMMANDS
 from kupon_contracts.events import FactsRecorded
@@ -47,16 +45,14 @@ class Follower:
 
     def _apply(self, command: Message) -> None:
         if isinstance(command, AdvanceClock):
-            clock: dt.datetime = self.clock or command.to
-            self.clock = max(clock, command.to)
+            self.clock = max(self.clock or command.to, command.to)
 
     def _read_facts(self) -> None:
         """A deal must not be refused for a bond that was recorded just before it."""
         if Writer(REFERENCE.name).through(self._log.survey().marks) < self._facts_awaited:
             self._log.wait(self._facts_awaited, timeout=self._log.settings.patience_seconds)
-        book, read = self.book.copy(), self._facts_read
-        for entry in self._log.read(REFERENCE.name, read):
+        for entry in self._log.read(REFERENCE.name, self._facts_read):
             if isinstance(entry.message, FactsRecorded):
-                book.record(entry.message.facts)
-            read = entry.seq
-        self.book, self._facts_read, self._facts_awaited = book, read, 0
+                self.book.record(entry.message.facts)
+            self._facts_read = entry.seq
+        self._facts_awaited = 0

@@ -44,7 +44,7 @@ class LiveState(Reply):
 
 class Live:
     def __init__(self, desk: Desk, settings: GatewaySettings, time_source: TimeSource) -> None:
-        self._store, self._settings, self.time = desk.store, settings, time_source
+        self._desk, self._store, self._settings, self.time = desk, desk.store, settings, time_source
         self.door = Door(desk, time_source)
         self.inbox = Inbox(desk.store.log.redis)
         self.feed = Feed(self.door, self.inbox, time_source)
@@ -103,7 +103,7 @@ class Live:
                 self._stand(self.clock.step(now))
 
     def state(self) -> LiveState:
-        fault, view = self.faults.get("live"), self.door.view()
+        fault, view = self.faults.get("live"), self._desk.reference()
         standing = Standing("failing", fault) if fault else self.standing
         sitting = view.clock and Timetable(view.book, dt.date.min).open_at(view.clock)
         return LiveState(
