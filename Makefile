@@ -1,0 +1,67 @@
+# Needs only Python 3.11 or later. Each target installs what it uses into $(VENV).
+
+PYTHON ?= python3
+VENV ?= .venv
+ARGS ?=
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+# Whole files to a worker, since a file's tests share their servers.
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile
+
+.PHONY: help demo install test test-slow test-install test-containers lint bench up down constraints
+.DELETE_ON_ERROR:
+
+help: ## Show this list
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-16s %s\n", $$1, $$2 }' Makefile
+
+demo: $(VENV)/.kupon ## Run all the indices over a made-up market, and open the console
+	$(BIN)/kupon demo $(ARGS)
+
+install: $(VENV)/.tools ## Install Kupon and the developer's tools
+
+test: install ## Run the quick tests: no Docker, no browser
+	$(PYTEST) $(ARGS)
+
+test-slow: install ## Run the tests that need Chromium, LibreOffice, Redis, PostgreSQL or minutes
+	$(PYTEST) -m 'slow and not containers' --ignore tests/install $(ARGS)
+
+test-install: install ## Install the wheel and a git URL outside the checkout, and run the demo
+	$(BIN)/python -m pytest -m slow tests/install $(ARGS)
+
+test-containers: install ## Run the whole stack in containers, and the compose file
+	$(BIN)/python -m pytest -m containers tests/containers $(ARGS)
+
+lint: install ## Check style, types and layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install ## Measure speed and memory
+	$(BIN)/python infra/bench $(ARGS)
+
+up: ## Start the platform in containers
+	@infra/stack up
+
+down: ## Stop it, and keep its data
+	@infra/stack down
+
+constraints: $(BIN)/python ## Pin every dependency anew, from a clean resolve
+	$(BIN)/python infra/pin_versions.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Kupon needs Python 3.11 or later: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+
+# An isolated build would take the newest build backend, whatever the constraints say.
+$(VENV)/.kupon: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing Kupon into $(VENV). The first time takes about a minute."
+	@$(INSTALL) hatchling editables
+	@$(INSTALL) --no-build-isolation --editable .
+	@touch $@
+
+$(VENV)/.tools: $(VENV)/.kupon
+	@echo "Installing the developer's tools into $(VENV)."
+	@$(INSTALL) --no-build-isolation --editable '.[dev]'
+	@touch $@
