@@ -48,7 +48,9 @@ down: ## Stop it, and keep its data
 	@infra/stack down
 
 constraints: $(BIN)/python ## Pin every dependency anew, from a clean resolve
-	$(BIN)/python infra/pin_versions.py
+	$(BIN)/python -m pip install --quiet uv
+	printf 'hatchling\neditables\n' | $(BIN)/uv pip compile pyproject.toml - --extra dev --upgrade --quiet \
+		--python-version 3.11 --no-annotate --custom-compile-command 'make constraints' --output-file constraints.txt
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Kupon needs Python 3.11 or later: make PYTHON=python3.11 ...")'
