@@ -45,17 +45,15 @@ class Rerun:
         # A family that was added later has no prices there, and a carried price can be of any age.
         if not self.index.chains.keys() >= set(families):
             start, self.index = Start(dt.date.min, 0), IndexState()
-        self.market = record.state(MARKET, start.moment)
+        self.market = replace(record.state(MARKET, start.moment), book=with_instants_only_for(book, families))
         if self.market.clock is None:
             from_the_beginning(record, self.market, first.day)
         assert self.market.clock
         self.start = start._replace(since=max(start.since, self.market.clock.date()))
-        self.market.book = with_instants_only_for(book, families)
-        self.market.steps_e8.clear()
 
         chains = {family: self.index.chains.get(family, Chain()) for family in sorted(book.editions)}
-        self.index.book, self.index.first_day = book, first.day
-        self.index.chains = {family: chain for family, chain in chains.items() if family in families}
+        own = {family: chain for family, chain in chains.items() if family in families}
+        self.index = replace(self.index, book=book, first_day=first.day, chains=own)
         # With no opening and no start in reach every base is dormant, and a chain only follows prices.
         self.bystanders = IndexState(
             book=replace(book, openings={}),
@@ -63,8 +61,7 @@ class Rerun:
             chains={family: chain for family, chain in chains.items() if family not in families},
         )
 
-        history = record.state(BASE, start.moment)
-        history.book, history.coming = book, {}
+        history = replace(record.state(BASE, start.moment), book=book, coming={})
         self.bases = Bases(record, start.moment, history, corrected)
         self._recall_decisions(families)
 
