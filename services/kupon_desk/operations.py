@@ -34,6 +34,8 @@ _MODULES: tuple[str, ...] = (
     "replay",
     "what_if",
     "after_deal",
+    "outline",
+    "composition",
 )
 # fmt: on
 

@@ -1,0 +1,101 @@
+"""The tabs that a review and a pro-forma base share: changes, verdicts and the bases formed."""
+
+from collections.abc import Awaitable, Callable, Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+from kupon_desk.composition import Composition, composition
+from kupon_desk.names import named
+from kupon_desk.review_views import CandidateView, DraftView, Proposal, VerdictRow
+from kupon_gateway.console.visit import Visit
+
+_Context = dict[str, object]
+_QUIET = ("pass", "skipped")
+
+
+class _Move(NamedTuple):
+    base: str
+    bond: str
+    issuer_name: str | None
+    joins: bool
+    weight: Decimal | None
+    """A joiner's in the new base; a leaver's in the old."""
+    candidate: CandidateView | None
+
+
+def failures(candidate: CandidateView) -> list[VerdictRow]:
+    return [verdict for verdict in candidate.verdicts if verdict.outcome in ("fail", "unknown")]
+
+
+_SHOWN: dict[str, Callable[[CandidateView], bool]] = {
+    "all": lambda bond: True,
+    "in": lambda bond: bond.chosen,
+    "out": lambda bond: not bond.chosen,
+    "near": lambda bond: len(failures(bond)) == 1,
+    "waived": lambda bond: any(verdict.outcome == "waived" for verdict in bond.verdicts),
+}
+
+
+async def tab_of(visit: Visit, proposal: Proposal) -> _Context:
+    tab = named("tab", visit.query.get("tab", "changes"), _TABS)
+    return {"proposal": proposal, "tab": tab, "failures": failures} | await _TABS[tab](visit, proposal)
+
+
+async def _changes(visit: Visit, proposal: Proposal) -> _Context:
+    candidates, moves = {candidate.bond: candidate for candidate in proposal.candidates}, list[_Move]()
+    for draft in proposal.drafts:
+        held = Composition()
+        if draft.leavers:
+            held = await visit.ask(composition, base=draft.base, date=proposal.priced)
+        moves += _moves(draft, held, candidates)
+    return {"page": visit.excerpt([move for move in moves if visit.finds(move.bond, move.issuer_name)])}
+
+
+def _moves(draft: DraftView, held: Composition, candidates: dict[str, CandidateView]) -> Iterator[_Move]:
+    members = {member.bond: member for member in held.members}
+    for bond in draft.leavers:
+        member, candidate = members.get(bond), candidates.get(bond)
+        known = member or candidate
+        name, weight = known.issuer_name if known else None, member.weight if member else None
+        yield _Move(draft.base, bond, name, False, weight, candidate)
+    for line in draft.constituents:
+        if line.joins:
+            yield _Move(draft.base, line.bond, line.issuer_name, True, line.weight, candidates.get(line.bond))
+
+
+async def _verdicts(visit: Visit, proposal: Proposal) -> _Context:
+    """A screen narrows the list to the bonds that did not simply pass it."""
+    shown, screen = _SHOWN[named("filter", visit.query.get("show", "all"), _SHOWN)], visit.query.get("screen")
+    found = [
+        bond
+        for bond in proposal.candidates
+        if shown(bond)
+        and visit.finds(bond.bond, bond.issuer, bond.issuer_name)
+        and (not screen or any(v.screen == screen and v.outcome not in _QUIET for v in bond.verdicts))
+    ]
+    barred = {tally.screen for tally in proposal.screens if tally.waivable == "no"}
+
+    def distance(bond: CandidateView) -> tuple[bool, bool, int]:
+        """Those that a decision could bring in come first."""
+        failed = failures(bond)
+        return any(verdict.screen in barred for verdict in failed), bond.chosen, len(failed)
+
+    return {"page": visit.excerpt(sorted(found, key=distance)), "barred": barred}
+
+
+async def _bases(visit: Visit, proposal: Proposal) -> _Context:
+    lines = [
+        (draft, line)
+        for draft in proposal.drafts
+        if visit.query.get("base", draft.base) == draft.base
+        for line in sorted(draft.constituents, key=lambda line: -(line.weight or 0))
+        if visit.finds(line.bond, line.issuer, line.issuer_name)
+    ]
+    return {"page": visit.excerpt(lines)}
+
+
+_TABS: dict[str, Callable[[Visit, Proposal], Awaitable[_Context]]] = {
+    "changes": _changes,
+    "verdicts": _verdicts,
+    "bases": _bases,
+}
