@@ -97,7 +97,8 @@ class SimulatedFeed:
 
 def _last_prices(desk: Desk, today: dt.date) -> tuple[dict[str, float], dict[str, float]]:
     """Of the bonds lately traded, and of those lately quoted, in % of face."""
-    traded, quoted = {}, {}
+    traded: dict[str, float] = {}
+    quoted: dict[str, float] = {}
     recorded = desk.store.cache.find(TapeRecorded, since=today - _RECENT)
     for command in tape_commands(desk, [row.moment for row in recorded]):
         match batch := command.batch:

@@ -1,8 +1,11 @@
 import json
 import random
+import re
 import signal
 import subprocess
 import threading
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +15,7 @@ from kupon_desk.desk import Desk
 from kupon_gateway.live.inbox import Inbox
 from kupon_gateway.live.running import Live
 from kupon_gateway.settings import GatewaySettings
+from kupon_log.store import Store
 from support.cli import KUPON, environment
 from support.gateway import served
 from support.live import MONDAY, Hands, advances, alerts, commands, deal, deal_numbers, post
@@ -140,4 +144,19 @@ def test_a_full_redis_refuses_clearly_holds_the_clock_and_loses_nothing(store):
         redis.config_set("maxmemory", 0)
         eventually(lambda: NOON in advances(store, before))
         eventually(lambda: site.client().get("/health/ready").status_code == 200)
+    assert deal_numbers(store, before) == [1]
+
+
+def test_the_manuals_redis_user_can_empty_the_inbox(store):
+    docs = Path(__file__).parents[2] / "docs"
+    door = re.search(r"user door on >PASSWORD (.*)", (docs / "log.md").read_text().replace("\\\n", ""))[1]
+    more = re.search(r"with `(~kupon:inbox\* .*?)`", (docs / "live.md").read_text())[1]
+    rules = re.findall(r"\(.*?\)|\S+", f"{door} {more}")
+    store.log.redis.command("ACL", "SETUSER", "door", "on", ">secret", *rules)
+    url = store.settings.redis_url.replace("://", "://door:secret@")
+    before = store.log.last()
+    post(store, deal(1, NOON), deal(2, NOON, "NOPE"))
+    with closing(Store(store.settings.model_copy(update={"redis_url": url}))) as limited:
+        gateway(limited).step()
+        assert Inbox(limited.log.redis).depth() == 0
     assert deal_numbers(store, before) == [1]

@@ -67,8 +67,8 @@ def _with_files(operation: _Operation) -> _Endpoint:
         async with received(request) as (files, single):
             form, known = await request.form(), operation.request.model_fields
             lists = {name for name, field in known.items() if isinstance(field.default, tuple)}
-            fields = {name: form.getlist(name) if name in lists else text for name, text in single.items()}
-            fields = {**fields, **in_path, "files": files}
+            given = {name: form.getlist(name) if name in lists else text for name, text in single.items()}
+            fields = {**given, **in_path, "files": files}
             return await _answer(operation, request, fields, hidden=f"{files[0].parent}/")
 
     return _signed(endpoint, operation)
