@@ -8,6 +8,7 @@ from decimal import Decimal
 from kupon_audit.base_notes import BaseNotes
 from kupon_audit.bases import Succession
 from kupon_audit.corrections import Correction, corrections
+from kupon_audit.garbage import seldom_collecting
 from kupon_audit.published import PublishedCloses
 from kupon_audit.published_intraday import revised_intraday
 from kupon_audit.published_prices import PublishedPrices
@@ -35,6 +36,7 @@ Progress = Callable[[int, int], None]
 """So many done, of so many."""
 
 
+@seldom_collecting()
 def recalculate(
     record: Record, materiality_bp: Decimal, progress: Progress = lambda done, total: None
 ) -> Recalculation | None:

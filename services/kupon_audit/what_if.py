@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from kupon_audit.garbage import seldom_collecting
 from kupon_audit.record import Record
 from kupon_audit.rerun import with_instants_only_for
 from kupon_audit.tape import AUDIT, from_the_beginning, run_market
@@ -29,6 +30,7 @@ class Alternative:
     notes: list[str] = field(default_factory=list)
 
 
+@seldom_collecting()
 def what_if(
     record: Record,
     book: Book,

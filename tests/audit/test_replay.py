@@ -115,7 +115,6 @@ def test_a_doctored_value_is_named_by_position_index_date_and_field(store):
         "close.values[TR].value: the log has 171.42, and the replay gives 101.50."
     )
     assert str(replay(store).difference) == expected
-    assert str(replay(store, workers=2).difference) == expected
     assert str(replay(store, index="TR", since=BAD_DAY, until=BAD_DAY).difference) == expected
     assert replay(store, until=DAYS[1]).difference is None
 

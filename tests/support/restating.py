@@ -16,8 +16,10 @@ from kupon_index.core import CORE as INDEX
 _RECORDED = dt.datetime(2026, 6, 1, tzinfo=dt.UTC)
 _WRITTEN_BY = {
     "reference": "FactsRecorded FactsCorrected EditionAdopted edition",
-    "base": "ReviewProposed ReviewApproved ReviewDeclined ExitPriceStated BaseTookEffect ground review_overdue",
-    "index": "ClosePublished CloseWithdrawn IntradayPublished CloseHeld CloseReleased ValuesTouched price_jump",
+    "base": "ReviewProposed ReviewApproved ReviewDeclined ExitPriceStated BaseTookEffect "
+    "ground review_overdue",
+    "index": "ClosePublished CloseWithdrawn IntradayPublished CloseHeld CloseReleased ValuesTouched "
+    "price_jump",
 }
 _WRITER = {name: service for service, names in _WRITTEN_BY.items() for name in names.split()}
 _TESTS = {

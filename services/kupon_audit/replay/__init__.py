@@ -43,13 +43,8 @@ def replay(
         jobs = plan.part(store, record, since, until, index)
     else:
         jobs = plan.whole(store, record, workers) if record.moment else []
-    total = sum(map(pool.size_of, jobs))
-    if min(workers, len(jobs)) > 1:
-        outcomes = pool.side_by_side(store, jobs, min(workers, len(jobs)), lambda done: progress(done, total))
-    else:
-        outcomes = pool.in_turn(store, jobs, lambda done: progress(done, total))
     tally, differences = Tally(), []
-    for outcome in outcomes:
+    for outcome in pool.perform_all(store, jobs, workers, progress):
         tally.add(outcome.tally)
         differences += [outcome.difference] if outcome.difference else []
     return Replayed(record.moment, tally, min(differences, key=_in_order, default=None))

@@ -1,14 +1,15 @@
-"""Runs a replay's jobs, on every core where the work repays starting processes."""
+"""Runs a replay's jobs in this process, and in others beside it."""
 
-import gc
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from contextlib import closing
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack, closing
 
+from kupon_audit.garbage import seldom_collecting
 from kupon_audit.record import Record, StoreSource
 from kupon_audit.replay.plan import Job
 from kupon_audit.replay.proposals import Proposal, rederive
@@ -16,47 +17,64 @@ from kupon_audit.replay.segment import Outcome, Tally, replay_segment
 from kupon_log.settings import Settings
 from kupon_log.store import Store
 
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
-
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_turn(store: Store, jobs: Sequence[Job], progress: Callable[[int], None]) -> Iterator[Outcome]:
-    """`progress` is told how many moments' worth is done."""
-    done, horizon = 0, None
-    for job in jobs:
-        if horizon is None or _begins(job) <= horizon:
-            shift = done - _begins(job) + 1
-            outcome = _perform(store, job, lambda moment, shift=shift: progress(moment + shift))  # type: ignore[misc]
-            horizon = outcome.difference.moment if outcome.difference else horizon
-            yield outcome
-        done += size_of(job)
-
-
-def side_by_side(
-    store: Store, jobs: Sequence[Job], workers: int, progress: Callable[[int], None]
-) -> Iterator[Outcome]:
+def perform_all(
+    store: Store, jobs: Sequence[Job], workers: int, progress: Callable[[int, int], None]
+) -> list[Outcome]:
     """Once there is a difference, only the jobs that could hold an earlier one are still started."""
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_become_a_worker)
-    try:
-        futures, done = {pool.submit(_perform_apart, store.settings, job): job for job in jobs}, 0
-        for future in as_completed(futures):
-            if future.cancelled():
-                continue
-            outcome = future.result()
-            for other, job in futures.items():
-                if outcome.difference and _begins(job) > outcome.difference.moment:
-                    other.cancel()
-            done += size_of(futures[future])
-            progress(done)
-            yield outcome
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    queue, total, others = _Queue(jobs), sum(map(_size, jobs)), min(workers, len(jobs)) - 1
+
+    def here(job: Job) -> Outcome:
+        return _perform(store, job, lambda moment: progress(queue.done + moment - _begins(job) + 1, total))
+
+    with ExitStack() as exits:
+        apart = []
+        if others > 0:
+            # Spawned, as neither SQLite's connections nor a server's threads survive a fork.
+            spawn = multiprocessing.get_context("spawn")
+            processes = exits.enter_context(ProcessPoolExecutor(others, spawn, initializer=_end_with_parent))
+            threads = exits.enter_context(ThreadPoolExecutor(others))
+
+            def there(job: Job) -> Outcome:
+                return processes.submit(_perform_apart, store.settings, job).result()
+
+            apart = [threads.submit(queue.drain, there) for _ in range(others)]
+        queue.drain(here)
+        for future in apart:
+            future.result()
+    return queue.outcomes
 
 
-def size_of(job: Job) -> int:
+class _Queue:
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self.outcomes: list[Outcome] = []
+        self.done = 0
+        self._waiting = deque(jobs)
+        self._lock = threading.Lock()
+
+    def drain(self, perform: Callable[[Job], Outcome]) -> None:
+        try:
+            while job := self._next():
+                outcome = perform(job)
+                with self._lock:
+                    self.outcomes.append(outcome)
+                    self.done += _size(job)
+                    if first := outcome.difference:
+                        self._waiting = deque(j for j in self._waiting if _begins(j) <= first.moment)
+        finally:
+            with self._lock:
+                self._waiting.clear()
+
+    def _next(self) -> Job | None:
+        with self._lock:
+            return self._waiting.popleft() if self._waiting else None
+
+
+def _size(job: Job) -> int:
     return 1 if isinstance(job, Proposal) else job.through - job.after
 
 
@@ -65,9 +83,10 @@ def _begins(job: Job) -> int:
 
 
 def _perform(store: Store, job: Job, reached: Callable[[int], None]) -> Outcome:
-    if isinstance(job, Proposal):
-        return Outcome(Tally(recalculations=1), rederive(Record(StoreSource(store)), job))
-    return replay_segment(store, job, reached)
+    with seldom_collecting():
+        if isinstance(job, Proposal):
+            return Outcome(Tally(recalculations=1), rederive(Record(StoreSource(store)), job))
+        return replay_segment(store, job, reached)
 
 
 def _perform_apart(settings: Settings, job: Job) -> Outcome:
@@ -75,14 +94,11 @@ def _perform_apart(settings: Settings, job: Job) -> Outcome:
         return _perform(store, job, lambda _: None)
 
 
-def _become_a_worker() -> None:
-    """It ends with its parent, however that ends."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
 def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=wait, daemon=True).start()
