@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 
 from pydantic import Field, StringConstraints
 
 from kupon_book.book import Book
 from kupon_contracts.facts import Day, Fact
+from kupon_contracts.tape import Mode
 from kupon_desk.as_of import moscow_time
 from kupon_desk.desk import Desk, Progress
 from kupon_desk.failures import BadInputError
@@ -69,7 +70,7 @@ def read_files(request: Files, book: Book, progress: Progress, *, published: boo
         date_order=request.date_order,
         decimal=request.decimal,
         encoding=request.encoding,
-        boards=dict(board.split("=") for board in request.board),  # type: ignore[misc]
+        boards={code: cast(Mode, mode) for code, mode in (board.split("=") for board in request.board)},
         date=request.date,
         published=published,
     )

@@ -53,6 +53,7 @@ class TapeDoor:
         self._desk, self._store = desk, desk.store
         self.seen, self._book, self.clock = desk.reference()
         self._unsettled: list[tuple[int, dt.date]] = []
+        self._sifting: set[dt.date] = set()
         self._overtaken = 0
         self._follow()
 
@@ -72,6 +73,7 @@ class TapeDoor:
 
     def sieve(self, day: dt.date, *, restoring: bool, distinct: bool = False) -> Sieve:
         """`distinct` promises that the rows to be sifted do not repeat each other."""
+        self._sifting = {day}
         settled = min(self._store.cache.settled(), self.seen)
         self._unsettled = [(moment, of) for moment, of in self._unsettled if moment > settled]
         moments = [row.moment for row in self._store.cache.find(TapeRecorded, day=day, as_of=settled)]
@@ -80,7 +82,8 @@ class TapeDoor:
 
     def submit(self, commands: Sequence[Command]) -> int:
         """Records sifted rows, and any other commands with them, in one step."""
-        days = {command.batch.date for command in commands if isinstance(command, TapeCommand)}
+        # The latest sieve may still be in use, although none of its rows are among these.
+        days = self._sifting | {c.batch.date for c in commands if isinstance(c, TapeCommand)}
         while commands := [
             c for c in commands if not (isinstance(c, AdvanceClock) and self.has_passed(c.to))
         ]:

@@ -151,7 +151,7 @@ def _restated(index: str, changes: Sequence[Change]) -> Iterator[Both]:
     yield Both(f"{index}, {span.en}: {revised.en} revised.", f"{index}, {span.ru}: {revised.ru}.")
     listed = changes
     if count > _CHANGES_LISTED:
-        largest = max(changes, key=lambda change: abs(change.basis_points or 0))
+        largest = max(changes, key=lambda change: abs(change.basis_points or Decimal(0)))
         listed = [c for c in changes if c in (changes[0], largest, changes[-1])]
         yield Both("Among them, with the largest change:", "В том числе, включая наибольшее изменение:")
     for change in listed:

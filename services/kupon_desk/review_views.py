@@ -119,7 +119,7 @@ def proposal_of(review: Review, book: Book) -> Proposal:
 
 def _issuer(bond: str, book: Book) -> dict[str, str | None]:
     issuer = book.issuer_of(bond)
-    return {"issuer": issuer and issuer.issuer, "issuer_name": issuer and issuer.name}
+    return {"issuer": book.bonds[bond].issuer, "issuer_name": issuer.name if issuer else None}
 
 
 def _draft(draft: Draft, book: Book) -> DraftView:

@@ -45,6 +45,7 @@ def run(desk: Desk, request: deliveries.FilesToRecord) -> Ran:
         days = delivery.days()
         if not request.trust_dates:
             deliveries.require_no_stray_day(desk, days)
+        desk.progress("Recording", 0, 0)
         reason = f"A run of {deliveries.names_of(request.files)}"
         facts, old_facts = _record_facts(desk, delivery, reference, reason)
         backfill = _Backfill(desk, delivery, _calendar_with(delivery, reference), reason)
@@ -102,6 +103,8 @@ class _Backfill:
                 continue
 
     def finish(self) -> None:
+        # The summary needs the new book. Folding it now overlaps with the services' last turns.
+        self._desk.reference()
         while self._in_flight:
             self._await_oldest()
         self._desk.store.wait(self._door.seen)

@@ -2,19 +2,14 @@
 
 import datetime as dt
 
-from kupon_contracts.events import (
-    RestatementApproved,
-    RestatementDeclined,
-    RestatementOvertaken,
-    RestatementProposed,
-)
+from kupon_audit.record import Record, StoreSource
 from kupon_desk.deadlines import Due, coming_due
 from kupon_desk.desk import Desk
 from kupon_desk.open_corrections import CorrectionInBrief, open_corrections
 from kupon_desk.operation import READERS, Reply, Request, operation
+from kupon_desk.restatements import OPEN, latest_restatement
 from kupon_desk.review_files import ReviewRow, review_files
 from kupon_desk.standings import Hold, IndexStanding, standings
-from kupon_log.cache import Cache
 
 
 class StatusRequest(Request):
@@ -72,7 +67,7 @@ def status(desk: Desk, request: StatusRequest) -> Status:
         held=now.held,
         deadlines=tuple(coming_due(book, clock, now, awaiting)) if clock else (),
         reviews=awaiting,
-        restatement=_open_restatement(desk.store.cache),
+        restatement=_open_restatement(desk, moment),
         corrections=tuple(open_corrections(desk)),
         services=tuple(Service(**service._asdict()) for service in platform.services),
         hot_bytes=platform.hot_bytes,
@@ -80,14 +75,14 @@ def status(desk: Desk, request: StatusRequest) -> Status:
     )
 
 
-def _open_restatement(cache: Cache) -> OpenRestatement | None:
-    for row, proposed in cache.events(RestatementProposed, newest_first=True, limit=1):
-        if not cache.count(RestatementApproved, RestatementDeclined, after=row.moment):
-            return OpenRestatement(
-                restatement=proposed.restatement,
-                proposer=proposed.proposer,
-                reason=proposed.reason,
-                changes=len(proposed.changes),
-                overtaken=bool(cache.count(RestatementOvertaken, after=row.moment)),
-            )
-    return None
+def _open_restatement(desk: Desk, moment: int) -> OpenRestatement | None:
+    latest = latest_restatement(Record(StoreSource(desk.store), moment))
+    if latest is None or latest.state not in OPEN:
+        return None
+    return OpenRestatement(
+        restatement=latest.restatement,
+        proposer=latest.proposer,
+        reason=latest.reason,
+        changes=latest.values,
+        overtaken=latest.state == "overtaken",
+    )

@@ -1,5 +1,8 @@
 """The command line. A command's module imports what it needs only when the command runs."""
 
+import gc
+import io
+import sys
 from importlib import import_module
 
 # fmt: off
@@ -27,6 +30,10 @@ _MODULES: tuple[str, ...] = (
 
 
 def main() -> None:
+    # Imports and facts are many objects and little garbage: the default would walk them over and over.
+    gc.set_threshold(50_000, 20, 100)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     from kupon.cli.app import app
 
     for module in _MODULES:

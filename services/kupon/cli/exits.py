@@ -4,11 +4,15 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import typer
 
 from kupon.cli import screen
 from kupon_desk.failures import DeskError
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
 
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
@@ -45,16 +49,19 @@ def _account_of(error: Exception) -> tuple[int, str, Sequence[str]] | None:
         case LogError():
             return 1, str(error), ()
         case ValidationError():
-            spell = (lambda key: f"KUPON_{key.upper()}") if error.title == "Settings" else _as_typed
-            mistakes = [
-                ": ".join([*(spell(str(key)) for key in mistake["loc"][:1]), mistake["msg"]])
-                for mistake in error.errors(include_url=False)
-            ]
+            mistakes = [_mistake(found, error.title.endswith("Settings")) for found in error.errors()]
             return 2, mistakes[0], mistakes[1:]
         case OSError():
             return 1, f"{error.filename}: {error.strerror}." if error.filename else str(error), ()
     return None
 
 
-def _as_typed(field: str) -> str:
-    return field.replace("_", "-")
+def _mistake(found: "ErrorDetails", is_setting: bool) -> str:
+    """In the words that the user typed: a flag's or a setting's name, and no regular expression."""
+    field = next((key for key in reversed(found["loc"]) if isinstance(key, str) and key != "[key]"), "")
+    name = f"KUPON_{field.upper()}" if is_setting else field.removesuffix("_pct").replace("_", "-")
+    what = {
+        "string_pattern_mismatch": f"{str(found['input'])[:80]!r} is not a possible value",
+        "string_too_short": "it cannot be empty",
+    }.get(found["type"], found["msg"])
+    return f"{name}: {what}." if name else f"{what}."

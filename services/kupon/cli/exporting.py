@@ -72,4 +72,4 @@ def export_results(cli: Invocation, out: Path, **chosen: Any) -> list[Path]:
 def _pinned(cli: Invocation, as_of: str | None) -> str:
     from kupon_desk import events
 
-    return as_of or str(cli.call(events.moment, events.MomentRequest()).moment)
+    return str(cli.call(events.moment, events.MomentRequest(as_of=as_of)).moment)

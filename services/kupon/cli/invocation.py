@@ -79,9 +79,13 @@ class Invocation:
 
     @cached_property
     def user(self) -> str:
+        from kupon_gateway.names import is_reserved
+
         name = self._user if self._user is not None else os.environ.get("KUPON_USER") or _login()
         if not (0 < len(name) <= _LONGEST_NAME and name.isprintable() and name == name.strip()):
             raise BadInputError(f"--user: a name is one line of 1 to {_LONGEST_NAME} characters.")
+        if is_reserved(name):
+            raise BadInputError(f"The platform itself acts as {name}. Give another name with --user.")
         return name
 
     @property

@@ -11,6 +11,7 @@ from kupon.cli.app import day_option
 from kupon_desk.failures import BadInputError
 
 _READING = "Where a file leaves it open"
+_MODES = ("main", "negotiated", "negotiated_ccp", "other")
 
 SessionName = Literal["morning", "main", "evening", "weekend"]
 
@@ -76,5 +77,7 @@ def reading(
     """The fields of a request that brings files."""
     if missing := [str(file) for file in files if not file.exists()]:
         raise BadInputError(f"There is no file or folder {', '.join(missing)}.")
+    if wrong := [pair for pair in board or () if pair.partition("=")[2] not in _MODES]:
+        raise BadInputError(f"--board {wrong[0]}: write CODE=MODE, with one of {', '.join(_MODES)}.")
     chosen = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "date": date}
     return {"files": files, "board": board or (), **chosen}

@@ -96,7 +96,8 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]], *, indent: s
     widths = {n: max(cell_len(columns[n]), *(cell_len(row[n]) for row in texts)) for n in kept}
     right = {n for n in kept if any(_is_number(row[n]) for row in body)}
     header = [Styled(column, "bold") for column in columns]
-    for values, cells in zip([header, *body], [columns, *texts], strict=True) if body else ():
+    lines: list[tuple[Sequence[object], Sequence[str]]] = [(header, columns), *zip(body, texts, strict=True)]
+    for values, cells in lines if body else ():
         parts: list[object] = []
         last = max((n for n in kept if cells[n]), default=-1)
         for n in (n for n in kept if n <= last):
