@@ -202,8 +202,8 @@ def _restatement(book: Workbook, found: Accounted) -> None:
         *(Column("Index", 18), Column("Date", 13), Column("Session", 11)),
         *(Column(title, 13, VALUE) for title in ("Before", "After", "Change")),
         Column("Change, bp", 12, VALUE),
-        *(Column(title, 13, VALUE) for title in ("Published before", "Published after")),
-        Column("They agree", 11),
+        *(Column(title, 19, VALUE) for title in ("Published before", "Published after")),
+        Column("They agree", 14),
     )
     notes = (subject_of(found), f"Each day chains from the main close before it. {_LEGEND}")
     sheet = Sheet(book, "Chain", columns, notes)

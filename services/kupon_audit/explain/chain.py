@@ -66,16 +66,20 @@ class Chain:
         return sorted(self.before.keys() | self.after.keys())
 
 
-def chain_of(record: Record, restatement: Restatement, family: str, base: str, until: dt.date) -> Chain:
+def chain_of(
+    record: Record, restatement: Restatement, family: str, base: str, until: dt.date = dt.date.max
+) -> Chain:
+    """By default, to the last close that it changed, if only in its lines."""
     approved, chain = restatement.approved.moment, Chain(restatement, family)
     restated = list(record.find(ClosePublished, subject=base, until=until, moment=approved))
     indices = sorted(
         {i.code for e in record.book(approved).editions[family] for i in e.definition.indices_of(base)}
     )
     gone = [c.date for c in restatement.proposed.message.changes if c.index in indices and c.new is None]
-    since = min([*gone, *(found.message.close.date for found in restated)], default=dt.date.max)
-    if since > until:
+    days = [*gone, *(found.message.close.date for found in restated)]
+    if not days or (since := min(days)) > until:
         return chain
+    until = max(days) if until == dt.date.max else until
     events: list[Found[ClosePublished] | Found[CloseWithdrawn]] = [
         *record.find(ClosePublished, subject=base, since=since, until=until, as_of=approved - 1),
         *restated,

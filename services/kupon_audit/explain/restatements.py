@@ -47,9 +47,7 @@ def _account(record: Record, restatement: Restatement) -> Accounted:
     corrections = [Corrected(record, moment) for moment in sorted(proposal.corrections)]
     chains, workings, faults, restated = {}, {}, list[Discrepancy](), []
     for base, changes in _by_base(record, restatement).items():
-        chain = chains[base] = chain_of(
-            record, restatement, changes[0].family, base, max(c.date for c in changes)
-        )
+        chain = chains[base] = chain_of(record, restatement, changes[0].family, base)
         _require_closes(chain, changes)
         worked = _work_out(record, chain)
         workings |= {(base, point): each for point, each in worked.items()}

@@ -20,7 +20,7 @@ def _state(told: Explanation, definition: Definition, when: str) -> str:
         )
         return f"{told.index} has no value {when}. It is held{behind}: {hold.reason}."
     if told.state == "withdrawn":
-        return f"{told.index} has no value {when}: it was withdrawn."
+        return f"{told.index} has no value {when}."
     stood = f"{told.index} stood at {told.value} {when}"
     if told.state == "opening":
         return f"{stood}. The index sets out from this value, which was given and not calculated."
@@ -43,6 +43,8 @@ def _restated(told: Explanation) -> str | None:
         return None
     who = f"{verdict.restatement}, proposed by {verdict.proposer} and approved by {verdict.approver}"
     earlier = told.revisions[at - 1].value if at else None
+    if told.value is None:
+        return f"It was {earlier} until it was withdrawn by {who}."
     if earlier is None:
         return f"It was added by {who}."
     if earlier == told.value:
@@ -56,4 +58,6 @@ def _superseded(told: Explanation) -> str | None:
         return f"It has since been {f'restated to {latest.value}' if latest.value else 'withdrawn'}{by}."
     if undecided := sum(later.outcome == "undecided" for later in told.later):
         return f"It may change: nobody has decided on {counted(undecided, 'later correction')} yet."
+    if names := dict.fromkeys(later.restatement for later in told.later if later.outcome == "restated"):
+        return f"It was worked out again in {', '.join(map(str, names))}, and came out the same."
     return None

@@ -119,9 +119,10 @@ class Tracer:
         if isinstance(rule, QuoteMiddle):
             self._search_quotes(day, rule, [trace for trace in traces if trace.date is None])
         elif day.kind == "closed":
-            tape = day.tape(("deals",), self._as_of)
-            for trace in traces:
-                _sift(trace, tape, rule, day, None)
+            if unpriced := [trace for trace in traces if trace.date is None]:
+                tape = day.tape(("deals",), self._as_of)
+                for trace in unpriced:
+                    _sift(trace, tape, rule, day, None)
         else:
             for session in reversed(SESSIONS_OF[day.kind]):
                 if reached := [trace for trace in traces if _reaches(trace, day.date, session)]:
@@ -139,16 +140,29 @@ class Tracer:
     def _book_of(self, day: Day, cut: int) -> Book:
         return self._record.book(max(cut, day.restated_at))
 
-    def _search_session(self, day: Day, session: Session, rule: DealRule, traces: list[Trace]) -> None:
-        if not (day.recorded("deals") or day.recorded("prices")):
-            return
+    def _worth_reading(
+        self, day: Day, session: Session, rule: DealRule, traces: list[Trace]
+    ) -> tuple[list[Trace], int, dict[str, int]]:
+        """Those that the session may bear on, its cut, and the deals that its close counted, by bond."""
+        deals, counts = day.recorded("deals"), session in rule.sessions
+        # A trace that has its price looks at earlier days only for more deals that count.
+        traces = [t for t in traces if t.date in (None, day.date) or (deals and counts)]
+        if not (traces and (deals or (counts and day.recorded("prices")))):
+            return [], 0, {}
         cut, close = self._cut(day, session, traces)
+        tables = [table for table in close.prices.tables if self._family in table.families] if close else []
+        dealt = {bond: count for t in tables for bond, count in zip(t.bonds, t.deals, strict=True)}
+        if close and deals and deals[-1] < cut:
+            traces = [t for t in traces if t.date in (None, day.date) or t.bond in dealt]
+        return traces, cut, dealt
+
+    def _search_session(self, day: Day, session: Session, rule: DealRule, traces: list[Trace]) -> None:
+        traces, cut, counts = self._worth_reading(day, session, rule, traces)
+        if not traces:
+            return
         tape = day.tape(("deals", "prices"), cut)
         book = self._book_of(day, cut) if self._steps_changed else self._book
-        tables = close.prices.tables if close and not tape.is_corrected else ()
-        counts = {
-            b: n for t in tables if self._family in t.families for b, n in zip(t.bonds, t.deals, strict=True)
-        }
+        counts = {} if tape.is_corrected else counts
         for trace in traces:
             places = _sift(trace, tape, rule, day, session)
             is_whole = trace.at >= closes_at(day.date, session)
@@ -216,11 +230,13 @@ def _reaches(trace: Trace, date: dt.date, session: Session) -> bool:
 def _sift(trace: Trace, tape: StandingTape, rule: DealRule, day: Day, session: Session | None) -> Column:
     """Notes the session's ignored deals, and returns the places of those that count, in time order."""
     deals, places = tape.rows.deals, tape.deals_of(trace.bond)
+    if not len(places):
+        return places
     if session and trace.at < closes_at(day.date, session):
         places = places[deals.columns[TIME][places] <= micros_into(day.date, trace.at)]
     places = places[np.argsort(deals.columns[TIME][places], kind="stable")]
     classes, counts = deals.columns[CLASS][places], np.zeros(len(places), dtype=np.bool_)
-    for kind in np.unique(classes).tolist():
+    for kind in sorted(set(classes.tolist())):
         label, terms = deals.classes[kind]
         if session_for(day.kind, label) != session:
             continue
