@@ -1,8 +1,6 @@
 """The web application: the API, the console, and the one way in which both fail."""
 
-from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 from typing import Any
 
 from fastapi import FastAPI
@@ -11,13 +9,18 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import ASGIApp
 
-from kupon_gateway import problems
+from kupon_gateway import console, problems
 from kupon_gateway.api import PREFIX, feed, operations, probes, stream
 from kupon_gateway.gateway import Gateway
 from kupon_gateway.guard import require_guards, rule_of
 from kupon_gateway.metrics import registry_of
 from kupon_gateway.perimeter import Perimeter
 
+_TIME = r"[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?(Z|[+-][0-9]{2}:[0-9]{2})?$"
+_TIMES = {
+    "time": (f"^{_TIME}", ["10:00:05"]),
+    "date-time": ("^[0-9]{4}-[0-9]{2}-[0-9]{2}T" + _TIME, ["2026-03-16T10:00:05"]),
+}
 _PROBLEM = {"model": problems.Problem, "description": "Why the request failed."}
 
 
@@ -29,6 +32,7 @@ class _Application(FastAPI):
 
     def openapi(self) -> dict[str, Any]:
         schema = super().openapi()
+        _allow_moscow_times(schema)
         schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         for route in iter_route_contexts(self.routes):
             if route.include_in_schema and (roles := rule_of(route.endpoint).roles):
@@ -36,6 +40,17 @@ class _Application(FastAPI):
                     described = schema["paths"][route.path_format][method.lower()]
                     described |= {"security": [{"token": []}], "x-roles": sorted(roles)}
         return schema
+
+
+def _allow_moscow_times(part: object) -> None:
+    """These formats promise an offset, so a client made from them would refuse a Moscow wall time."""
+    if isinstance(part, dict):
+        if isinstance(named := part.get("format"), str) and named in _TIMES:
+            del part["format"]
+            part["pattern"], part["examples"] = _TIMES[named]
+        part = list(part.values())
+    for inner in part if isinstance(part, list) else ():
+        _allow_moscow_times(inner)
 
 
 def create_app(gateway: Gateway) -> FastAPI:
@@ -55,8 +70,7 @@ def create_app(gateway: Gateway) -> FastAPI:
     for routes in (feed.routes, stream.routes, operations.routes()):
         app.include_router(routes, prefix=PREFIX)
     app.include_router(probes.routes)
-    if find_spec("kupon_gateway.console"):
-        getattr(import_module("kupon_gateway.console"), "install", lambda _: None)(app)
+    console.install(app)
     require_guards(app)
     return app
 
