@@ -23,17 +23,17 @@ def differences(case, out):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_a_case_has_no_differences_and_replays(case, tmp_path):
+def test_a_case_has_no_differences(case, tmp_path):
     kupon("run", SHARED / "cases" / case / "input", "--data", tmp_path / "data", "--out", tmp_path / "out")
     assert differences(case, tmp_path / "out") == "0 differences"
-    kupon("replay", "--data", tmp_path / "data")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
-def test_a_case_is_the_same_from_the_archive_with_no_cache(case, tmp_path):
+def test_a_case_replays_and_is_the_same_from_the_archive_with_no_cache(case, tmp_path):
     data = ("--data", tmp_path / "data")
     kupon("run", SHARED / "cases" / case / "input", *data)
+    kupon("replay", *data)
     kupon("archive", *data)
     for file in (tmp_path / "data").glob("cache.sqlite*"):
         file.unlink()
@@ -82,6 +82,7 @@ def test_real_bonds_have_the_exchanges_yield_and_duration(market):
     assert not any(row["yield"] for row in cut_off)
 
 
+@pytest.mark.slow
 def test_a_pro_forma_of_real_bonds_says_what_it_could_not_see(market):
     names = ("bond-issuers.json", "issuer-ratings.json", "issue-ratings.json")
     kupon("load", *(SAMPLES / "formats" / name for name in names), *market)
