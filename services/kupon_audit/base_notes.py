@@ -7,8 +7,10 @@ from decimal import localcontext
 from kupon_audit.bases import DERIVED, Bases, Succession
 from kupon_audit.reach import Reach
 from kupon_audit.record import Record
+from kupon_base.forming import screening_of
 from kupon_base.grounds import Watch, causes_in_facts, causes_in_prices
 from kupon_base.proposals import work_out
+from kupon_base.screens import judge
 from kupon_base.valuing import holdings_of
 from kupon_contracts.core import EXACT
 from kupon_contracts.events import ReviewApproved, ReviewProposed
@@ -26,28 +28,27 @@ class BaseNotes:
         self._bases, self._since = bases, reach.since
         facts = [correction.fact for correction in reach.facts]
         self._supplies = {(f.base, f.effective) for f in facts if isinstance(f, SuppliedBase)}
-        self._facts_differ = len(facts) > len(self._supplies)
+        self._bonds, self._only_prices = reach.bonds, not facts
         self._news = sorted((f.date, f.subject) for f in facts if isinstance(f, Rating | Action))
         self._approved = {row.subject for row in record.find(ReviewApproved, after=start)}
         names = dict.fromkeys(row.subject or "" for row in record.find(ReviewProposed, after=start))
         found = (review for name in names if (review := bases.reviews.get(name)))
         self._reviews = sorted(filter(self._matters, found), key=lambda review: review.priced)
 
-    def after_close(self, day: dt.date, repriced: Collection[str]) -> None:
-        """`repriced`: the families whose prices have differed so far."""
+    def after_close(self, day: dt.date) -> None:
         while self._reviews and self._reviews[0].priced <= day:
             review = self._reviews.pop(0)
-            if self._facts_differ or review.family in repriced:
-                with localcontext(EXACT):
+            with localcontext(EXACT):
+                if self._is_reached(review):
                     self.notes += self._formed_again(review)
 
-    def before_change(self, succession: Succession, repriced: Collection[str]) -> None:
+    def before_change(self, succession: Succession) -> None:
         before, base, is_corrected = succession
         if is_corrected:
             self.notes.append(f"{base.base} from {base.effective}: the corrected supply takes effect.")
         if is_corrected or before is None or base.kind not in DERIVED or base.effective < self._since:
             return
-        if self._facts_differ or base.family in repriced:
+        if any(constituent.bond in self._bonds for constituent in before.base.constituents):
             with localcontext(EXACT):
                 for review in self._bases.reviews.exclusions(base, before.base):
                     self.notes += self._lost_grounds(review, base.base, base.effective)
@@ -77,6 +78,23 @@ class BaseNotes:
             and (review.id in self._approved or any(draft.obstacles for draft in review.drafts))
             and (review.bases[0], review.supplied_for) not in self._supplies
         )
+
+    def _is_reached(self, review: Review) -> bool:
+        """A bond that was out, and still fails the same screen, has no bearing on the others."""
+        state, failed = self._bases.state, self._bases.reviews.failed[review.id]
+        if review.kind == "supplied":
+            supply = state.book.supplied[review.bases[0]][review.supplied_for or review.effective]
+            return any(line.bond in self._bonds for line in supply.lines)
+        screens = state.book.edition(review.family, review.effective).definition.screen
+        at = screening_of(state, review)
+
+        def may_be_in(bond: str) -> bool:
+            if bond not in failed:
+                return not self._only_prices
+            screen = next((screen for screen in screens if screen.rule == failed[bond]), None)
+            return screen is None or judge(screen, bond, at).outcome == "pass"
+
+        return any(map(may_be_in, self._bonds))
 
     def _formed_again(self, review: Review) -> Iterator[str]:
         for was, now in zip(review.drafts, work_out(self._bases.state, review).drafts, strict=True):

@@ -28,16 +28,23 @@ class Succession(NamedTuple):
 
 
 class Reviews:
-    """The last version of each recorded review, without its verdicts."""
+    """The last version of each recorded review, with no more of its verdicts than `failed`."""
 
     def __init__(self, record: Record) -> None:
+        self.failed: dict[str, dict[str, str | None]] = {}
+        """By review and candidate: a screen that kept it out, if any did."""
         self._record = record
         self._found: dict[str, Review | None] = {}
 
     def get(self, name: str) -> Review | None:
         if name not in self._found:
-            last = self._record.events(ReviewProposed, subject=name, newest_first=True, limit=1)
-            self._found[name] = next((e.review.model_copy(update={"candidates": ()}) for _, e in last), None)
+            self._found[name] = None
+            for _, event in self._record.events(ReviewProposed, subject=name, newest_first=True, limit=1):
+                self._found[name] = event.review.model_copy(update={"candidates": ()})
+                self.failed[name] = {
+                    c.bond: next((v.screen for v in c.verdicts if v.outcome in ("fail", "unknown")), None)
+                    for c in event.review.candidates
+                }
         return self._found[name]
 
     def decided(self, name: str) -> dt.date | None:

@@ -2,21 +2,25 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from kupon_audit.corrections import Correction
 from kupon_audit.record import Record
 from kupon_audit.tape import tape_commands
+from kupon_book.book import Book
 from kupon_contracts.events import FactCorrection, TapeKind, TapeRecorded
 from kupon_contracts.facts import (
     Action,
     Bond,
     CalendarDay,
     Cashflow,
+    Curve,
+    Fact,
     Issuer,
     Opening,
     QuoteSource,
+    Rating,
     SuppliedBase,
 )
 from kupon_contracts.rules import QuoteMiddle
@@ -25,6 +29,7 @@ from kupon_market.day_tape import DayTape
 
 _ON_PAYMENTS = ("default", "technical_default", "cured", "redeemed")
 _LABELS = {"name", "isin"}
+_Issued = Mapping[str | None, Sequence[str]]
 
 
 @dataclass
@@ -40,6 +45,8 @@ class Reach:
     """Each base whose values can differ, and from when."""
     facts: list[FactCorrection] = field(default_factory=list)
     """Those that any rule reads."""
+    bonds: set[str] = field(default_factory=set)
+    """Those that a review could see differently."""
 
     def add(self, base: str, since: dt.date) -> None:
         self.bases[base] = min(since, self.bases.get(base, since))
@@ -51,13 +58,19 @@ def reach_of(record: Record, corrections: Sequence[Correction], live: IndexState
         reach.facts += (fact for fact in correction.facts if not _only_renames(fact))
         for touch in () if correction.facts or correction.tape else correction.touched:
             reach.add(touch.base, touch.since)
+    issued: dict[str | None, list[str]] = defaultdict(list)
+    for code, bond in live.book.bonds.items():
+        issued[bond.issuer].append(code)
     for fact in reach.facts:
         since = fact.since or dt.date.min
         reach.since = min(reach.since, since)
-        for base in _bases_of_fact(fact, since, live):
+        for version in filter(None, (fact.fact, fact.supersedes)):
+            reach.bonds.update(_bonds_of_fact(version, live.book, issued))
+        for base in _bases_of_fact(fact.fact, since, live, issued):
             reach.add(base, since)
     for (day, kind), bonds in _corrected_tape(record, corrections).items():
         reach.since = min(reach.since, day)
+        reach.bonds |= bonds
         for base in _holding(bonds, day, live):
             editions = live.book.editions[live.book.bases()[base]]
             if any(isinstance(e.definition.prices, QuoteMiddle) == (kind == "quotes") for e in editions):
@@ -73,9 +86,9 @@ def _only_renames(correction: FactCorrection) -> bool:
     return new.model_dump(exclude=_LABELS) == old.model_dump(exclude=_LABELS)
 
 
-def _bases_of_fact(correction: FactCorrection, since: dt.date, live: IndexState) -> Iterator[str]:
+def _bases_of_fact(fact: Fact, since: dt.date, live: IndexState, issued: _Issued) -> Iterator[str]:
     book = live.book
-    match fact := correction.fact:
+    match fact:
         case CalendarDay():
             editions = [edition for recorded in book.editions.values() for edition in recorded]
             yield from (b for e in editions for b in book.wakes(e.definition, live.first_day or since))
@@ -89,8 +102,24 @@ def _bases_of_fact(correction: FactCorrection, since: dt.date, live: IndexState)
         case Bond() | Cashflow():
             yield from _holding({fact.bond}, since, live)
         case Action() if fact.action in _ON_PAYMENTS:
-            issued = {code for code, bond in book.bonds.items() if bond.issuer == fact.subject}
-            yield from _holding({fact.subject, *issued}, since, live)
+            yield from _holding({fact.subject, *issued.get(fact.subject, ())}, since, live)
+
+
+def _bonds_of_fact(fact: Fact, book: Book, issued: _Issued) -> Iterable[str]:
+    """A default on one bond counts against its issuer's others."""
+    match fact:
+        case CalendarDay() | Curve() | QuoteSource():
+            return book.bonds
+        case Cashflow():
+            return [fact.bond]
+        case Bond():
+            return [fact.bond, *issued.get(fact.issuer, ())]
+        case Issuer():
+            return issued.get(fact.issuer, ())
+        case Rating() | Action():
+            bond = book.bonds.get(fact.subject)
+            return issued.get(bond.issuer if bond else fact.subject, ())
+    return ()
 
 
 def _holding(bonds: set[str], since: dt.date, live: IndexState) -> Iterator[str]:

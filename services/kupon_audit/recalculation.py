@@ -95,13 +95,13 @@ class _Findings:
             case IntradayPublished(intraday=values):
                 self._instants[values.base, values.date] = values
             case Succession():
-                self.notes.before_change(happening, self.prices.repriced)
+                self.notes.before_change(happening)
             case SessionOpened(session="morning"):
                 self.notes.after_opening(happening.date)
             case SessionClosed(prices=prices):
                 self.prices.compare(prices)
                 if prices.session == "main":
-                    self.notes.after_close(prices.date, self.prices.repriced)
+                    self.notes.after_close(prices.date)
                     self.close_days(prices.date)
 
     def close_days(self, through: dt.date | None) -> None:

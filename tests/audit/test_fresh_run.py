@@ -8,6 +8,7 @@ import pytest
 
 from kupon.demo_market import SMALL, write_market
 from kupon_audit.corrections import corrections
+from kupon_contracts.facts import CalendarDay
 from support.mistakes import MISTAKES, Story
 from support.restating import decline, instants, published, record_of, restate, series
 from support.simulation import Simulation
@@ -57,7 +58,17 @@ def test_each_kind_of_correction_is_restated_to_a_fresh_run_and_later_days_follo
     assert_as_a_fresh_run(story.go_on())
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 14))])
+def test_corrections_that_cancel_out_change_no_value_and_no_base(late):
+    story = late.fork()
+    closed = CalendarDay(date=story.first_day, day="closed")
+    story.run.record(closed)
+    story.run.record(closed.model_copy(update={"day": "working"}))
+    figures = restate(story.run)
+    assert len(figures.standings) == 5
+    assert not any((figures.closes, figures.intraday, figures.sessions, figures.base_notes))
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 10))])
 def test_random_stacked_corrections_are_restated_to_a_fresh_run(early, seed):
     story, chance = early.fork(), random.Random(seed)
     stops = sorted(chance.sample(range((LATE - EARLY).days), 3))

@@ -249,6 +249,18 @@ def test_a_review_is_formed_again_on_the_corrected_rating():
     assert not figures.changes
 
 
+def test_a_corrected_price_on_the_review_day_says_that_the_cap_would_have_differed():
+    rules = PLAIN + (
+        "timetable = { months = [3], formation_day = 16, review_day = 16 }\n"
+        'cap = { unit = "bond", steps = [{ limit_pct = 40 }] }'
+    )
+    run = market(rules=rules, bases=False).trade("2026-03-16", WED, PAR)
+    run.do(daily("2026-03-16", {"A": 200}, reason="a typing slip"))
+    assert restate(run).base_notes == (
+        "PLAIN from 2026-04-01 (RV-1): the cap factor of A would have differed.",
+    )
+
+
 def live_day(run, date, *rows):
     """The clock ticks every ten minutes, and each deal arrives at the tick after it."""
     times = {at(f"{date}T{row[1]}"): row for row in rows}
