@@ -2,8 +2,11 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import ROUND_HALF_UP, Decimal, localcontext
+from typing import NamedTuple
+
+from pydantic import Field
 
 from kupon_book.book import Book
 from kupon_contracts.core import EXACT
@@ -45,8 +48,6 @@ class Member(Reply):
 
 
 class Share(Reply):
-    """One issuer or bond, or all issuers of a kind that is capped as a whole."""
-
     code: str
     name: str | None
     bonds: int
@@ -60,12 +61,14 @@ class Composition(Reply):
     date: dt.date | None = None
     """Absent, like the rest, where there is no such close."""
     base: BaseRow | None = None
-    priced: dt.date | None = None
     members: tuple[Member, ...] = ()
     """The largest first."""
     shares: tuple[Share, ...] = ()
-    """The largest first."""
-    together: Share | None = None
+    """By issuer, or by bond where the cap is on each bond. The largest first."""
+    groups: tuple[Share, ...] = ()
+    """What is capped as a whole: a kind of issuer, a sector, subordinated bonds."""
+    limits: dict[str, Decimal] = Field(default_factory=dict)
+    """The family's limits on clean value, in %. If it has any, shares and groups are of clean value."""
 
 
 @operation("GET", "/compositions/{base}", READERS)
@@ -78,19 +81,17 @@ def composition(desk: Desk, request: CompositionRequest) -> Composition:
         BaseTookEffect, subject=code, day=close.base_effective, as_of=moment, newest_first=True, limit=1
     )
     base, rules = took_effect.base, book.edition(close.family, close.date).definition
-    with localcontext(EXACT):
-        total = sum(map(dirty_value, close.lines), Decimal(0)) or Decimal(1)
-        weights = {line.bond: 100 * dirty_value(line) / total for line in close.lines}
+    weights = _weights(close.lines, dirty_value)
     formed = {constituent.bond: constituent.weight_pct for constituent in base.constituents}
     lines = sorted(close.lines, key=lambda line: -weights[line.bond])
-    members = tuple(_member(line, weights[line.bond], formed.get(line.bond), book) for line in lines)
+    now, then = (_weights(lines, _clean_value), {}) if rules.limit else (weights, formed)
     return Composition(
         date=close.date,
         base=BaseRow(bonds=len(base.constituents), **base.model_dump(include=set(BaseRow.model_fields))),
-        priced=base.priced,
-        members=members,
-        shares=tuple(sorted(_shares(members, weights, base, rules, book), key=lambda share: -share.weight)),
-        together=_together(members, weights, base, rules, book),
+        members=tuple(_member(line, weights[line.bond], formed.get(line.bond), book) for line in lines),
+        shares=_shares(now, then, lambda bond: _unit(bond, base, rules, book)),
+        groups=_shares(now, then, lambda bond: _groups(bond, base, rules, book)),
+        limits={limit.of: limit.limit_pct for limit in rules.limit},
     )
 
 
@@ -105,6 +106,17 @@ def _last_close(desk: Desk, base: str, until: dt.date | None, moment: int) -> Cl
             if closes and closes[-1].lines:
                 return closes[-1]
     return None
+
+
+def _weights(lines: Iterable[Line], worth: Callable[[Line], Decimal]) -> dict[str, Decimal]:
+    with localcontext(EXACT):
+        values = {line.bond: worth(line) for line in lines}
+        total = sum(values.values(), Decimal(0)) or Decimal(1)
+        return {bond: 100 * value / total for bond, value in values.items()}
+
+
+def _clean_value(line: Line) -> Decimal:
+    return line.price_pct / 100 * line.face * line.quantity * line.factor
 
 
 def _rounded(weight: Decimal) -> Decimal:
@@ -123,40 +135,49 @@ def _member(line: Line, weight: Decimal, formed: Decimal | None, book: Book) -> 
     )
 
 
-def _share(
-    code: str, name: str | None, members: list[Member], weights: Mapping[str, Decimal], cap: Decimal | None
-) -> Share:
-    formed = [member.formed_weight for member in members if member.formed_weight is not None]
-    return Share(
-        code=code,
-        name=name,
-        bonds=len(members),
-        weight=_rounded(sum((weights[member.bond] for member in members), Decimal(0))),
-        formed_weight=sum(formed, Decimal(0)) if len(formed) == len(members) else None,
-        cap_pct=cap,
-    )
+class _Capped(NamedTuple):
+    code: str
+    name: str | None
+    cap_pct: Decimal | None
 
 
-def _kind(member: Member, book: Book) -> str | None:
-    return book.issuers[member.issuer].kind if member.issuer else None
+def _unit(bond: str, base: Base, rules: Definition, book: Book) -> Iterator[_Capped]:
+    issuer = book.issuer_of(bond)
+    exempt = {kind for check in rules.check if isinstance(check, IssuerShareCheck) for kind in check.exempt}
+    cap = base.cap_pct or next((limit.limit_pct for limit in rules.limit if limit.of == "issuer"), None)
+    code = issuer.issuer if issuer and base.cap_unit != "bond" else bond
+    yield _Capped(code, issuer and issuer.name, None if issuer and issuer.kind in exempt else cap)
+
+
+def _groups(bond: str, base: Base, rules: Definition, book: Book) -> Iterator[_Capped]:
+    issuer, kinds = book.issuer_of(bond), rules.cap.together if rules.cap and base.cap_pct else None
+    if kinds and issuer and issuer.kind == kinds.kind:
+        yield _Capped(kinds.kind, f"all issuers of the kind {kinds.kind}", kinds.limit_pct)
+    for limit in rules.limit:
+        if limit.of == "sector" and issuer and issuer.sector:
+            yield _Capped(issuer.sector, f"the sector {issuer.sector}", limit.limit_pct)
+        elif limit.of == "subordinated" and book.bonds[bond].subordinated:
+            yield _Capped(limit.of, "subordinated bonds", limit.limit_pct)
 
 
 def _shares(
-    members: Iterable[Member], weights: Mapping[str, Decimal], base: Base, rules: Definition, book: Book
-) -> Iterable[Share]:
-    exempt = {kind for check in rules.check if isinstance(check, IssuerShareCheck) for kind in check.exempt}
-    units = defaultdict(list)
-    for member in members:
-        units[member.bond if base.cap_unit == "bond" else member.issuer or member.bond].append(member)
-    for code, held in units.items():
-        cap = None if _kind(held[0], book) in exempt else base.cap_pct
-        yield _share(code, held[0].issuer_name, held, weights, cap)
-
-
-def _together(
-    members: Iterable[Member], weights: Mapping[str, Decimal], base: Base, rules: Definition, book: Book
-) -> Share | None:
-    if not (rules.cap and (group := rules.cap.together) and base.cap_pct):
-        return None
-    held = [member for member in members if _kind(member, book) == group.kind]
-    return _share(group.kind, None, held, weights, group.limit_pct)
+    weights: Mapping[str, Decimal],
+    formed: Mapping[str, Decimal | None],
+    capped_in: Callable[[str], Iterable[_Capped]],
+) -> tuple[Share, ...]:
+    held = defaultdict(list)
+    for bond in weights:
+        for capped in capped_in(bond):
+            held[capped].append(bond)
+    shares = []
+    for capped, bonds in held.items():
+        then = [weight for bond in bonds if (weight := formed.get(bond)) is not None]
+        shares.append(
+            Share(
+                **capped._asdict(),
+                bonds=len(bonds),
+                weight=_rounded(sum((weights[bond] for bond in bonds), Decimal(0))),
+                formed_weight=sum(then, Decimal(0)) if len(then) == len(bonds) else None,
+            )
+        )
+    return tuple(sorted(shares, key=lambda share: -share.weight))

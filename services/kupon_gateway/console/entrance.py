@@ -51,7 +51,9 @@ def error_page(request: Request, problem: Problem) -> Response:
     visit = Visit(request)
     if problem.status == 401:
         return visit.go(link("/sign-in", next=_page_in_view(visit)))
-    page = visit.page("problem.html" if visit.by_htmx else "error.html", problem.status, problem=problem)
+    # No guard has looked at a request for an address that does not exist.
+    user, template = visit.gateway.sessions.caller(request), "problem.html" if visit.by_htmx else "error.html"
+    page = visit.page(template, problem.status, user=user, problem=problem)
     # The script shows only our own markup as an error, never a proxy's page.
     page.headers["Kupon-Problem"] = problem.code
     return page

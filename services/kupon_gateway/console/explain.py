@@ -18,7 +18,7 @@ routes = guarded_router(include_in_schema=False)
 async def explain_page(request: Request) -> Response:
     visit = Visit(request)
     question = visit.given(*_QUESTION)
-    if "index" not in question:
+    if "index" not in question or (await visit.outline()).clock is None:
         return await visit.show("explain/ask.html", told=None, problem=None)
     if "date" not in question:
         question["date"] = await _last_day(visit, question["index"])

@@ -75,12 +75,14 @@ async def _verdicts(visit: Visit, proposal: Proposal) -> _Context:
     ]
     barred = {tally.screen for tally in proposal.screens if tally.waivable == "no"}
 
-    def distance(bond: CandidateView) -> tuple[bool, bool, int]:
-        """Those that a decision could bring in come first."""
-        failed = failures(bond)
-        return any(verdict.screen in barred for verdict in failed), bond.chosen, len(failed)
+    moving = {bond for draft in proposal.drafts for bond in (*draft.joiners, *draft.leavers)}
 
-    return {"page": visit.excerpt(sorted(found, key=distance)), "barred": barred}
+    def order(bond: CandidateView) -> tuple[bool, bool, bool, int]:
+        """Joiners and leavers come first, and then those that a decision could bring in."""
+        failed = failures(bond)
+        return bond.bond not in moving, any(v.screen in barred for v in failed), bond.chosen, len(failed)
+
+    return {"page": visit.excerpt(sorted(found, key=order)), "barred": barred, "moving": moving}
 
 
 async def _bases(visit: Visit, proposal: Proposal) -> _Context:
