@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 from openpyxl import load_workbook
@@ -135,3 +136,11 @@ def test_a_browser_shows_markup_as_text_and_fetches_nothing(site, tmp_path):
         assert f"=HYPERLINK(1) {site.markup}" in page.inner_text("main")
         assert str(site.market.value("TR", site.day)) in page.inner_text("h1")
     assert asked == [report.as_uri()]
+
+
+def test_the_manuals_own_lines_verify_the_proof_without_kupon(site, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "evidence.md").read_text("utf-8")
+    script = page.split("```python\n")[1].split("```")[0]
+    monkeypatch.setattr("sys.argv", ["", site.files["TR"], site.key])
+    exec(script, names := {})
+    assert names["links"]

@@ -52,7 +52,7 @@ def _cell_differences(given: bytes, due: bytes) -> Iterator[str]:
         has, should = (load_workbook(io.BytesIO(content), read_only=True) for content in (given, due))
         for sheet in should.worksheets:
             size = {"min_row": 1, "max_row": sheet.max_row, "min_col": 1, "max_col": sheet.max_column}
-            sides = (side.iter_rows(values_only=True, **size) for side in (has[sheet.title], sheet))  # type: ignore[call-overload]
+            sides = (side.iter_rows(values_only=True, **size) for side in (has[sheet.title], sheet))
             for row, cells in enumerate(zip(*sides, strict=False), 1):
                 for column, (seen, wanted) in enumerate(zip(*cells, strict=False), 1):
                     if seen != wanted:

@@ -1,10 +1,10 @@
 """The report: one page with no script and nothing to fetch. The same entries always give the same bytes."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
 from itertools import groupby
-from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -17,7 +17,8 @@ from kupon_audit.explain.restatements import Accounted
 from kupon_log.heads import SignedHead
 
 
-class _Series(NamedTuple):
+@dataclass(frozen=True)
+class _Series:
     index: str
     changes: list[Restated]
     largest: Restated
@@ -72,6 +73,6 @@ def _series(account: RestatementAccount) -> list[_Series]:
         (index, list(each)) for index, each in groupby(account.changes, key=lambda each: each.change.index)
     )
     return [
-        _Series(i, changes, max(changes, key=lambda c: abs(c.change.basis_points or 0)))
+        _Series(i, changes, max(changes, key=lambda c: abs(c.change.basis_points or Decimal(0))))
         for i, changes in grouped
     ]

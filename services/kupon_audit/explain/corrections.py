@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from kupon_audit.explain import wording
 from kupon_audit.explain.models import Amendment, Correction, LaterCorrection, Ruling, TapeRow
@@ -20,7 +21,9 @@ from kupon_contracts.events import (
     ValuesTouched,
 )
 from kupon_contracts.facts import Fact, SuppliedBase
+from kupon_contracts.message import Message
 from kupon_market.day_tape import QuoteKey
+from kupon_market.deal_tape import BOND
 
 _SHOWN = 50
 _ROWS = {"deals": "deal", "quotes": "quote", "prices": "daily price"}
@@ -39,8 +42,16 @@ class Corrected:
 
     @cached_property
     def bonds(self) -> frozenset[str]:
-        """Those whose tape it changed."""
-        return frozenset(bond for found in self.tape for bond in found.message.bonds)
+        """Those whose tape it changed. A deal that was booked to the wrong bond changes two."""
+        named = frozenset(bond for found in self.tape for bond in found.message.bonds)
+        return named | self._rows.former_bonds if self.tape else named
+
+    @cached_property
+    def _rows(self) -> "_Rows":
+        event = self.tape[0].message
+        recorded = self.record.find(TapeRecorded, subject=event.kind, day=event.date, as_of=self.moment)
+        *earlier, own = self.record.commands([found.moment for found in recorded])
+        return _rows_of(own, StandingTape(event.date, earlier), StandingTape(event.date, earlier))
 
     @cached_property
     def facts(self) -> tuple[FactCorrection, ...]:
@@ -54,7 +65,7 @@ class Corrected:
     def told(self) -> Correction:
         if self.tape:
             event = self.tape[0].message
-            amendments, count = self._tape_amendments(event)
+            amendments, count = self._rows.amendments, self._rows.changed
             entry, reason = self.tape[0].stamp, event.reason
             summary = f"{wording.counted(count, _ROWS[event.kind])} of {event.date}"
         elif self._facts:
@@ -71,31 +82,41 @@ class Corrected:
             entry=entry, reason=reason, summary=summary, amendments=tuple(amendments[:_SHOWN]), count=count
         )
 
-    def _tape_amendments(self, event: TapeCorrected) -> tuple[list[Amendment], int]:
-        recorded = self.record.find(TapeRecorded, subject=event.kind, day=event.date, as_of=self.moment)
-        *earlier, own = self.record.commands([found.moment for found in recorded])
-        before, after = StandingTape(event.date, earlier), StandingTape(event.date, earlier)
-        command = own.message
-        assert isinstance(command, RecordDeals | RecordQuotes | RecordPrices)
-        news, places = after.add(own), {number: at for at, number in enumerate(after.rows.deals.numbers)}
-        amendments = []
-        for key in (key_of(command, at) for at in news[:_SHOWN]):
-            old: TapeRow | None
-            if isinstance(key, str):
-                place, deals = places[key], after.rows.deals
-                old = before.deal_row(place) if place < len(before.rows.deals.numbers) else None
-                bond, new = deals.bonds[deals.columns[1, place]], after.deal_row(place)
-                moved = old and before.rows.deals.bonds[before.rows.deals.columns[1, place]]
-                what = f"deal {key} in {bond}" + (f" (was in {moved})" if moved and moved != bond else "")
-            elif isinstance(key, QuoteKey):
-                old, new = before.quote_row(key) if key in before.rows.quotes else None, after.quote_row(key)
-                what = f"quote for {key.bond} at {new.time} ({new.terms})"
-            else:
-                old = before.daily_row(*key) if key[1] in before.rows.prices.get(key[0], ()) else None
-                what, new = f"daily price of {key[1]}", after.daily_row(*key)
-            was = wording.tape_row(old) if old else None
-            amendments.append(Amendment(what=what, before=was, after=wording.tape_row(new)))
-        return amendments, len(news)
+
+class _Rows(NamedTuple):
+    amendments: list[Amendment]
+    changed: int
+    former_bonds: frozenset[str]
+
+
+def _rows_of(batch: Found[Message], before: StandingTape, after: StandingTape) -> _Rows:
+    """`after` gets the batch here."""
+    command = batch.message
+    assert isinstance(command, RecordDeals | RecordQuotes | RecordPrices)
+    keys = [key_of(command, at) for at in after.add(batch)]
+    places = {number: at for at, number in enumerate(after.rows.deals.numbers)}
+    was, known = before.rows.deals, len(before.rows.deals.numbers)
+    amended = (key for key in keys if isinstance(key, str) and places[key] < known)
+    former = {key: was.bonds[was.columns[BOND, places[key]]] for key in amended}
+    amendments = []
+    for key in keys[:_SHOWN]:
+        old: TapeRow | None
+        if isinstance(key, str):
+            old, new = before.deal_row(places[key]) if key in former else None, after.deal_row(places[key])
+            bond = after.rows.deals.bonds[after.rows.deals.columns[BOND, places[key]]]
+            what = f"deal {key} in {bond}" + (
+                f" (was in {former[key]})" if former.get(key, bond) != bond else ""
+            )
+        elif isinstance(key, QuoteKey):
+            old, new = before.quote_row(key) if key in before.rows.quotes else None, after.quote_row(key)
+            what = f"quote for {key.bond} at {new.time} ({new.terms})"
+        else:
+            old = before.daily_row(*key) if key[1] in before.rows.prices.get(key[0], ()) else None
+            what, new = f"daily price of {key[1]}", after.daily_row(*key)
+        amendments.append(
+            Amendment(what=what, before=wording.tape_row(old) if old else None, after=wording.tape_row(new))
+        )
+    return _Rows(amendments, len(keys), frozenset(former.values()))
 
 
 def _fact_amendments(correction: FactCorrection) -> Iterator[Amendment]:

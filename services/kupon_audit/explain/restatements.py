@@ -45,7 +45,8 @@ def account_for(record: Record, name: str) -> Accounted:
 def _account(record: Record, restatement: Restatement) -> Accounted:
     proposal = restatement.proposed.message
     corrections = [Corrected(record, moment) for moment in sorted(proposal.corrections)]
-    chains, workings, faults, restated = {}, {}, list[Discrepancy](), []
+    workings: dict[tuple[str, Point], Working] = {}
+    chains, faults, restated = {}, list[Discrepancy](), []
     for base, changes in _by_base(record, restatement).items():
         chain = chains[base] = chain_of(record, restatement, changes[0].family, base)
         _require_closes(chain, changes)

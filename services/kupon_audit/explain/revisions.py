@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from kupon_audit.explain.causes import Attribution
 from kupon_audit.explain.chain import Point, Published, chain_of, check_links
@@ -14,7 +14,8 @@ from kupon_audit.explain.working import Discrepancy, at_instant
 from kupon_contracts.definition import Index
 
 
-class History(NamedTuple):
+@dataclass(frozen=True)
+class History:
     family: str
     index: Index
     at: dt.datetime

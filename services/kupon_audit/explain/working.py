@@ -153,6 +153,7 @@ def _lines_at(record: Record, working: Working, at: dt.datetime, listing: Listin
     for bond in (constituent.bond for constituent in base.constituents):
         if book.schedule(bond, previous).face(previous):
             working.opening[bond] = _trace(working, bond, closes_at(previous, "main"), listing, None)
+        if book.schedule(bond, close.date).face(close.date):
             working.closing[bond] = _trace(working, bond, at, listing, None)
     Tracer(record, close.family, working.as_of).run([*working.opening.values(), *working.closing.values()])
     opening, closing = (
