@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from decimal import localcontext
+from itertools import takewhile
 from typing import NamedTuple
 
 from kupon_audit.record import Record
@@ -66,10 +67,7 @@ class Bases:
         self.notes: list[str] = []
         events = [event.base for _, event in record.events(BaseTookEffect, after=start)]
         self._coming = sorted({(b.base, b.effective): b for b in events}.values(), key=lambda b: b.effective)
-        supplies = [c for c in facts if isinstance(c.fact, SuppliedBase)]
-        self._supplies = {
-            (c.fact.base, c.fact.effective) for c in supplies if isinstance(c.fact, SuppliedBase)
-        }
+        self._supplies = {(c.fact.base, c.fact.effective) for c in facts if isinstance(c.fact, SuppliedBase)}
         self._missed = self._supplies - {
             (b.base, self._supplied_for(b)) for b in events if self._was_on_time(b)
         }
@@ -77,8 +75,12 @@ class Bases:
 
     def at_opening(self, day: dt.date) -> Iterator[Succession]:
         """Yields each change before `state` has it."""
-        while self._coming and self._coming[0].effective <= day:
-            recorded = self._coming.pop(0)
+        for recorded in list(takewhile(lambda base: base.effective <= day, self._coming)):
+            # A corrected supply that is dated before its index is taken over is sized at the takeover's close.
+            is_resized = self._supplies and (recorded.base, self._supplied_for(recorded)) in self._supplies
+            if is_resized and not self._is_running(recorded.base, day):
+                continue
+            self._coming.remove(recorded)
             with localcontext(EXACT):
                 base = self._as_corrected(recorded)
             yield from self._put_in_force(base, base is not recorded)
@@ -136,7 +138,8 @@ class Bases:
 
     def _resupplied(self, recorded: Base, given: dt.date) -> Base:
         """Approving the restatement takes two people, as does accepting a supply that fails its checks."""
-        base, breaches = self._check(recorded, given)
+        priced = min(recorded.priced, self.state.last_close or recorded.priced)
+        base, breaches = self._check(recorded.model_copy(update={"priced": priced}), given)
         supply = self.state.book.supplied[base.base][given]
         close = Valuation(self.state, base.family, base.priced)
         lacking = {line.bond for line in supply.lines} - {c.bond for c in base.constituents}
@@ -153,8 +156,7 @@ class Bases:
     def _missed_supply(self, code: str, given: dt.date, day: dt.date) -> Base | None:
         """A supply that came, or was mended, after its date takes effect on that date if it passes."""
         state, family = self.state, self.state.book.bases()[code]
-        woke = state.book.wakes(self._definition(family, day), state.first_day or day).get(code)
-        if state.last_close is None or woke is None or woke >= day:
+        if state.last_close is None or not self._is_running(code, day):
             return None
         self._missed.discard((code, given))
         if given < max(when for when in state.book.supplied[code] if when <= day):
@@ -191,6 +193,11 @@ class Bases:
         (draft,) = check_supply(self.state, review).drafts
         fields = {"constituents": draft.constituents, "cap_pct": draft.cap_pct, "cap_unit": draft.cap_unit}
         return base.model_copy(update=fields), "; ".join(draft.obstacles)
+
+    def _is_running(self, code: str, day: dt.date) -> bool:
+        book = self.state.book
+        definition = self._definition(book.bases()[code], day)
+        return book.wakes(definition, self.state.first_day or day).get(code, day) < day
 
     def _definition(self, family: str, day: dt.date) -> Definition:
         return self.state.book.edition(family, day).definition

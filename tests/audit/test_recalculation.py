@@ -207,6 +207,13 @@ def test_a_corrected_supply_replaces_its_base_and_keeps_the_exclusion_that_follo
     assert latest(run) == {MON: 100, TUE: 100, WED: (110 + 3 * 130) / D(4), THU: (110 + 3 * 150) / D(4)}
 
 
+def test_corrected_weights_of_a_first_supply_are_sized_at_the_close_of_the_takeover():
+    run = market(supplied("PLAIN", "2026-04-01", weights={"A": 10, "B": 90}), bases=False)
+    run.trade("2026-03-30", "2026-04-03", {"A": 50, "B": 100}).trade(MON, MON, PAR).close(TUE, {"A": 120})
+    run.record(supplied("PLAIN", "2026-04-01", weights={"A": 50, "B": 50}))
+    assert changes(restate(run)) == [(TUE, 102, 110, D("784.31"), 2)]
+
+
 def test_a_late_supply_takes_effect_on_its_own_date():
     run = market().trade(MON, TUE, PAR).trade(WED, WED, {"C": 110})
     run.record(supplied("PLAIN", WED, {"C": 1}))

@@ -34,7 +34,8 @@ def replay(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Replayed:
     """All of the log, or the values of some days. Only the latter sets out from a snapshot unchecked."""
-    record = Record(StoreSource(store))
+    record = Record(StoreSource(store), store.log.settled())
+    store.wait(record.moment)
     if workers is None:
         survey = store.log.survey()
         is_heavy = survey.archived_through or survey.hot_bytes > _BYTES_WORTH_PROCESSES
