@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # Whole files to a worker, since a file's tests share their servers.
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 
-.PHONY: help demo install test test-slow test-install test-containers lint bench up down constraints
+.PHONY: help demo install test test-slow test-install test-containers lint bench up down constraints wheels
 .DELETE_ON_ERROR:
 
 help: ## Show this list
@@ -46,6 +46,11 @@ up: ## Start the platform in containers
 
 down: ## Stop it, and keep its data
 	@infra/stack down
+
+# Python before 3.11.3, as Debian 12 has, also needs async-timeout.
+wheels: install ## Download what the images need, for container tests with no network
+	$(BIN)/python -m pip download --quiet --no-build-isolation --constraint constraints.txt \
+		--dest build/wheels '.[postgres,s3]' hatchling async-timeout
 
 constraints: $(BIN)/python ## Pin every dependency anew, from a clean resolve
 	$(BIN)/python -m pip install --quiet uv

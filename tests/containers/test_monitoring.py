@@ -1,0 +1,98 @@
+"""The alert rules, against the metrics that the platform really serves."""
+
+import re
+import shutil
+import socket
+from contextlib import ExitStack
+
+import httpx
+import pytest
+import yaml
+
+from kupon.testing import embedded
+from support import two_bonds
+from support.checkout import ROOT, run
+
+FOLDER = ROOT / "infra/prometheus"
+RULES = {
+    rule["alert"]: rule for rule in yaml.safe_load((FOLDER / "alerts.yml").read_text())["groups"][0]["rules"]
+}
+# A series as it is when all is well, and as it goes on minute by minute when it is not.
+FAULTS = {
+    "KuponGatewayDown": ("kupon_ready", 1, "stale"),
+    "KuponNotReady": ("kupon_ready", 1, "0x300"),
+    "KuponServiceDown": ('kupon_service_copies{service="base"}', 1, "0x300"),
+    "KuponServiceUnhealthy": ('kupon_service_healthy{service="base"}', 1, "0x300"),
+    "KuponLagging": ("kupon_lag_seconds", 1, "6x300"),
+    "KuponNoValues": ("kupon_last_value_age_seconds", 15, "60+60x300"),
+    "KuponClockHeld": ("kupon_clock_held", 0, "1x300"),
+    "KuponCloseHeld": ("kupon_held_closes", 0, "1x300"),
+    "KuponInboxBacklog": ("kupon_inbox_depth", 4000, "60000x300"),
+    "KuponFeedRefused": ('kupon_feed_refusals_total{source="inbox"}', 7, "7+1x300"),
+    "KuponAlertRaised": ('kupon_alerts_total{kind="price_jump"}', 7, "7+1x300"),
+    "KuponCorrectionWaiting": ("kupon_open_corrections", 0, "1x300"),
+    "KuponProposalWaiting": ('kupon_open_proposals{kind="review"}', 0, "1x300"),
+    "KuponUpkeepFailing": ("kupon_upkeep_failing", 0, "1x300"),
+    "KuponRedisFilling": ("kupon_hot_bytes", 64 * 2**20, f"{2**30}x300"),
+    "KuponServerErrors": ('kupon_http_requests_total{status="500"}', 7, "7+1x300"),
+}
+
+
+def four_free_ports():
+    """Below the range that the system hands out by itself."""
+    for first in range(19100, 20000, 4):
+        try:
+            with ExitStack() as held:
+                for port in range(first, first + 4):
+                    held.enter_context(socket.create_server(("127.0.0.1", port)))
+        except OSError:
+            continue
+        return first
+    raise AssertionError("no four ports in a row are free")
+
+
+def test_every_rule_reads_metrics_and_labels_that_are_served(tmp_path):
+    port = four_free_ports()
+    with embedded(tmp_path / "data", {"KUPON_METRICS_PORT": str(port)}) as platform:
+        platform.kupon("operator", "run", two_bonds.write_market(tmp_path))
+        with platform.client("viewer") as client:
+            text = client.get(f"{platform.url}/metrics").text
+        text += httpx.get(f"http://127.0.0.1:{port}/metrics", trust_env=False).text
+    served = dict(re.findall(r"^(kupon_\w+)(?:\{(\w+)=)?", text, re.MULTILINE))
+    for rule in RULES.values():
+        names = re.findall(r"kupon_\w+", rule["expr"])
+        assert names
+        assert set(names) <= set(served)
+        labels = re.findall(r"\{(\w+)!?=", rule["expr"])
+        labels += re.findall(r"\$labels\.(\w+)", rule["annotations"]["summary"])
+        assert set(labels) <= {served[name] for name in names}
+
+
+def test_the_runbook_has_a_row_for_each_alert():
+    runbook = (ROOT / "docs/runbook.md").read_text()
+    assert set(re.findall(r"^\| `(Kupon\w+)`", runbook, re.MULTILINE)) == set(RULES)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
+def test_each_alert_fires_on_its_fault_and_not_before(tmp_path):
+    def case(alert):
+        series, well, ill = FAULTS[alert]
+        firing = f'count(ALERTS{{alertname="{alert}", alertstate="firing"}})'
+        return {
+            "name": alert,
+            "input_series": [
+                {"series": series, "values": f"{well}x20 {ill}"},
+                {"series": "kupon_session_open", "values": "1x320"},
+            ],
+            "promql_expr_test": [
+                {"expr": firing, "eval_time": "20m", "exp_samples": []},
+                {"expr": firing, "eval_time": "300m", "exp_samples": [{"labels": "{}", "value": 1}]},
+            ],
+        }
+
+    cases = [case(alert) | {"interval": "1m"} for alert in RULES]
+    suite = {"rule_files": [str(FOLDER / "alerts.yml")], "tests": cases}
+    (tmp_path / "suite.yml").write_text(yaml.safe_dump(suite))
+    run("promtool", "check", "config", FOLDER / "prometheus.yml")
+    run("promtool", "test", "rules", tmp_path / "suite.yml")
