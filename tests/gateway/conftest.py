@@ -4,7 +4,7 @@ import pytest
 
 from support.gateway import served
 from support.live import load_pair
-from support.server import stack
+from support.server import eventually, stack
 
 
 @pytest.fixture(scope="session")
@@ -31,4 +31,5 @@ def store(data):
 def site(pair_folder, tmp_path_factory):
     data = shutil.copytree(pair_folder, tmp_path_factory.mktemp("site") / "data")
     with stack(data) as store, served(store) as site:
+        eventually(lambda: site.client().get("/health/ready").status_code == 200)
         yield site

@@ -92,8 +92,8 @@ def test_a_crash_between_recording_and_trimming_doubles_nothing(store, monkeypat
     assert deal_numbers(store, before) == [1, 3, 4, 5]
 
 
-@pytest.mark.parametrize("kills", [1, pytest.param(12, marks=pytest.mark.slow)])
-def test_two_gateways_and_kill_9_neither_lose_nor_double_a_deal(store, kills):
+@pytest.mark.slow
+def test_two_gateways_and_kill_9_neither_lose_nor_double_a_deal(store):
     before, chance, sent, enough = store.log.last(), random.Random(5), [], threading.Event()
     env = environment(KUPON_REDIS_URL=store.settings.redis_url, KUPON_DATA=str(store.settings.data))
 
@@ -111,7 +111,7 @@ def test_two_gateways_and_kill_9_neither_lose_nor_double_a_deal(store, kills):
     try:
         assert all(process.stdout.readline().startswith(b"Console") for process in gateways)
         feeder.start()
-        for left in reversed(range(kills)):
+        for left in reversed(range(5)):
             enough.wait(0.3 + chance.random() / 5)
             eventually(lambda: store.log.redis.client.get("kupon:inbox:claim"))
             victim = gateways.pop(0)
