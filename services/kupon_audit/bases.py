@@ -76,7 +76,7 @@ class Bases:
     def at_opening(self, day: dt.date) -> Iterator[Succession]:
         """Yields each change before `state` has it."""
         for recorded in list(takewhile(lambda base: base.effective <= day, self._coming)):
-            # A corrected supply that is dated before its index is taken over is sized at the takeover's close.
+            # A corrected supply that is dated before the takeover is sized at that close.
             is_resized = self._supplies and (recorded.base, self._supplied_for(recorded)) in self._supplies
             if is_resized and not self._is_running(recorded.base, day):
                 continue

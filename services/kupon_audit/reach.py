@@ -64,8 +64,8 @@ def reach_of(record: Record, corrections: Sequence[Correction], live: IndexState
     for fact in reach.facts:
         since = fact.since or dt.date.min
         reach.since = min(reach.since, since)
-        for version in filter(None, (fact.fact, fact.supersedes)):
-            reach.bonds.update(_bonds_of_fact(version, live.book, issued))
+        reach.bonds.update(_bonds_of_fact(fact.fact, live.book, issued))
+        reach.bonds.update(_bonds_of_fact(fact.supersedes or fact.fact, live.book, issued))
         for base in _bases_of_fact(fact.fact, since, live, issued):
             reach.add(base, since)
     for (day, kind), bonds in _corrected_tape(record, corrections).items():

@@ -55,7 +55,7 @@ def check_snapshot(store: Store, writer: Writer, moment: int, state: object) -> 
         mismatch = None if stored == replayed else first_mismatch(json.loads(stored), json.loads(replayed))
     except (zstandard.ZstdError, ValueError):
         mismatch = Mismatch("its bytes", "what cannot be read", "a state")
-    return mismatch and Difference("snapshot", moment, writer.name, "snapshot", **vars(mismatch))
+    return Difference("snapshot", moment, writer.name, "snapshot", **vars(mismatch)) if mismatch else None
 
 
 @cache

@@ -24,17 +24,14 @@ from kupon_log.writers import Writer
 Job = Segment | Proposal
 
 _WRITERS = tuple(map(Writer, SERVICES))
-_SEGMENTS_A_WORKER = 6
-"""Each costs loading a snapshot; with too few, one worker is left waiting for another."""
 
 
 def whole(store: Store, record: Record, workers: int) -> list[Job]:
     """Each segment ends by checking the snapshot from which the next sets out, so none is trusted."""
     moments = [moment for moment, _ in store.snapshot_moments(CORES.values()) if moment < record.moment]
-    stride = len(moments) // (workers * _SEGMENTS_A_WORKER) + 1
-    cuts = [0, *moments[stride - 1 :: stride], record.moment] if workers > 1 else [0, record.moment]
+    cuts = [0, *moments, record.moment]
     shares = [_WRITERS] if len(cuts) > 2 * workers or workers == 1 else [_WRITERS[:2], _WRITERS[2:]]
-    segments = [Segment(after, through, share) for after, through in pairwise(cuts) for share in shares]
+    segments = [Segment(after, through, share) for share in shares for after, through in pairwise(cuts)]
     for writer, taken in snapshots_of(store, CORES["index"]).items():
         if writer not in _WRITERS:
             segments.append(Segment(0, min(max(taken), record.moment), (writer,)))

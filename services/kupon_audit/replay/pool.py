@@ -4,16 +4,16 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from functools import cache
+from itertools import pairwise
 
 from kupon_audit.garbage import seldom_collecting
 from kupon_audit.record import Record, StoreSource
 from kupon_audit.replay.plan import Job
 from kupon_audit.replay.proposals import Proposal, rederive
-from kupon_audit.replay.segment import Outcome, Tally, replay_segment
+from kupon_audit.replay.segment import Outcome, Reached, Tally, replay_segment
 from kupon_log.settings import Settings
 from kupon_log.store import Store
 
@@ -26,52 +26,75 @@ def perform_all(
     store: Store, jobs: Sequence[Job], workers: int, progress: Callable[[int, int], None]
 ) -> list[Outcome]:
     """Once there is a difference, only the jobs that could hold an earlier one are still started."""
-    queue, total, others = _Queue(jobs), sum(map(_size, jobs)), min(workers, len(jobs)) - 1
+    workers = max(min(workers, len(jobs)), 1)
+    queue, total, local = _Queue(jobs, workers), sum(map(_size, jobs)), _Worker(store)
 
     def here(job: Job) -> Outcome:
-        return _perform(store, job, lambda moment: progress(queue.done + moment - _begins(job) + 1, total))
+        return local.perform(job, lambda moment: progress(queue.done + moment - _begins(job) + 1, total))
 
-    with ExitStack() as exits:
-        apart = []
-        if others > 0:
-            # Spawned, as neither SQLite's connections nor a server's threads survive a fork.
-            spawn = multiprocessing.get_context("spawn")
-            processes = exits.enter_context(ProcessPoolExecutor(others, spawn, initializer=_end_with_parent))
-            threads = exits.enter_context(ThreadPoolExecutor(others))
+    def apart(share: int) -> None:
+        # Spawned, as neither SQLite's connections nor a server's threads survive a fork.
+        spawn = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(1, spawn, initializer=_end_with_parent) as process:
+            queue.drain(share, lambda job: process.submit(_perform_apart, store.settings, job).result())
 
-            def there(job: Job) -> Outcome:
-                return processes.submit(_perform_apart, store.settings, job).result()
-
-            apart = [threads.submit(queue.drain, there) for _ in range(others)]
-        queue.drain(here)
-        for future in apart:
-            future.result()
+    with ThreadPoolExecutor(workers) as threads:
+        others = [threads.submit(apart, share) for share in range(1, workers)]
+        queue.drain(0, here)
+        for other in others:
+            other.result()
     return queue.outcomes
 
 
+class _Worker:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._reached: Reached = {}
+
+    def perform(self, job: Job, progress: Callable[[int], None]) -> Outcome:
+        with seldom_collecting():
+            if isinstance(job, Proposal):
+                return Outcome(Tally(recalculations=1), rederive(Record(StoreSource(self._store)), job))
+            return replay_segment(self._store, job, self._reached, progress)
+
+
 class _Queue:
-    def __init__(self, jobs: Sequence[Job]) -> None:
+    """Each worker has a run of jobs, in which a segment goes on from the states of the one before.
+
+    One that has finished takes the later half of the longest run.
+    """
+
+    def __init__(self, jobs: Sequence[Job], workers: int) -> None:
         self.outcomes: list[Outcome] = []
         self.done = 0
-        self._waiting = deque(jobs)
+        ends = [len(jobs) * share // workers for share in range(workers + 1)]
+        self._runs = [list(jobs[start:end]) for start, end in pairwise(ends)]
         self._lock = threading.Lock()
 
-    def drain(self, perform: Callable[[Job], Outcome]) -> None:
+    def drain(self, share: int, perform: Callable[[Job], Outcome]) -> None:
         try:
-            while job := self._next():
+            while job := self._next(share):
                 outcome = perform(job)
                 with self._lock:
                     self.outcomes.append(outcome)
                     self.done += _size(job)
-                    if first := outcome.difference:
-                        self._waiting = deque(j for j in self._waiting if _begins(j) <= first.moment)
-        finally:
-            with self._lock:
-                self._waiting.clear()
+                if outcome.difference:
+                    self._drop_after(outcome.difference.moment)
+        except BaseException:
+            self._drop_after(0)
+            raise
 
-    def _next(self) -> Job | None:
+    def _next(self, share: int) -> Job | None:
         with self._lock:
-            return self._waiting.popleft() if self._waiting else None
+            if not (own := self._runs[share]):
+                longest = max(self._runs, key=len)
+                own += longest[len(longest) // 2 :]
+                del longest[len(longest) // 2 :]
+            return own.pop(0) if own else None
+
+    def _drop_after(self, moment: int) -> None:
+        with self._lock:
+            self._runs = [[job for job in run if _begins(job) <= moment] for run in self._runs]
 
 
 def _size(job: Job) -> int:
@@ -82,16 +105,13 @@ def _begins(job: Job) -> int:
     return job.moment if isinstance(job, Proposal) else job.after + 1
 
 
-def _perform(store: Store, job: Job, reached: Callable[[int], None]) -> Outcome:
-    with seldom_collecting():
-        if isinstance(job, Proposal):
-            return Outcome(Tally(recalculations=1), rederive(Record(StoreSource(store)), job))
-        return replay_segment(store, job, reached)
-
-
 def _perform_apart(settings: Settings, job: Job) -> Outcome:
-    with closing(Store(settings)) as store:
-        return _perform(store, job, lambda _: None)
+    return _worker_of_this_process(settings).perform(job, lambda _: None)
+
+
+@cache
+def _worker_of_this_process(settings: Settings) -> _Worker:
+    return _Worker(Store(settings))
 
 
 def _end_with_parent() -> None:

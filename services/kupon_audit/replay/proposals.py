@@ -21,7 +21,9 @@ def rederive(record: Record, proposal: Proposal) -> Difference | None:
     if derived:
         same = (payload := derived.model_dump_json()) == recorded.model_dump_json()
         mismatch = None if same else first_mismatch(recorded, Recalculation.model_validate_json(payload))
+    if mismatch is None:
+        return None
     position = f"{COMMANDS}:{proposal.moment}"
-    return mismatch and Difference(
+    return Difference(
         "recalculation", proposal.moment, position, ProposeRestatement.__name__, **vars(mismatch)
     )

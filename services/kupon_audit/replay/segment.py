@@ -71,10 +71,16 @@ class Outcome(NamedTuple):
     difference: Difference | None
 
 
-def replay_segment(store: Store, segment: Segment, reached: Callable[[int], None]) -> Outcome:
+Reached = dict[tuple[Writer, int], object]
+"""The states in which a worker's last segment ended, by writer and moment."""
+
+
+def replay_segment(
+    store: Store, segment: Segment, reached: Reached, progress: Callable[[int], None]
+) -> Outcome:
     replay = _Replay(store, segment)
     try:
-        return Outcome(replay.tally, replay.run(reached))
+        return Outcome(replay.tally, replay.run(reached, progress))
     except DamagedLogError as error:
         return Outcome(replay.tally, Difference("failure", replay.moment, replay.position, str(error)))
     except (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -92,10 +98,11 @@ class _Replay:
         self._stages |= {COMMANDS} if SERVICES[0] in self._stages else set()
         self._rows = RowCheck(store, self._stages, segment.after)
 
-    def run(self, reached: Callable[[int], None]) -> Difference | None:
+    def run(self, reached: Reached, progress: Callable[[int], None]) -> Difference | None:
         store, (after, through, writers) = self._store, self._segment
         cores = {writer: _core_of(writer) for writer in writers}
-        states = {w: store.state_at(core, after) if after else core.state() for w, core in cores.items()}
+        states = {w: reached.get((w, after)) or self._state_at(core, after) for w, core in cores.items()}
+        reached.clear()
         snapshots = {writer: snapshots_of(store, core).get(writer, ()) for writer, core in cores.items()}
         needed = STAGES[: max(STAGES.index(writer.service) for writer in writers) + 1]
         for turn in turns(store.log, after, through, needed):
@@ -112,8 +119,12 @@ class _Replay:
                     return difference
             if len(self._rows) >= _ROWS_CHECKED_AT_ONCE and (difference := self._rows.check(self.moment)):
                 return difference
-            reached(self.moment)
+            progress(self.moment)
+        reached.update(((writer, through), state) for writer, state in states.items())
         return self._rows.check(through)
+
+    def _state_at(self, core: Core[Any], moment: int) -> object:
+        return self._store.state_at(core, moment) if moment else core.state()
 
     def _take_turn(
         self, turn: Turn, writer: Writer, core: Core[Any], state: object, replayed: dict[Entry, Message]
