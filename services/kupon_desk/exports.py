@@ -10,6 +10,7 @@ from sqlmodel import col
 from kupon_contracts.events import IntradayPublished
 from kupon_contracts.facts import Day
 from kupon_contracts.model import Code
+from kupon_contracts.reviews import Base
 from kupon_desk.as_of import AsOf
 from kupon_desk.bases import base_named, bases_of
 from kupon_desk.desk import Desk
@@ -63,14 +64,21 @@ def export_values(desk: Desk, request: ExportRequest) -> File:
 
 @operation("GET", "/exports/bases.csv", READERS)
 def export_bases(desk: Desk, request: ExportRequest) -> File:
-    """Every base that took effect, whole."""
+    """Every base that was in force on any of the days, whole."""
     moment, codes = desk.moment(request.as_of), _bases(desk, request)
+
+    def in_force(code: str) -> list[Base]:
+        found = list(
+            bases_of(desk, code, moment, first_published=request.first_published, until=request.until)
+        )
+        begun = sum(base.effective <= (request.since or dt.date.min) for base in found)
+        return found[max(begun - 1, 0) :]
+
     rows = (
-        (base.base, base.effective, *constituent)
+        (base.base, base.effective, *line)
         for code in codes
-        for base in bases_of(desk, code, moment, first_published=request.first_published, until=request.until)
-        if base.effective >= (request.since or dt.date.min)
-        for constituent in base.constituents
+        for base in in_force(code)
+        for line in base.constituents
     )
     return csv_file("bases.csv", _BASES, rows)
 

@@ -64,6 +64,12 @@ def test_constituent_files_are_weighted_at_the_days_close(settled):
         file("close", "2026-03-05")
 
 
+def test_an_export_of_some_days_has_the_base_that_was_in_force_on_them(settled):
+    later = rows_of(exports.export_bases(settled, exports.ExportRequest(since="2026-03-04")))
+    assert [(row["effective"], row["bond"]) for row in later] == [("2026-03-02", "A"), ("2026-03-02", "B")]
+    assert rows_of(exports.export_bases(settled, exports.ExportRequest(until="2026-02-27"))) == []
+
+
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@A1", "\t=1", " =1"])
 def test_text_stays_text_in_a_spreadsheet_and_a_number_stays_a_number(text):
     assert cell(text) == f"'{text}"
