@@ -2,6 +2,7 @@
 
 import re
 
+from kupon_audit.explain.live import LiveRecord
 from kupon_audit.explain.models import Question
 from kupon_contracts.model import Code
 from kupon_desk.desk import Desk
@@ -18,7 +19,7 @@ class RestatementEvidenceRequest(Request):
 @operation("GET", "/evidence/values/{index}/{date}", STAFF)
 def value_evidence(desk: Desk, request: ValueRequest) -> File:
     """One zip that proves a value: a report, a workbook of live formulas, and the signed entries."""
-    question = question_of(desk, request)
+    question = question_of(LiveRecord(desk.store), request)
     time = question.time and f"{question.time:%H%M%S}"
     revision = question.revision and f"r{question.revision}"
     return _file(desk, question, (question.index, question.date, question.session, time, revision))

@@ -52,8 +52,8 @@ class ExplainRequest(ValueRequest):
     offset: Annotated[int, Field(ge=0, le=10**9)] = 0
 
 
-def question_of(desk: Desk, request: ValueRequest) -> Question:
-    index = named("index", request.index, desk.book().indices())
+def question_of(record: LiveRecord, request: ValueRequest) -> Question:
+    index = named("index", request.index, record.book(record.horizon).indices())
     return Question(**request.model_dump(exclude={"as_of", "index"}), index=index)
 
 
@@ -72,4 +72,4 @@ def explain(desk: Desk, request: ExplainRequest) -> Explanation:
     """How a value came about: its formula, each bond's share, the deals, the decisions and the revisions."""
     record = LiveRecord(desk.store, desk.moment(request.as_of))
     with answering():
-        return answer(record, question_of(desk, request)).explanation
+        return answer(record, question_of(record, request)).explanation

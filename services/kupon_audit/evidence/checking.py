@@ -1,7 +1,8 @@
 """Checks an evidence file by itself: no server, no data folder, and no trust in what it says."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -26,6 +27,7 @@ Name = Literal["signature", "chains", "completeness", "prices", "lines", "value"
 _Parsed = TypeVar("_Parsed", bound=BaseModel)
 _RESTING_ON_THE_ENTRIES: tuple[Name, ...] = ("prices", "lines", "value", "report", "workbook")
 _FAULTS_SHOWN = 20
+_UNFIT = ("the entries do not fit together well enough to give one",)
 
 
 class Step(Model):
@@ -64,12 +66,14 @@ def check(path: Path, public_keys: Iterable[str] = ()) -> Checked:
         steps += (Step(name=name, outcome="not checked") for name in _RESTING_ON_THE_ENTRIES)
     else:
         steps += _arithmetic(findings)
-        report = _report_differences(
-            members.get(bundle.REPORT), report_of(findings, manifest, head, stretches)
-        )
-        steps.append(_step("report", "it is the one that the entries give", _release(report, manifest)))
-        workbook = workbook_differences(members.get(bundle.WORKBOOK), workbook_of(findings))
-        steps.append(_step("workbook", "it is the one that the entries give", _release(workbook, manifest)))
+        report = _made_again(partial(report_of, findings, manifest, head, stretches))
+        workbook = _made_again(partial(workbook_of, findings))
+        differences: dict[Name, Iterable[str]] = {
+            "report": _report_differences(members.get(bundle.REPORT), report) if report else _UNFIT,
+            "workbook": workbook_differences(members.get(bundle.WORKBOOK), workbook) if workbook else _UNFIT,
+        }
+        for name, faults in differences.items():
+            steps.append(_step(name, "it is the one that the entries give", _release(faults, manifest)))
     return Checked(
         ok=all(step.outcome == "passed" for step in steps),
         subject=subject_of(findings) if findings else None,
@@ -134,6 +138,13 @@ def _recalculate(excerpt: Excerpt, manifest: Manifest) -> tuple[Findings | None,
         return None, [f"a {error.title} cannot be read: {bundle.first_problem(error)}"]
     except Exception as error:  # Forged entries can break any assumption that real ones keep.
         return None, [f"the entries do not fit together ({type(error).__name__}: {error})"]
+
+
+def _made_again(make: Callable[[], bytes]) -> bytes | None:
+    try:
+        return make()
+    except Exception:  # As above; the step then fails.
+        return None
 
 
 def _arithmetic(findings: Findings) -> Iterator[Step]:

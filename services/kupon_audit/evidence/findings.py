@@ -18,11 +18,11 @@ Findings = Answer | Accounted
 _ROWS_IN_THE_REPORT = 20
 
 
-def findings_of(record: Record, manifest: Manifest) -> Findings:
+def findings_of(record: Record, manifest: Manifest, *, with_rows: bool = True) -> Findings:
     if manifest.value is None:
         return account_for(record, manifest.restatement or "")
     question = manifest.value.model_copy(update={"limit": _ROWS_IN_THE_REPORT})
-    found = answer(record, question, {EVERY_BOND: "counted"})
+    found = answer(record, question, {EVERY_BOND: "counted"} if with_rows else {})
     if found.explanation.state == "held":
         raise NoSuchValueError(found.explanation.summary)
     return found

@@ -66,7 +66,7 @@ def make(store: Store, subject: Question | str) -> bytes:
         restatement=subject if isinstance(subject, str) else None,
     )
     watched = _Watched(store)
-    day = min(first_day(findings_of(watched, manifest)), watched.first_day)
+    day = min(first_day(findings_of(watched, manifest, with_rows=False)), watched.first_day)
     if day < dt.date.max:
         if earlier := newest(watched.live, SessionOpened, until=day - dt.timedelta(1)):
             watched.note(earlier)

@@ -30,7 +30,7 @@ from kupon_contracts.tape import price_pct
 from kupon_contracts.values import Close
 from kupon_index.formulas import sums_of
 
-MOST_ROWS = 20_000
+MOST_ROWS = 5_000
 """Of deals, and of lines. Beyond it, a price or a sum stands as a given number."""
 
 _LEGEND = "Blue numbers are given; black ones are live formulas."

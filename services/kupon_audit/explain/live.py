@@ -50,7 +50,10 @@ class LiveRecord:
         return self._books(last[0].moment if last else 0)
 
     def _book_after(self, moment: int) -> Book:
-        snapshot = self._store.snapshot_moment([REFERENCE], at_most=moment)
+        # Any snapshot before the next facts holds the same book, and loads faster than facts are decoded.
+        following = self._store.cache.find(FactsRecorded, after=moment, limit=1)
+        through = following[0].moment - 1 if following else self.horizon
+        snapshot = self._store.snapshot_moment([REFERENCE], at_most=through)
         book = self._store.state_at(REFERENCE, snapshot).book if snapshot else Book()
         for _, recorded in self._store.cache.events(FactsRecorded, after=snapshot, as_of=moment):
             book.record(recorded.facts)

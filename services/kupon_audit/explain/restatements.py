@@ -18,7 +18,6 @@ from kupon_contracts.core import EXACT
 from kupon_contracts.events import RestatementApproved, RestatementProposed
 from kupon_contracts.restatements import Change
 from kupon_contracts.sessions import closes_at
-from kupon_contracts.values import Close
 
 
 class Accounted(NamedTuple):
@@ -93,15 +92,18 @@ def _require_closes(chain: Chain, changes: list[Change]) -> None:
 def _work_out(record: Record, chain: Chain) -> dict[Point, Working]:
     """The prices that the restatement changed are traced to the tape; the rest are as they were published."""
     approved, worked, traces = chain.restatement.approved.moment, {}, list[Trace]()
-    previous: Close | None = None
+    mains = {
+        point.at.date(): each.close for point, each in sorted(chain.after.items()) if point.is_main_close
+    }
     for point, (close, moment) in sorted(chain.after.items()):
         if moment == approved and close.state == "calculated":
             old = chain.before.get(point)
             was = {n.bond: (n.opening_price_pct, n.price_pct) for n in old.close.lines} if old else {}
             moved = {n.bond for n in close.lines if was.get(n.bond) != (n.opening_price_pct, n.price_pct)}
-            worked[point] = working.begin(record, close, approved, previous)
+            worked[point] = working.begin(
+                record, close, approved, mains.get(close.previous_date or close.date)
+            )
             traces += working.seek(worked[point], point.at, moved, {EVERY_BOND: "counted"})
-        previous = close if point.is_main_close else previous
     Tracer(record, chain.family, approved).run(traces)
     return worked
 

@@ -59,14 +59,14 @@ class Working:
         return self.releases[bond].message.prices[bond] if bond in self.releases else None
 
 
-def begin(record: Record, close: Close, as_of: int, previous: Close | None = None) -> Working:
+def begin(record: Record, close: Close, as_of: int, previous: Close | None) -> Working:
     """Gathers the base and the prices that people stated."""
     took_effect = newest(
         record, BaseTookEffect, subject=close.base, day=close.base_effective or close.date, as_of=as_of
     )
     working = Working(close, as_of, required(took_effect, f"the base {close.base} of {close.base_effective}"))
     # A stated price stands until the bond has one of its own, however long ago it was stated.
-    lasts = any(line.basis == "stated" for line in (*close.lines, *(previous.lines if previous else ())))
+    lasts = previous is None or any(line.basis == "stated" for line in (*close.lines, *previous.lines))
     since = dt.date.min if lasts else close.previous_date or close.date
     for found in record.find(CloseReleased, subject=close.base, since=since, until=close.date, as_of=as_of):
         working.releases |= dict.fromkeys(found.message.prices, found)
