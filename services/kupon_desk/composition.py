@@ -146,7 +146,7 @@ def _unit(bond: str, base: Base, rules: Definition, book: Book) -> Iterator[_Cap
     exempt = {kind for check in rules.check if isinstance(check, IssuerShareCheck) for kind in check.exempt}
     cap = base.cap_pct or next((limit.limit_pct for limit in rules.limit if limit.of == "issuer"), None)
     code = issuer.issuer if issuer and base.cap_unit != "bond" else bond
-    yield _Capped(code, issuer and issuer.name, None if issuer and issuer.kind in exempt else cap)
+    yield _Capped(code, issuer.name if issuer else None, None if issuer and issuer.kind in exempt else cap)
 
 
 def _groups(bond: str, base: Base, rules: Definition, book: Book) -> Iterator[_Capped]:

@@ -1,20 +1,28 @@
-"""What there is to ask about, and what may be decided: the choices that a form offers."""
+"""What there is to ask about, where it stands, and what may be decided: the choices that a form offers."""
 
 import datetime as dt
 
 from kupon_base.judgements import LIMITS
 from kupon_base.workflow import _ACTS
 from kupon_contracts.definition import IndexKind
+from kupon_contracts.model import Code
 from kupon_contracts.sessions import Session
 from kupon_desk.desk import Desk
+from kupon_desk.names import named
 from kupon_desk.operation import READERS, Reply, Request, operation
 from kupon_desk.reviews import ReviewRequest, review_file
+from kupon_desk.standings import IndexStanding, standings
 
+AMENDABLE = ("open", "refused", "approved")
 _DEMO_ISSUER = "DEMO-"
 
 
 class OutlineRequest(Request):
     pass
+
+
+class StandingRequest(Request):
+    index: Code
 
 
 class IndexOutline(Reply):
@@ -68,6 +76,13 @@ def outline(desk: Desk, request: OutlineRequest) -> Outline:
     )
 
 
+@operation("GET", "/standings/{index}", READERS)
+def standing(desk: Desk, request: StandingRequest) -> IndexStanding:
+    """One index's latest value and state, as the status gives it."""
+    known = {row.index: row for row in standings(desk).indices}
+    return known[named("index", request.index, known)]
+
+
 @operation("GET", "/reviews/{review}/acts", READERS)
 def review_acts(desk: Desk, request: ReviewRequest) -> ReviewActs:
     """The amendments that a review can take as it stands, and the screens that may be waived in it."""
@@ -81,5 +96,5 @@ def review_acts(desk: Desk, request: ReviewRequest) -> ReviewActs:
         "set_spread": any(screen.rule == "yield_spread" for screen in rules.screen),
         "accept": any(draft.obstacles for draft in review.drafts),
     }
-    acts = _ACTS[review.kind] if file.state in ("open", "refused", "approved") else ()
+    acts = _ACTS[review.kind] if file.state in AMENDABLE else ()
     return ReviewActs(acts=tuple(act for act in acts if applies.get(act, True)), waivable=tuple(waivable))

@@ -31,6 +31,11 @@ screen = [
 ]
 cap = { unit = "issuer", steps = [{ limit_pct = 40 }] }
 """
+_GIVEN = """
+base = "GIVEN"
+index = [{ code = "GIVEN" }]
+limit = [{ of = "issuer", limit_pct = 55 }, { of = "sector", limit_pct = 100 }]
+"""
 _BONDS = {
     "A": ("RUB", 3_000_000),
     "B": ("RUB", 1_000_000),
@@ -41,9 +46,9 @@ _BONDS = {
 }
 _FILES = {
     "capped.toml": _CAPPED,
-    "given.toml": 'base = "GIVEN"\nindex = [{ code = "GIVEN" }]\n',
-    "issuers.csv": "issuer,name,kind\n"
-    + "".join(f"I-{bond},{MARKUP if bond == 'A' else bond.title()},corporate\n" for bond in _BONDS),
+    "given.toml": _GIVEN,
+    "issuers.csv": "issuer,name,kind,sector\n"
+    + "".join(f"I-{bond},{MARKUP if bond == 'A' else bond.title()},corporate,Toys\n" for bond in _BONDS),
     "bonds.csv": "bond,issuer,currency,face,quantity,listed,maturity,day_count\n"
     + "".join(
         f"{bond},I-{bond},{currency},1000,{quantity},2025-01-15,2029-01-15,act/365\n"

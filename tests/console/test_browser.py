@@ -52,7 +52,7 @@ def confirm(page, name, **fields):
 
 
 def choose_file(page, text):
-    page.get_by_label("Files").set_input_files(
+    page.locator("[type=file]").set_input_files(
         {"name": "deals.csv", "mimeType": "text/csv", "buffer": text.encode()}
     )
 
@@ -158,10 +158,10 @@ def test_a_live_deal_moves_today_and_the_intraday_chart_without_a_reload(tmp_pat
     time = SimulatedTime(dt.datetime(2026, 3, 3, 10, 30), speed=5)
     with story.market(tmp_path, time, backlog_seconds=0) as site:
         today, index = page_of(site, "operator"), page_of(site, "viewer")
-        if site.gateway.live.standing.mode == "held":
-            press(today, "Catch up")
-            today.get_by_role("dialog").get_by_role("button", name="Close").click()
-        row = today.get_by_role("row", name="CAPPED")
+        # The morning session ended while no clock ran.
+        press(today, "Catch up")
+        today.get_by_role("dialog").get_by_role("button", name="Close").click()
+        row = today.get_by_role("row", name="CAPPED total return")
         expect(row).to_contain_text("intraday")
         index.goto("/indices/CAPPED")
         # With the periodic refresh answered by nothing, only the stream can move the value.

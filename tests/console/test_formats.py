@@ -21,5 +21,9 @@ def test_a_price_loses_no_digit(value, text):
     assert formats.price(Decimal(value)) == text
 
 
+def test_only_a_command_in_a_message_becomes_markup():
+    assert formats.commands("<b> Run `kupon <i>`.") == "&lt;b&gt; Run <code>kupon &lt;i&gt;</code>."
+
+
 def test_a_recorded_time_is_shown_as_moscow_time():
     assert formats.second(dt.datetime(2026, 3, 2, 22, 30, 5, tzinfo=dt.UTC)) == "2026-03-03 01:30:05"

@@ -1,4 +1,5 @@
 import re
+from html import unescape
 
 import pytest
 
@@ -102,6 +103,17 @@ def test_a_held_close_is_released_at_the_stated_price(operator):
     today = text_of(operator.send("/releases", **form, **{"price:UNPRICED": "100"}))
     assert "is held from" not in today
     assert "GIVEN total return 100.00" in today
+    weights = operator.reads("/indices/GIVEN?tab=weights")
+    assert "The sector Toys 2 100.00 100.00 0.00 I-B B 1 50.00 55.00 5.00" in weights
+
+
+def test_a_pro_forma_keeps_its_answer_across_tabs_until_it_is_worked_out_again(operator):
+    verdicts = unescape(
+        re.search(r'href="([^"]+)">Verdicts', operator.get("/pro-forma?family=capped").text)[1]
+    )
+    operator.send("/upload/record", files={"issuers.csv": "issuer,name,kind\nI-DOLLAR,Renamed,corporate\n"})
+    assert "DOLLAR Dollar" in operator.reads(verdicts)
+    assert "DOLLAR Renamed" in operator.reads("/pro-forma?family=capped&tab=verdicts")
 
 
 def test_a_log_with_the_demos_issuers_is_labelled_as_made_up(operator):

@@ -9,14 +9,18 @@ from kupon_gateway.console import (
     indices,
     log,
     notices,
+    pro_forma,
     restatements,
     reviews,
     today,
     upload,
 )
 
+_PAGES = (assets, entrance, today, indices, reviews, pro_forma, restatements, explain, notices, upload, log)
+
 
 def install(app: FastAPI) -> None:
-    for pages in (assets, entrance, today, indices, reviews, restatements, explain, notices, upload, log):
+    for pages in _PAGES:
         app.include_router(pages.routes)
     app.state.error_page = entrance.error_page
+    app.state.pro_formas = {}

@@ -7,6 +7,7 @@ from kupon_desk.explaining import explain
 from kupon_desk.values import values
 from kupon_gateway.console.visit import Visit
 from kupon_gateway.guard import allow, guarded_router
+from kupon_gateway.problems import Problem
 
 _QUESTION = ("index", "date", "session", "time", "revision", "against", "as_of", "bond")
 
@@ -23,16 +24,14 @@ async def explain_page(request: Request) -> Response:
     if "date" not in question:
         question["date"] = await _last_day(visit, question["index"])
     paging = visit.paging() if "bond" in question else {}
-    told, problem = await visit.attempt(explain, **question, **paging)
-    if told is None:
-        return await visit.show(
-            "explain/ask.html", problem.status if problem else 200, told=None, problem=problem
-        )
+    told = await visit.attempt(explain, **question, **paging)
+    if isinstance(told, Problem):
+        return await visit.show("explain/ask.html", told.status, told=None, problem=told)
     if "bond" in question and told.holdings:
         held = next(one for one in told.holdings if one.bond == question["bond"])
         return await visit.show("explain/bond.html", told=told, held=held, offset=paging["offset"])
     found = [held for held in told.holdings if visit.finds(held.bond, held.name, held.issuer)]
-    return await visit.show("explain/value.html", told=told, problem=None, page=visit.excerpt(found))
+    return await visit.show("explain/value.html", told=told, page=visit.excerpt(found))
 
 
 async def _last_day(visit: Visit, index: str) -> str:

@@ -1,9 +1,12 @@
 """How numbers, times and names read on a page. What is absent reads as a dash."""
 
 import datetime as dt
+import re
 from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
+
+from markupsafe import Markup, escape
 
 from kupon_contracts.core import EXACT
 from kupon_desk.as_of import moscow_time
@@ -69,7 +72,24 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def commands(text: str) -> Markup:
+    """Messages are shared with the terminal, where a command stands in backticks."""
+    return Markup(re.sub(r"`(kupon [^`]+)`", r"<code>\1</code>", escape(text)))
+
+
 FILTERS: dict[str, Callable[..., Any]] = {
     shown.__name__: shown
-    for shown in (number, signed, price, percent_change, minute, second, time_left, counted, words, sentence)
+    for shown in (
+        number,
+        signed,
+        price,
+        percent_change,
+        minute,
+        second,
+        time_left,
+        counted,
+        words,
+        sentence,
+        commands,
+    )
 }

@@ -1,6 +1,7 @@
 """One index: its values, its constituents, its weights and its bases."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from itertools import groupby
 
@@ -10,12 +11,12 @@ from starlette.responses import Response
 from kupon_desk.bases import bases
 from kupon_desk.composition import composition
 from kupon_desk.definitions import definition
+from kupon_desk.events import moment
 from kupon_desk.failures import NotFoundError
-from kupon_desk.intraday import intraday
+from kupon_desk.intraday import IntradayValue, intraday
 from kupon_desk.names import named
 from kupon_desk.operation import READERS
-from kupon_desk.outline import IndexOutline
-from kupon_desk.status import status
+from kupon_desk.outline import IndexOutline, standing
 from kupon_desk.values import values
 from kupon_gateway.console import charts
 from kupon_gateway.console.visit import Visit
@@ -32,10 +33,8 @@ async def index_page(request: Request, code: str) -> Response:
     visit = Visit(request)
     known = {index.index: index for index in (await visit.outline()).indices}
     index, tab = known[named("index", code, known)], named("tab", visit.query.get("tab", "charts"), _TABS)
-    now = await visit.ask(status)
-    standing = next(row for row in now.indices if row.index == index.index)
-    context = await _TABS[tab](visit, index) | {"index": index, "standing": standing, "moment": now.moment}
-    return await visit.show(f"index/{tab}.html", tab=tab, **context)
+    now, context = await visit.ask(standing, index=index.index), await _TABS[tab](visit, index)
+    return await visit.show(f"index/{tab}.html", index=index, standing=now, tab=tab, **context)
 
 
 async def _published(visit: Visit, index: IndexOutline) -> list[charts.Published]:
@@ -44,19 +43,20 @@ async def _published(visit: Visit, index: IndexOutline) -> list[charts.Published
 
 
 async def _charts(visit: Visit, index: IndexOutline) -> _Context:
-    closes, day = await _published(visit, index), None
+    """The chart follows the live stream from `moment`, so that no instant is lost in between."""
+    closes, seen = await _published(visit, index), (await visit.ask(moment)).moment
+    day: Sequence[IntradayValue] = ()
     if index.every_seconds:
-        try:
+        with suppress(NotFoundError):
             day = (
                 await visit.ask(intraday, index=index.index, changes_only=True, **visit.given("date"))
             ).rows
-        except NotFoundError:
-            day = ()
     return {
         "history": charts.history(closes),
         "restated": [close for close in closes if close.latest.revision > 1],
         "day": day,
-        "instants": charts.instants(day or ()),
+        "instants": charts.instants(day),
+        "moment": seen,
     }
 
 

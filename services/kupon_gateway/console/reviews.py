@@ -1,11 +1,11 @@
-"""Reviews: the list, one of them, a pro-forma base, and people's decisions."""
+"""Reviews: the list, one of them, and people's decisions."""
 
 from starlette.requests import Request
 from starlette.responses import Response
 
 from kupon_desk.decisions import amend_review, approve_review, decline_review, open_review
-from kupon_desk.outline import review_acts
-from kupon_desk.reviews import pro_forma, review, reviews
+from kupon_desk.outline import AMENDABLE, review_acts
+from kupon_desk.reviews import review, reviews
 from kupon_gateway.console.proposals import tab_of
 from kupon_gateway.console.visit import Visit, link
 from kupon_gateway.guard import allow, caller_of, guarded_router
@@ -30,21 +30,10 @@ async def review_page(request: Request, name: str) -> Response:
     return await visit.show(
         "review.html",
         view=view,
-        allowed=await visit.ask(review_acts, review=name),
+        allowed=await visit.ask(review_acts, review=name) if view.standing.state in AMENDABLE else None,
         is_author=caller_of(request).name.casefold() in map(str.casefold, authors),
         **await tab_of(visit, view.proposal),
     )
-
-
-@routes.get("/pro-forma")
-@allow(pro_forma.roles)
-async def pro_forma_page(request: Request) -> Response:
-    visit = Visit(request)
-    if "family" not in visit.query:
-        return await visit.show("pro_forma.html", proposal=None, problem=None)
-    proposal, problem = await visit.attempt(pro_forma, **visit.given("family", "date"))
-    context = await tab_of(visit, proposal) if proposal else {"proposal": None}
-    return await visit.show("pro_forma.html", problem.status if problem else 200, problem=problem, **context)
 
 
 @routes.post("/reviews")
@@ -55,7 +44,7 @@ async def open_one(request: Request) -> Response:
     leaver = {key: form.pop(key) for key in ("bond", "exit_price_pct") if key in form}
     acts = [{"act": "exclude", **leaver}] if leaver else []
     acts += [{"act": "set_date", "effective": form.pop("effective")}] if "effective" in form else []
-    opened = await visit.ask(open_review, **form | {"acts": acts})
+    opened = await visit.ask(open_review, **dict(form, acts=acts))
     return visit.go(link("/reviews", opened.review, done="opened"))
 
 

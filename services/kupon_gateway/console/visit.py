@@ -76,14 +76,12 @@ class Visit:
         request = operation.request.model_validate(fields)
         return await self.gateway.perform(operation, request, caller_of(self.request))
 
-    async def attempt(
-        self, operation: Operation[Any, Answer], /, **fields: object
-    ) -> tuple[Answer | None, Problem | None]:
+    async def attempt(self, operation: Operation[Any, Answer], /, **fields: object) -> Answer | Problem:
         """For a page that keeps its form in view when the answer is no."""
         try:
-            return await self.ask(operation, **fields), None
+            return await self.ask(operation, **fields)
         except (DeskError, ValidationError) as error:
-            return None, problem_of(error)
+            return problem_of(error)
 
     async def outline(self) -> Outline:
         self._outline = self._outline or await self.ask(outline)
