@@ -6,6 +6,8 @@ import pytest
 from console import story
 from console.story import DEALS, RIGHT_DEAL, Person, text_of
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):

@@ -74,7 +74,7 @@ def sentence(text: str) -> str:
 
 def commands(text: str) -> Markup:
     """Messages are shared with the terminal, where a command stands in backticks."""
-    return Markup(re.sub(r"`(kupon [^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`(kupon [^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 FILTERS: dict[str, Callable[..., Any]] = {
