@@ -1,5 +1,6 @@
 """Base management as a core: it proposes, people decide, and bases take effect as a day opens."""
 
+import datetime as dt
 from collections.abc import Iterable, Iterator
 
 from kupon_base import days, workflow
@@ -13,6 +14,7 @@ from kupon_contracts.events import (
     CommandRefused,
     FactsRecorded,
     RestatementApproved,
+    ReviewDeclined,
     SessionClosed,
     SessionOpened,
 )
@@ -28,7 +30,7 @@ def decide(state: BaseState, message: Message, origin: Origin) -> Iterator[Event
         case FactsRecorded():
             yield from days.after_news(state)
         case RestatementApproved():
-            yield from (BaseTookEffect(base=base, restatement=message.restatement) for base in state.restated)
+            yield from _restate_supplies(state, message.restatement)
         case OpenReview() | AmendReview() | ApproveReview() | DeclineReview():
             try:
                 events = _act(state, message, origin.actor)
@@ -38,6 +40,15 @@ def decide(state: BaseState, message: Message, origin: Origin) -> Iterator[Event
             yield from events
             if isinstance(message, ApproveReview):
                 yield from days.after_news(state)
+
+
+def _restate_supplies(state: BaseState, restatement: str) -> Iterator[Event]:
+    for base in state.restated:
+        for case in state.supplies_answered_by(base):
+            if case.is_open or (case.in_force_from or dt.date.min) >= state.next_day():
+                reason = f"{restatement} put the supply of {base.effective} in force from its own date"
+                yield ReviewDeclined(id=case.review.id, family=base.family, reason=reason)
+        yield BaseTookEffect(base=base, restatement=restatement)
 
 
 def _act(

@@ -126,11 +126,7 @@ def _restated(state: BaseState, base: Base) -> None:
     if before and before.base.effective > base.effective:
         return
     state.in_force[base.base] = Formed(base, base.priced)
-    answered = [
-        name
-        for name, case in state.cases.items()
-        if case.review.bases == (base.base,) and (case.review.supplied_for or dt.date.max) <= base.effective
-    ]
+    answered = [case.review.id for case in state.supplies_answered_by(base)]
     state.cases = {name: case for name, case in state.cases.items() if name not in answered}
     state.coming[base.base] = [
         f for f in state.coming.get(base.base, ()) if f.base.reviews[0] not in answered

@@ -78,6 +78,15 @@ class BaseState:
         """The first working day that has not begun."""
         return self.book.calendar.next_working(self.today or dt.date.min)
 
+    def supplies_answered_by(self, base: Base) -> list[Case]:
+        """The reviews of supplies for that base, up to its date."""
+        return [
+            case
+            for case in self.cases.values()
+            if case.review.bases == (base.base,)
+            and (case.review.supplied_for or dt.date.max) <= base.effective
+        ]
+
     def held_by(self, base: str) -> list[Formed]:
         """The base in force, then those approved to follow it."""
         return [*([self.in_force[base]] if base in self.in_force else []), *self.coming.get(base, ())]
