@@ -48,9 +48,9 @@ down: ## Stop it, and keep its data
 	@infra/stack down
 
 # Python before 3.11.3, as Debian 12 has, also needs async-timeout.
-wheels: install ## Download what the images need, for container tests with no network
+wheels: install ## Download what the container and install tests need, to run them with no network
 	$(BIN)/python -m pip download --quiet --no-build-isolation --constraint constraints.txt \
-		--dest build/wheels '.[postgres,s3]' hatchling async-timeout
+		--dest build/wheels '.[postgres,s3]' hatchling pytest async-timeout
 
 constraints: $(BIN)/python ## Pin every dependency anew, from a clean resolve
 	$(BIN)/python -m pip install --quiet uv

@@ -13,7 +13,7 @@ user() { # NAME PASSWORD RULES
 }
 
 reads='%R~kupon:* &kupon:* +@read -@dangerous +eval +evalsha +ping +hello +config|get +subscribe'
-service="$reads +xadd +hset +hincrby +sadd +set +del"
+service="$reads +publish +xadd +hset +hincrby +sadd +set +del"
 gateway="$service +pubsub +hdel +rpush +lpop"
 
 umask 077
