@@ -48,7 +48,7 @@ class Deals(Model):
 
     date: dt.date
     session: Session
-    bonds: tuple[Code, ...]
+    bonds: tuple[str, ...]
     terms: tuple[DealTerms, ...]
     deal: tuple[str, ...]
     time_us: Ints
@@ -76,7 +76,7 @@ class Quotes(Model):
 
     date: dt.date
     source: Code | None = None
-    bonds: tuple[Code, ...]
+    bonds: tuple[str, ...]
     time_us: Ints
     bond: Ints
     bid_e8: Ints
@@ -98,7 +98,7 @@ class DailyPrices(Model):
 
     date: dt.date
     session: Session
-    bonds: tuple[Code, ...]
+    bonds: tuple[str, ...]
     price_e8: Ints
     """0 withdraws the bond's price for the session."""
     deals: Ints

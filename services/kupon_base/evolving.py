@@ -40,7 +40,7 @@ def evolve(state: BaseState, message: Message, origin: Origin) -> None:
             state.now, state.today = opens_at(message.date, message.session), message.date
             _forget(state, message.date)
         case SessionClosed(prices=prices):
-            state.history.add(prices)
+            state.history.add(prices, state.book)
             state.now = closes_at(prices.date, prices.session)
             state.last_close = prices.date if prices.session == "main" else state.last_close
         case ReviewProposed(review=review):

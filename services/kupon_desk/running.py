@@ -22,6 +22,7 @@ from kupon_market.day_tape import rows_of
 _ROWS_A_STEP = 60_000
 _ROWS_AHEAD = 400_000
 _STEPS_AHEAD = 100
+_DAYS_A_SIGNATURE = 20
 
 
 class Ran(Reply):
@@ -92,7 +93,7 @@ class _Backfill:
         self._door = TapeDoor(desk)
         self._in_flight: deque[tuple[int, int, dt.date]] = deque()
         self._days = {day: done for done, day in enumerate(delivery.days())}
-        self.rows = self.superseded = 0
+        self.rows = self.superseded = self._signed = 0
 
     def send(self, day: dt.date) -> None:
         """The day's rows, and only then its close: a run that dies between the two has corrected nothing."""
@@ -146,3 +147,7 @@ class _Backfill:
         self._desk.progress(f"Calculating {day}", self._days[day], len(self._days))
         self._desk.store.log.wait(moment)
         self._desk.store.keep_window()
+        # An evidence file runs to the next signed head, so a long history needs heads along the way.
+        if self._days[day] >= self._signed + _DAYS_A_SIGNATURE:
+            self._desk.store.sign()
+            self._signed = self._days[day]

@@ -3,6 +3,8 @@
 import datetime as dt
 from collections.abc import Callable
 
+import numpy as np
+
 from kupon_contracts.events import (
     AlertRaised,
     BaseTookEffect,
@@ -77,7 +79,10 @@ def _said(state: IndexState, base: str, day: dt.date) -> Release:
 
 def _move(state: IndexState, event: PricesMoved) -> None:
     chain = state.chain(event.family)
-    moved = chain.moved | dict(zip(map(event.bonds.__getitem__, event.bond), event.price_e8, strict=True))
+    bonds, prices = (np.frombuffer(column, dtype=np.int64) for column in (event.bond, event.price_e8))
+    last = np.zeros(len(event.bonds), dtype=np.int64)
+    np.maximum.at(last, bonds, np.arange(len(bonds)))
+    moved = chain.moved | dict(zip(event.bonds, prices[last].tolist(), strict=True))
     chain.moved_before, chain.moved = chain.moved, {bond: price for bond, price in moved.items() if price}
     state.now = dt.datetime.combine(event.date, dt.time()) + dt.timedelta(seconds=event.last)
 
@@ -109,6 +114,8 @@ def _close(state: IndexState, prices: SessionPrices) -> None:
             chain.waiting.append(close)
             state.reached[base] = day
         if session == "main":
+            if previous and previous.month != day.month:
+                chain.latest = state.book.without_the_long_redeemed(chain.latest, day)
             kept = {previous: chain.main_closes[previous]} if previous else {}
             chain.main_closes = {**kept, day: dict(chain.latest)}
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from itertools import filterfalse
 
 import numpy as np
 
@@ -18,9 +19,7 @@ from kupon_market.state import MarketState
 
 
 def unknown_bond(state: MarketState, batch: Batch) -> str | None:
-    if state.book.bonds.keys() >= set(batch.bonds):
-        return None
-    return next(bond for bond in batch.bonds if bond not in state.book.bonds)
+    return next(filterfalse(state.book.bonds.__contains__, batch.bonds), None)
 
 
 def is_still_kept(state: MarketState, batch: Batch) -> bool:

@@ -4,10 +4,14 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
+from hashlib import sha256
 from itertools import chain
 from operator import attrgetter
 from typing import TypeVar
+
+import zstandard
+from pydantic import TypeAdapter
 
 from kupon_bonds.calendar import Calendar
 from kupon_bonds.ratings import Grade, parse_grade
@@ -34,7 +38,10 @@ from kupon_contracts.rules import Agency
 from kupon_contracts.sessions import DayKind
 
 _Dated = TypeVar("_Dated", Rating, Action, QuoteSource)
+_Any = TypeVar("_Any")
 _DOSSIERS_KEPT = 6000
+# Longer than a base keeps a redeemed bond: a missed redemption, reported late, still has its price.
+_REMEMBERED = dt.timedelta(days=100)
 
 
 @dataclass
@@ -70,7 +77,7 @@ class Book:
             standing.update((row.key, row) for row in rows)
             self.packed_cashflows[bond] = pack_cashflows(standing.values())
         self._dossiers.clear()
-        for memo in ("_issued", "_dated"):
+        for memo in ("_issued", "_dated", "saved"):
             vars(self).pop(memo, None)
 
     def _put(self, fact: Fact) -> None:
@@ -152,6 +159,21 @@ class Book:
             and any(e.definition == fact.definition for e in self.editions.get(fact.definition.family, ()))
         )
 
+    @cached_property
+    def saved(self) -> tuple[str, bytes]:
+        """Its JSON's SHA-256, and that JSON compressed. Snapshots share it until a fact is recorded."""
+        text = _adapter().dump_json(self)
+        return sha256(text).hexdigest(), zstandard.compress(text, 1)
+
+    @classmethod
+    def load(cls, digest: str, packed: bytes) -> "Book":
+        text = zstandard.decompress(packed)
+        if sha256(text).hexdigest() != digest:
+            raise ValueError("the saved book does not match its digest")
+        book = _adapter().validate_json(text)
+        book.saved = (digest, packed)
+        return book
+
     # Definitions
 
     @cached_property
@@ -227,9 +249,12 @@ class Book:
         actions = (*self._actions(bond, day), *self._actions(self.bonds[bond].issuer, day))
         return next((a for a in actions if a.action == "delisted"), None)
 
-    def is_suspended(self, bond: str, day: dt.date) -> bool:
-        changes = [a.action for a in self._actions(bond, day) if a.action in ("suspended", "resumed")]
-        return changes[-1:] == ["suspended"]
+    def without_the_long_redeemed(self, by_bond: dict[str, _Any], day: dt.date) -> dict[str, _Any]:
+        """Keeps a service's memory from growing with every bond that ever was."""
+        then = day - _REMEMBERED
+        matured = (bond for bond in by_bond if (self.bonds[bond].maturity or then) < then)
+        gone = {bond for bond in matured if self.schedule(bond, day).is_redeemed(then)}
+        return {bond: kept for bond, kept in by_bond.items() if bond not in gone}
 
     def uncured_defaults(self, bond: str, day: dt.date, *, admitted_only: bool) -> list[Action]:
         """Defaults and technical defaults of the bond's issuer, on any of its bonds, oldest first."""
@@ -287,6 +312,11 @@ class Book:
         for subject in sorted(self.actions.keys() & self.bonds.keys()):
             found.setdefault(self.bonds[subject].issuer, []).append(subject)
         return found
+
+
+@cache
+def _adapter() -> TypeAdapter[Book]:
+    return TypeAdapter(Book)
 
 
 def _file(rows: list[_Dated], fact: _Dated) -> None:

@@ -14,7 +14,7 @@ from kupon_contracts.events import ClosePublished, CloseWithdrawn
 from kupon_contracts.message import Event
 from kupon_log.database import Database, checkpoints
 from kupon_log.entry import Entry, Head
-from kupon_log.tables import CacheTable, CheckpointRow, EventRow, SnapshotRow, ValueRow
+from kupon_log.tables import BookRow, CacheTable, CheckpointRow, EventRow, SnapshotRow, ValueRow
 from kupon_log.writers import Writer
 
 Row = dict[str, Any]
@@ -49,7 +49,9 @@ class Projection:
             _place(entry) | envelope | {"actor": entry.actor, "subject": subject, "day": day, "body": body}
         )
 
-    def commit(self, moment: int, heads: dict[str, Head], snapshot: SnapshotRow | None = None) -> None:
+    def commit(
+        self, moment: int, heads: dict[str, Head], snapshot: tuple[SnapshotRow, BookRow | None] | None = None
+    ) -> None:
         with self._database.transaction() as connection:
             dialect = connection.dialect.name
             checkpoint = {"writer": self._writer.name, "moment": moment, "heads": json.dumps(heads)}
@@ -60,17 +62,27 @@ class Projection:
                 if rows:
                     connection.execute(_insert_new(dialect, table), rows)
             if snapshot:
-                replaced = ~col(SnapshotRow.regular) | (col(SnapshotRow.moment) == moment)
-                connection.execute(
-                    sa.delete(SnapshotRow).where(col(SnapshotRow.writer) == snapshot.writer, replaced)
-                )
-                connection.execute(_insert_new(dialect, SnapshotRow), snapshot.model_dump())
+                _keep(connection, *snapshot)
         self._events, self._values = [], []
         self.through = max(self.through, moment)
 
     def require_intact(self, connection: sa.Connection) -> None:
         if self._writer.through(checkpoints(connection)) < self.through:
             raise CacheLostError
+
+
+def _keep(connection: sa.Connection, snapshot: SnapshotRow, book: BookRow | None) -> None:
+    replaced = ~col(SnapshotRow.regular) | (col(SnapshotRow.moment) == snapshot.moment)
+    own = sa.delete(SnapshotRow).where(col(SnapshotRow.writer) == snapshot.writer, replaced)
+    freed = [digest for digest in connection.scalars(own.returning(col(SnapshotRow.book))) if digest]
+    connection.execute(_insert_new(connection.dialect.name, SnapshotRow), snapshot.model_dump())
+    stored = sa.select(col(BookRow.digest))
+    if book and not connection.scalar(stored.where(col(BookRow.digest) == book.digest)):
+        connection.execute(_insert_new(connection.dialect.name, BookRow), book.model_dump())
+    if freed:
+        # A snapshot that loses its book in a race is passed over, as a damaged one is.
+        in_use = sa.exists().where(col(SnapshotRow.book) == col(BookRow.digest))
+        connection.execute(sa.delete(BookRow).where(col(BookRow.digest).in_(freed), ~in_use))
 
 
 def _place(entry: Entry) -> Row:

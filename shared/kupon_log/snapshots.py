@@ -4,18 +4,19 @@ import datetime as dt
 import json
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Generic, Self
+from typing import Any, Generic, NamedTuple, Self
 
 import sqlalchemy as sa
 import zstandard
 from pydantic import BaseModel, TypeAdapter
 from sqlmodel import col
 
+from kupon_book.book import Book
 from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.core import COMMANDS, Core, State
 from kupon_log.database import Database, heads_from
@@ -23,7 +24,7 @@ from kupon_log.entry import Entry, Head
 from kupon_log.errors import CannotApplyError
 from kupon_log.log import Log
 from kupon_log.presence import reason_of
-from kupon_log.tables import SnapshotRow
+from kupon_log.tables import BookRow, SnapshotRow
 from kupon_log.turns import Reader, Turn
 from kupon_log.writers import Writer
 
@@ -62,15 +63,40 @@ def fingerprint(core: Core[Any]) -> str:
     return _digest_of_code(state)
 
 
-def _codec(core: Core[State]) -> TypeAdapter[State]:
-    state: type = core.state
-    return _adapter(state)
+class Saved(NamedTuple):
+    """A state as it is stored."""
+
+    state: bytes
+    """JSON, with an empty book."""
+    book: BookRow | None
+
+
+def save(state: Any) -> Saved:
+    kind: type = type(state)
+    if not isinstance(book := getattr(state, "book", None), Book):
+        return Saved(_adapter(kind).dump_json(state), None)
+    digest, content = book.saved
+    return Saved(
+        _adapter(kind).dump_json(replace(state, book=Book())), BookRow(digest=digest, content=content)
+    )
+
+
+def _load(core: Core[State], database: Database, packed: bytes, digest: str | None) -> State:
+    kind: type = core.state
+    state: Any = _adapter(kind).validate_json(zstandard.decompress(packed))
+    if digest:
+        with database.transaction() as connection:
+            content = connection.scalar(sa.select(col(BookRow.content)).where(col(BookRow.digest) == digest))
+        state.book = Book.load(digest, content or b"")
+    loaded: State = state
+    return loaded
 
 
 @cache
 def _digest_of_code(state: type) -> str:
     module = sys.modules[state.__module__]
-    digest = sha256(f"{state.__module__}.{state.__qualname__}".encode())
+    # A state holds packed parts, and replay compares snapshots byte by byte.
+    digest = sha256(f"{state.__module__}.{state.__qualname__} {zstandard.ZSTD_VERSION}".encode())
     for package in (module.__name__.partition(".")[0], *_BENEATH_EVERY_CORE):
         spec = find_spec(package)
         folders = (spec and spec.submodule_search_locations) or ()
@@ -108,8 +134,8 @@ class Replica(Generic[State]):
             row = connection.execute(query.order_by(col(SnapshotRow.moment).desc()).limit(1)).first()
         if row and (heads := heads_from(row.heads)) == log.heads_at(row.moment, heads):
             try:
-                state = _codec(core).validate_json(zstandard.decompress(row.state))
-            except zstandard.ZstdError:
+                state = _load(core, database, row.state, row.book)
+            except (zstandard.ZstdError, ValueError):
                 return cls.latest(log, database, core, writer, row.moment - 1)
             return cls(core, writer, state, Rhythm.model_validate_json(row.rhythm), heads)
         return cls(core, writer, core.state(), Rhythm(), dict.fromkeys(writer.upstream, Head()))
@@ -132,17 +158,19 @@ class Replica(Generic[State]):
                     raise cannot_apply(self.core, entry, error) from error
             yield turn
 
-    def snapshot(self, *, regular: bool) -> SnapshotRow:
-        compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
-        return SnapshotRow(
+    def snapshot(self, *, regular: bool) -> tuple[SnapshotRow, BookRow | None]:
+        state, book = save(self.state)
+        row = SnapshotRow(
             writer=self.writer.name,
             moment=self.moment,
             regular=regular,
             fingerprint=fingerprint(self.core),
             heads=json.dumps(self.heads),
             rhythm=self.rhythm.model_dump_json(),
-            state=compressor.compress(_codec(self.core).dump_json(self.state)),
+            state=zstandard.ZstdCompressor(level=1, write_checksum=True).compress(state),
+            book=book.digest if book else None,
         )
+        return row, book
 
 
 def regular_snapshots(database: Database, core: Core[Any], writer: Writer) -> dict[int, dt.datetime]:

@@ -121,3 +121,14 @@ class SnapshotRow(CacheTable, table=True):
     heads: str
     rhythm: str
     state: bytes = Field(sa_type=LargeBinary)
+    book: str | None = None
+    """The digest of the state's book, which `state` leaves out."""
+
+
+class BookRow(CacheTable, table=True):
+    """A book of facts. Every service holds the same one, and it seldom changes between snapshots."""
+
+    __tablename__ = "books"
+
+    digest: str = Field(primary_key=True)
+    content: bytes = Field(sa_type=LargeBinary)

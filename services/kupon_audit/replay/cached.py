@@ -2,12 +2,10 @@
 
 import json
 from collections.abc import Collection, Iterator
-from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
 import zstandard
-from pydantic import TypeAdapter
 from sqlmodel import col
 
 from kupon_audit.replay.differences import Difference, Mismatch, first_mismatch
@@ -15,7 +13,7 @@ from kupon_contracts.core import Core
 from kupon_contracts.events import ClosePublished, CloseWithdrawn
 from kupon_contracts.message import Event
 from kupon_log.entry import Entry
-from kupon_log.snapshots import fingerprint
+from kupon_log.snapshots import fingerprint, save
 from kupon_log.store import Store
 from kupon_log.tables import EventRow, SnapshotRow, ValueRow
 from kupon_log.writers import Writer, stage_of
@@ -41,26 +39,22 @@ def snapshots_of(store: Store, core: Core[Any]) -> dict[Writer, set[int]]:
 
 
 def check_snapshot(store: Store, writer: Writer, moment: int, state: object) -> Difference | None:
-    query = sa.select(col(SnapshotRow.state))
+    """A stored book is loaded only if it has its digest, so the digest stands for it here."""
+    query = sa.select(col(SnapshotRow.state), col(SnapshotRow.book))
     with store.cache.database.transaction() as connection:
-        packed = connection.scalar(
+        row = connection.execute(
             query.where(col(SnapshotRow.writer) == writer.name, col(SnapshotRow.moment) == moment)
-        )
-    if packed is None:  # A service that stops replaces its last snapshot.
+        ).first()
+    if row is None:  # A service that stops replaces its last snapshot.
         return None
-    kind: type = type(state)
-    replayed = _adapter(kind).dump_json(state)
+    replayed, book = save(state)
     try:
-        stored = zstandard.decompress(packed)
+        stored = zstandard.decompress(row.state)
         mismatch = None if stored == replayed else first_mismatch(json.loads(stored), json.loads(replayed))
     except (zstandard.ZstdError, ValueError):
         mismatch = Mismatch("its bytes", "what cannot be read", "a state")
+    mismatch = mismatch or first_mismatch({"its book": row.book}, {"its book": book.digest if book else None})
     return Difference("snapshot", moment, writer.name, "snapshot", **vars(mismatch)) if mismatch else None
-
-
-@cache
-def _adapter(state: type) -> TypeAdapter[Any]:
-    return TypeAdapter(state)
 
 
 class RowCheck:

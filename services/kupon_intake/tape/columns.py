@@ -123,6 +123,15 @@ class Columns:
                     return found
         return self.each(name, price_e8)
 
+    def money(self, name: str, cents: Callable[[Decimal | None], int]) -> Ints:
+        """In hundredths. Two decimals after a point cannot be read in any other way."""
+        texts = self.chunk.columns.get(name)
+        if texts is not None and _all(pc.match_substring_regex(texts, r"^[0-9]{1,13}(\.[0-9]{1,2})?$")):
+            found = _cast(texts, pa.decimal64(18, 2))
+            if found is not None:
+                return found
+        return self.each(name, cents)
+
     def quantities(self, name: str) -> Ints:
         texts = self.chunk.columns[name]
         found = _cast(texts, pa.int64()) if _all(pc.ascii_is_decimal(texts)) else None

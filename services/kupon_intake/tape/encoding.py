@@ -106,7 +106,7 @@ class Encoder:
             "group": columns.each("session", lambda given: SESSIONS.index(given or "main")),
             "price_e8": np.where(cancelled, 0, price),
             "deals": columns.each("deals", deal_count),
-            "turnover_cents": columns.each("turnover", cents),
+            "turnover_cents": columns.money("turnover", cents),
         }
         return Encoded(columns.days(), numbers)
 
