@@ -155,10 +155,10 @@ def test_a_click_on_the_chart_explains_that_day_in_any_time_zone(site, page_of):
 
 
 def test_a_live_deal_moves_today_and_the_intraday_chart_without_a_reload(tmp_path, page_of, faults):
-    time = SimulatedTime(dt.datetime(2026, 3, 3, 10, 30), speed=5)
+    time = SimulatedTime(dt.datetime(2026, 3, 4, 10, 30), speed=5)
     with story.market(tmp_path, time, backlog_seconds=0) as site:
         today, index = page_of(site, "operator"), page_of(site, "viewer")
-        # The morning session ended while no clock ran.
+        # 3 March passed with no clock and no data.
         press(today, "Catch up")
         today.get_by_role("dialog").get_by_role("button", name="Close").click()
         row = today.get_by_role("row", name="CAPPED total return")

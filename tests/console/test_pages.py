@@ -219,6 +219,7 @@ def test_a_bad_address_gets_a_page_that_says_why(operator, address, status, said
     assert "Sign out" in response.text
 
 
+@pytest.mark.slow
 def test_an_empty_platform_shows_every_page_and_the_way_to_begin(tmp_path):
     with stack(tmp_path, "log") as store, served(store) as site:
         operator = Person(site, "operator")

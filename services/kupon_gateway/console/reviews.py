@@ -41,8 +41,8 @@ async def review_page(request: Request, name: str) -> Response:
 async def open_one(request: Request) -> Response:
     visit = Visit(request)
     form = await visit.form()
-    leaver = {key: form.pop(key) for key in ("bond", "exit_price_pct") if key in form}
-    acts = [{"act": "exclude", **leaver}] if leaver else []
+    leaver: dict[str, str] = {key: form.pop(key) for key in ("bond", "exit_price_pct") if key in form}
+    acts: list[dict[str, str]] = [{"act": "exclude", **leaver}] if leaver else []
     acts += [{"act": "set_date", "effective": form.pop("effective")}] if "effective" in form else []
     opened = await visit.ask(open_review, **dict(form, acts=acts))
     return visit.go(link("/reviews", opened.review, done="opened"))

@@ -115,11 +115,13 @@ function extendLive(plot, element) {
 
 function offerRanges(group, plots, times) {
   const buttons = group.querySelectorAll("[data-days]");
+  const mark = (chosen) => buttons.forEach((button) => button.setAttribute("aria-pressed", String(button === chosen)));
+  for (const plot of plots) plot.hooks.setSelect = [() => mark(null)];
   for (const button of buttons) {
     button.addEventListener("click", () => {
       const days = Number(button.dataset.days) || Infinity;
       for (const plot of plots) plot.setScale("x", { min: Math.max(times[0], times.at(-1) - days * DAY), max: times.at(-1) });
-      for (const other of buttons) other.setAttribute("aria-pressed", String(other === button));
+      mark(button);
     });
   }
 }
