@@ -39,6 +39,7 @@ from kupon_contracts.sessions import DayKind
 
 _Dated = TypeVar("_Dated", Rating, Action, QuoteSource)
 _Any = TypeVar("_Any")
+_PAYMENT = attrgetter("kind", "date", "known")
 _DOSSIERS_KEPT = 6000
 # Longer than a base keeps a redeemed bond: a missed redemption, reported late, still has its price.
 _REMEMBERED = dt.timedelta(days=100)
@@ -65,16 +66,17 @@ class Book:
     def record(self, facts: Iterable[Fact]) -> None:
         cashflows: dict[str, list[Cashflow]] = defaultdict(list)
         for fact in facts:
-            if isinstance(fact, Cashflow):
+            if fact.table == "cashflows":
                 cashflows[fact.bond].append(fact)
                 continue
             if (old := self._standing(fact)) is not None:
                 self.superseded.append(old)
             self._put(fact)
         for bond, rows in cashflows.items():
-            standing = {row.key: row for row in self.cashflows(bond)}
-            self.superseded.extend(standing[row.key] for row in rows if row.key in standing)
-            standing.update((row.key, row) for row in rows)
+            standing = {_PAYMENT(row): row for row in self.cashflows(bond)}
+            keys = list(map(_PAYMENT, rows))
+            self.superseded.extend(standing[key] for key in keys if key in standing)
+            standing.update(zip(keys, rows, strict=True))
             self.packed_cashflows[bond] = pack_cashflows(standing.values())
         self._dossiers.clear()
         for memo in ("_issued", "_dated", "saved"):
