@@ -12,7 +12,7 @@ from kupon_base.screens import judge
 from kupon_base.screens.screening import to_places
 from kupon_base.state import BaseState
 from kupon_base.valuing import Holding, Valuation
-from kupon_bonds.yields import NoYield, to_horizon
+from kupon_bonds.yields import Analytics, to_horizon
 from kupon_contracts.facts import SuppliedBase
 from kupon_contracts.reviews import Candidate, Review
 from kupon_contracts.rules import DurationCheck, IssuerShareCheck
@@ -104,16 +104,15 @@ def _issuer_breaches(
 def _duration_breaches(
     check: DurationCheck, values: Mapping[str, Decimal], close: Valuation
 ) -> Iterator[str]:
-    book, weighted, known = close.state.book, Decimal(0), True
+    """As in the indicator, a bond with no duration stands outside the average."""
+    book, weighted, total = close.state.book, Decimal(0), Decimal(0)
     settlement = book.calendar.next_working(close.day)
     for bond, value in values.items():
         found = to_horizon(book.schedule(bond, close.day), close.price_pct(bond) or Decimal(0), settlement)
-        if isinstance(found, NoYield):
-            known = False
-            yield f"{bond} has no duration: {found.note}"
-        else:
-            weighted += found.duration_days * value
-    days = to_places(weighted / sum(values.values()), 6)
-    if known and not check.at_least_days <= days <= check.at_most_days:
-        needed = f"from {check.at_least_days} to {check.at_most_days}"
-        yield f"the weighted duration is {to_places(days, 1)} days; needed {needed}"
+        if isinstance(found, Analytics):
+            weighted, total = weighted + found.duration_days * value, total + value
+    needed = f"needed from {check.at_least_days} to {check.at_most_days} days"
+    if not total:
+        yield f"no bond has a duration; {needed}"
+    elif not check.at_least_days <= to_places(weighted / total, 6) <= check.at_most_days:
+        yield f"the weighted duration is {to_places(weighted / total, 1)}; {needed}"

@@ -25,7 +25,7 @@ from kupon_contracts.reviews import (
 )
 from kupon_contracts.rules import Screen
 
-_ACTS = {
+ACTS = {
     "scheduled": ("waive", "exclude", "set_quantity", "set_date", "set_spread", "accept"),
     "full": ("waive", "exclude", "set_quantity", "set_date", "set_spread", "accept"),
     "exclusion": ("exclude", "set_date", "accept"),
@@ -114,8 +114,8 @@ def _open_case(state: BaseState, name: str) -> Case:
 
 def _amended(state: BaseState, review: Review, judgement: Judgement) -> Review:
     act, definition = judgement.act, state.book.edition(review.family, review.effective).definition
-    if act.act not in _ACTS[review.kind]:
-        allowed = ", ".join(_ACTS[review.kind]) or "nothing"
+    if act.act not in ACTS[review.kind]:
+        allowed = ", ".join(ACTS[review.kind]) or "nothing"
         raise RefusedError(f"A review of the kind {review.kind} does not take {act.act}; it takes {allowed}.")
     if isinstance(act, Waive | Exclude | SetQuantity) and act.bond not in state.book.bonds:
         raise RefusedError(f"There is no bond {act.bond}.")

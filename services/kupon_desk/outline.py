@@ -3,7 +3,7 @@
 import datetime as dt
 
 from kupon_base.judgements import LIMITS
-from kupon_base.workflow import _ACTS
+from kupon_base.workflow import ACTS
 from kupon_contracts.definition import IndexKind
 from kupon_contracts.model import Code
 from kupon_contracts.sessions import Session
@@ -96,5 +96,5 @@ def review_acts(desk: Desk, request: ReviewRequest) -> ReviewActs:
         "set_spread": any(screen.rule == "yield_spread" for screen in rules.screen),
         "accept": any(draft.obstacles for draft in review.drafts),
     }
-    acts = _ACTS[review.kind] if file.state in AMENDABLE else ()
+    acts = ACTS[review.kind] if file.state in AMENDABLE else ()
     return ReviewActs(acts=tuple(act for act in acts if applies.get(act, True)), waivable=tuple(waivable))

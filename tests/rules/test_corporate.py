@@ -122,6 +122,13 @@ def test_after_a_delisting_factors_come_from_the_day_before_the_decision():
     assert len(m.bases("MICEXCBI5Y")) == 1
 
 
+def test_a_default_raises_a_proposal_that_even_an_unattended_run_leaves_to_people():
+    m = market(several("S", 5), several("M", 4, MIDDLE), action("I-S00", "2026-02-03", "default"))
+    m.trade("2026-01-30", "2026-02-05", m.prices)
+    assert [review.excludes for review in m.reviews("exclusion")] == [("S00",)]
+    assert "S00" in m.base_on("MICEXCBI", "2026-02-05")
+
+
 def supplied_market(*facts):
     return Market(
         issue("A", "2027-03-06"),

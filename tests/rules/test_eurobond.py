@@ -55,6 +55,10 @@ def test_duration_is_taken_to_the_date_of_the_lowest_yield():
     assert {code for code in drafted(m) if not code.startswith("N")} == {"YEAR", "DEAR-CALL"}
 
 
+def test_a_foreign_issuer_is_out():
+    assert reviewed(euro("X", issuer_kind="foreign")).verdict("X", "not_issuer_kind").outcome == "fail"
+
+
 def test_one_passing_grade_is_enough_and_an_unrated_issue_passes():
     m = reviewed(
         euro("SPLIT", "CCC+"),

@@ -58,6 +58,10 @@ def test_the_weighted_duration_lies_between_500_and_1500_days(days, passes):
     assert (breaches(checked({"A": 10}, days=days)) == ()) == passes
 
 
+def test_a_bond_that_is_redeemed_by_settlement_stands_outside_the_duration():
+    assert breaches(checked({"DUE": 10}, issue("DUE", days=0), days=500)) == ()
+
+
 def test_a_refusal_lists_every_breach():
     bad = [
         issue("DOLLAR", currency="USD"),
