@@ -22,7 +22,7 @@ _CLOSE_ENOUGH = 1e-7
 class Flows:
     """Payments laid out for Horner's rule. They serve any settlement from `since` until the first is paid."""
 
-    __slots__ = ("_exact", "_gaps", "_last", "_rough", "first_day", "since")
+    __slots__ = ("_at_first_guess", "_exact", "_gaps", "_last", "_rough", "first_day", "since")
 
     def __init__(self, since: dt.date, amounts: Mapping[dt.date, Decimal]) -> None:
         days = sorted((day for day, amount in amounts.items() if amount), reverse=True)
@@ -38,6 +38,7 @@ class Flows:
             for gap, day in zip(gaps, days, strict=True)
         ]
         self._rough = [(gap, float(amount), float(moment)) for gap, amount, moment in self._exact]
+        self._at_first_guess = self._roughly(_FIRST_GUESS)
 
     def solve(self, price: Decimal, settlement: dt.date) -> tuple[Decimal, Decimal] | None:
         """The effective annual yield in % and the Macaulay duration in days, if the search converges."""
@@ -61,17 +62,9 @@ class Flows:
 
     def _search(self, price: float, wait: int, term: int) -> float | None:
         """Newton's method on log value against log factor, which is convex and nearly straight."""
-        factor = _FIRST_GUESS
+        factor, (value, early) = _FIRST_GUESS, self._at_first_guess
         for _ in range(_MAX_STEPS):
-            powers = [1.0]
-            for gap in self._gaps:
-                powers.append(powers[-1] * _power(factor, gap))
-            value = moment = 0.0
-            for gap, amount, early in self._rough:
-                power = powers[gap]
-                value = value * power + amount
-                moment = moment * power + early
-            duration = term - moment / value
+            duration = term - early
             value *= _power(factor, wait)
             # Rational stand-ins for log and exp: close near the root, and they damp a step far from it.
             miss = 2.0 * (price - value) / (price + value)
@@ -82,7 +75,20 @@ class Flows:
                 factor /= 1.0 - step + 0.5 * step * step
             if -_CLOSE_ENOUGH < miss < _CLOSE_ENOUGH:
                 return factor
+            value, early = self._roughly(factor)
         return None
+
+    def _roughly(self, factor: float) -> tuple[float, float]:
+        """The value on the day of the first payment, and its mean number of days before the last."""
+        powers = [1.0]
+        for gap in self._gaps:
+            powers.append(powers[-1] * _power(factor, gap))
+        value = moment = 0.0
+        for gap, amount, early in self._rough:
+            power = powers[gap]
+            value = value * power + amount
+            moment = moment * power + early
+        return value, moment / value
 
 
 def _power(base: float, exponent: int) -> float:
