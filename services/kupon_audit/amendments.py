@@ -2,31 +2,19 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from typing import NamedTuple
 
+from kupon_audit.changes import Change, Fields, change, fact_change
 from kupon_audit.corrections import Correction
 from kupon_audit.record import Record
 from kupon_audit.tape import tape_commands
-from kupon_contracts.events import FactCorrection, TapeRecorded
-from kupon_contracts.facts import Fact, SuppliedBase
+from kupon_contracts.events import TapeRecorded
 from kupon_contracts.tape import Batch, DailyPrices, Deals, Quotes, price_pct
 from kupon_market.day_tape import DayTape, QuoteKey
 
-_Fields = dict[str, object]
-_KEY_FIELDS = {"table", "date", "kind", "known", "subject", "agency", "action", "effective"}
-_NAMES = {"bonds": "bond", "issuers": "issuer", "cashflows": "bond", "bases": "base", "opening": "index"}
 
-
-class Amendment(NamedTuple):
-    subject: str
-    before: str | None
-    """None for a row that came late."""
-    after: str
-
-
-def amendments(record: Record, correction: Correction) -> Iterator[Amendment]:
+def amendments(record: Record, correction: Correction) -> Iterator[Change]:
     """Lazily, as a late file can have many rows."""
-    yield from map(_of_fact, correction.facts)
+    yield from map(fact_change, correction.facts)
     if correction.tape:
         rows = correction.tape[0]
         recorded = record.as_of(correction.moment).find(TapeRecorded, subject=rows.kind, day=rows.date)
@@ -36,47 +24,10 @@ def amendments(record: Record, correction: Correction) -> Iterator[Amendment]:
         for (subject, old), (_, new) in zip(old_rows, new_rows, strict=True):
             # A feed's batch may hold the open session's ordinary rows beside an amendment.
             if new and old != new and (old or any(part.session_closed for part in correction.tape)):
-                yield _amendment(subject, old, new)
+                yield change(subject, old, new)
 
 
-def _amendment(subject: str, old: _Fields | None, new: _Fields) -> Amendment:
-    if old is None:
-        return Amendment(
-            subject, None, _spelt({k: v for k, v in new.items() if v is not None and v is not False})
-        )
-    changed = [name for name in {**old, **new} if old.get(name) != new.get(name)]
-    return Amendment(subject, *(_spelt({name: side.get(name) for name in changed}) for side in (old, new)))
-
-
-def _spelt(fields: _Fields) -> str:
-    words = {None: "none", True: "yes", False: "no"}
-    return ", ".join(
-        f"{name.replace('_', ' ')} {words[value] if isinstance(value, bool | None) else value}"
-        for name, value in fields.items()
-    )
-
-
-def _of_fact(correction: FactCorrection) -> Amendment:
-    fact, old = correction.fact, correction.supersedes
-    subject = " ".join(str(part) for part in fact.key[1:] if part is not None)
-    return _amendment(f"{fact.table}: {subject}", _fact_fields(old) if old else None, _fact_fields(fact))
-
-
-def _fact_fields(fact: Fact) -> _Fields:
-    if isinstance(fact, SuppliedBase):
-        return {
-            line.bond: (f"{line.weight_pct}%" if line.quantity is None else str(line.quantity))
-            + (f" × {line.factor}" if line.factor != 1 else "")
-            for line in fact.lines
-        }
-    return {
-        name: " ".join(map(str, value)) if isinstance(value, tuple) else value
-        for name, value in fact
-        if not (value is not None and value in fact.key and name in {*_KEY_FIELDS, _NAMES.get(fact.table)})
-    }
-
-
-def _standing(tape: DayTape, batch: Batch) -> Iterator[tuple[str, _Fields | None]]:
+def _standing(tape: DayTape, batch: Batch) -> Iterator[tuple[str, Fields | None]]:
     """What the tape has for each row of the batch."""
     match batch:
         case Deals():
@@ -87,7 +38,7 @@ def _standing(tape: DayTape, batch: Batch) -> Iterator[tuple[str, _Fields | None
         case Quotes():
             for time_us, bond in zip(batch.time_us, batch.bond, strict=True):
                 sides = tape.quotes.get(QuoteKey(time_us, batch.bonds[bond], (batch.source or "").casefold()))
-                quote: _Fields | None = {"bid": _price(sides[0]), "ask": _price(sides[1])} if sides else None
+                quote: Fields | None = {"bid": _price(sides[0]), "ask": _price(sides[1])} if sides else None
                 yield f"quote of {batch.date} {time_of(time_us)} for {batch.bonds[bond]}", quote
         case DailyPrices():
             standing = tape.prices.get(batch.session, {})
@@ -96,7 +47,7 @@ def _standing(tape: DayTape, batch: Batch) -> Iterator[tuple[str, _Fields | None
                 yield f"{batch.session} price of {batch.date} for {code}", _daily(*row) if row else None
 
 
-def _deal(tape: DayTape, place: int) -> _Fields:
+def _deal(tape: DayTape, place: int) -> Fields:
     time_us, bond, price, quantity, kind = tape.deals.columns[:, place].tolist()
     session, terms = tape.deals.classes[kind]
     return {
@@ -109,7 +60,7 @@ def _deal(tape: DayTape, place: int) -> _Fields:
     }
 
 
-def _daily(price_e8: int, deals: int, turnover_cents: int) -> _Fields:
+def _daily(price_e8: int, deals: int, turnover_cents: int) -> Fields:
     turnover = f"{turnover_cents // 100}.{turnover_cents % 100:02}" if turnover_cents else None
     return {"price": _price(price_e8), "deals": deals if deals >= 0 else None, "turnover": turnover}
 

@@ -11,7 +11,7 @@ from kupon_audit.explain.values import answer
 from kupon_contracts.core import COMMANDS
 from kupon_index.core import CORE as INDEX
 from kupon_log.entry import GENESIS
-from support.restating import _writer
+from support.restating import writer_of
 from support.server import stack
 
 
@@ -20,7 +20,7 @@ def excerpt_of(simulation, as_of=None):
     stretches = {}
     for origin, woven in simulation.turns:
         for at, message in enumerate(woven):
-            stream = _writer(message) if at else COMMANDS
+            stream = writer_of(message) if at else COMMANDS
             stream = INDEX.stream_of(message) if stream == "index" else stream
             links = stretches.setdefault(stream, Stretch(stream, GENESIS)).links
             header = {

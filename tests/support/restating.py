@@ -30,7 +30,7 @@ _TESTS = {
 }
 
 
-def _writer(event):
+def writer_of(event):
     return _WRITER.get(
         event.kind if isinstance(event, events.AlertRaised) else type(event).__name__, "market"
     )
@@ -44,7 +44,7 @@ class SimulatedSource:
         for origin, (_, *caused) in self._turns:
             for event in caused:
                 subject, day = event.filed_under()
-                stream = INDEX.stream_of(event) if _writer(event) == "index" else _writer(event)
+                stream = INDEX.stream_of(event) if writer_of(event) == "index" else writer_of(event)
                 place = {"stream": stream, "seq": len(self._events), "recorded": _RECORDED}
                 row = SimpleNamespace(subject=subject, day=day, **place, **origin._asdict())
                 self._rows.setdefault(type(event), []).append(row)
@@ -67,7 +67,7 @@ class SimulatedSource:
     def state_at(self, core, moment):
         state = core.state()
         for origin, (command, *caused) in self._turns[:moment]:
-            seen = [event for event in caused if type(event) in core.reads or _writer(event) == core.name]
+            seen = [event for event in caused if type(event) in core.reads or writer_of(event) == core.name]
             core.recall(state, [command, *seen] if type(command) in core.reads else seen, origin)
         return state
 

@@ -1,11 +1,11 @@
 """A correction as a reader needs it: who, why, and each row before and after."""
 
 import datetime as dt
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from kupon_audit.changes import fact_change
 from kupon_audit.explain import wording
 from kupon_audit.explain.models import Amendment, Correction, LaterCorrection, Ruling, TapeRow
 from kupon_audit.explain.record import Found, Record, newest
@@ -20,7 +20,6 @@ from kupon_contracts.events import (
     TapeRecorded,
     ValuesTouched,
 )
-from kupon_contracts.facts import Fact, SuppliedBase
 from kupon_contracts.message import Message
 from kupon_market.day_tape import QuoteKey
 from kupon_market.deal_tape import BOND
@@ -69,7 +68,8 @@ class Corrected:
             entry, reason = self.tape[0].stamp, event.reason
             summary = f"{wording.counted(count, _ROWS[event.kind])} of {event.date}"
         elif self._facts:
-            amendments = [each for correction in self.facts for each in _fact_amendments(correction)]
+            changes = map(fact_change, self.facts)
+            amendments = [Amendment(what=c.subject, before=c.before, after=c.after) for c in changes]
             entry, reason, count = self._facts.stamp, self._facts.message.reason, len(amendments)
             tables = ", ".join(dict.fromkeys(correction.fact.table for correction in self.facts))
             summary = f"{wording.counted(count, 'fact')} in {tables}"
@@ -117,35 +117,6 @@ def _rows_of(batch: Found[Message], before: StandingTape, after: StandingTape) -
             Amendment(what=what, before=wording.tape_row(old) if old else None, after=wording.tape_row(new))
         )
     return _Rows(amendments, len(keys), frozenset(former.values()))
-
-
-def _fact_amendments(correction: FactCorrection) -> Iterator[Amendment]:
-    new, old = correction.fact, correction.supersedes
-    what = f"{new.table}: " + " ".join(str(part) for part in new.key[1:] if part is not None)
-    fields, former = _fields(new), _fields(old) if old else {}
-    if old is None:
-        yield Amendment(
-            what=what, after=", ".join(f"{name} {value}" for name, value in fields.items()) or "recorded"
-        )
-        return
-    changed = [name for name in former | fields if fields.get(name) != former.get(name)]
-    before, after = (", ".join(f"{n} {side.get(n, 'none')}" for n in changed) for side in (former, fields))
-    yield Amendment(what=what, before=before, after=after)
-
-
-def _fields(fact: Fact) -> dict[str, str]:
-    """Those outside the key, as text."""
-    if isinstance(fact, SuppliedBase):
-        return {
-            line.bond: f"{line.quantity or f'{line.weight_pct}%'}"
-            + (f" × {line.factor}" if line.factor != 1 else "")
-            for line in fact.lines
-        }
-    return {
-        name: " ".join(map(str, value)) if isinstance(value, tuple) else str(value)
-        for name, value in fact
-        if value is not None and value is not False and not any(value is part for part in fact.key)
-    }
 
 
 def later_corrections(record: Record, base: str, day: dt.date, after: int) -> tuple[LaterCorrection, ...]:
