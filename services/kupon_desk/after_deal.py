@@ -11,6 +11,7 @@ from kupon_contracts.events import SessionOpened
 from kupon_contracts.model import Code
 from kupon_contracts.rules import QuoteMiddle, WeightedPrice
 from kupon_contracts.sessions import HOURS, opens_at
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.failures import BadInputError, NotFoundError
 from kupon_desk.names import named
@@ -19,7 +20,7 @@ from kupon_desk.operation import STAFF, Reply, Request, operation
 
 class ValueAfterRequest(Request):
     index: Code
-    date: dt.date
+    date: Day
     deal: Code | None = None
     """The deal's number, for an index that is priced from deals."""
     bond: Code | None = None

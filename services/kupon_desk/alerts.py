@@ -4,6 +4,7 @@ import datetime as dt
 
 from kupon_contracts.events import AlertRaised
 from kupon_contracts.model import Code
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.names import named
 from kupon_desk.operation import READERS, Page, Paged, Reply, operation
@@ -13,8 +14,8 @@ from kupon_log.tables import EventRow
 
 class AlertsRequest(Paged):
     family: Code | None = None
-    since: dt.date | None = None
-    until: dt.date | None = None
+    since: Day | None = None
+    until: Day | None = None
 
 
 class Alert(Reply):

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
 from kupon_contracts.events import BaseTookEffect
-from kupon_contracts.facts import Day
 from kupon_contracts.model import Code
 from kupon_contracts.reviews import Base, ReviewKind
 from kupon_desk.as_of import AsOf
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.names import named
 from kupon_desk.operation import READERS, Page, Paged, Reply, operation

@@ -8,11 +8,11 @@ from pydantic import Field
 from kupon_bonds.yields import Analytics, to_horizon
 from kupon_book.book import Book
 from kupon_contracts.core import EXACT
-from kupon_contracts.facts import Day
 from kupon_contracts.model import Code
 from kupon_contracts.tape import price_pct
 from kupon_desk.as_of import AsOf
 from kupon_desk.bond_prices import LastPrice, last_prices
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.failures import NotFoundError
 from kupon_desk.operation import READERS, Page, Paged, Reply, operation

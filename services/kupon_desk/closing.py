@@ -4,9 +4,9 @@ import datetime as dt
 
 from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.events import TapeRecorded
-from kupon_contracts.facts import Day
 from kupon_contracts.sessions import SESSIONS_OF, Session, closes_at
 from kupon_desk.as_of import moscow_time
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.failures import BadInputError, RefusedError
 from kupon_desk.operation import OPERATORS, Request, operation

@@ -12,12 +12,12 @@ from kupon_book.book import Book
 from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import BaseTookEffect, ClosePublished
-from kupon_contracts.facts import Day
 from kupon_contracts.model import Code
 from kupon_contracts.reviews import Base
 from kupon_contracts.rules import IssuerShareCheck
 from kupon_contracts.values import Close, Line
 from kupon_desk.bases import BaseRow, base_named
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.operation import READERS, Reply, Request, operation
 from kupon_index.formulas import dirty_value

@@ -11,11 +11,11 @@ from kupon_base.valuing import Valuation, holdings_of
 from kupon_book.book import Book
 from kupon_contracts.core import EXACT, Origin
 from kupon_contracts.events import BaseTookEffect, ClosePublished, SessionClosed, SessionOpened
-from kupon_contracts.facts import Day
 from kupon_contracts.model import Code
 from kupon_contracts.reviews import Constituent
 from kupon_desk.as_of import AsOf
 from kupon_desk.bases import base_named, bases_of
+from kupon_desk.days import Day
 from kupon_desk.desk import PLATFORM, Desk
 from kupon_desk.failures import NotFoundError
 from kupon_desk.operation import READERS, File, Request, operation

@@ -9,6 +9,7 @@ from kupon_audit.record import Record, StoreSource
 from kupon_desk.as_of import AsOf, moscow_time
 from kupon_desk.desk import Desk
 from kupon_desk.failures import NotFoundError
+from kupon_desk.open_corrections import TouchedValues, touched_by
 from kupon_desk.operation import STAFF, Moment, Page, Paged, Reply, Request, operation
 
 _ROWS_IN_A_LIST = 5
@@ -29,14 +30,6 @@ class CorrectedRow(Reply):
     before: str | None
     """Absent for a row that came late."""
     after: str
-
-
-class TouchedValues(Reply):
-    """What may move, as it was seen when the correction was recorded."""
-
-    indices: tuple[str, ...]
-    since: dt.date
-    until: dt.date
 
 
 class CorrectionView(Reply):
@@ -63,7 +56,7 @@ def correction_view(record: Record, found: audit.Correction, most: int = _ROWS_I
         restatement=found.restatement,
         rows=tuple(rows[:most]),
         has_more_rows=len(rows) > most,
-        touched=tuple(TouchedValues(indices=t.indices, since=t.since, until=t.until) for t in found.touched),
+        touched=touched_by(found),
     )
 
 

@@ -13,11 +13,12 @@ from kupon_contracts.commands import (
     ReleaseClose,
 )
 from kupon_contracts.events import ReviewProposed
-from kupon_contracts.facts import Day, QuoteSource
+from kupon_contracts.facts import QuoteSource
 from kupon_contracts.model import Code, Reason
 from kupon_contracts.reviews import Act, StatedPrice
 from kupon_contracts.rules import QuoteMiddle
 from kupon_desk.bases import base_named
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.failures import BadInputError, RefusedError
 from kupon_desk.names import named

@@ -8,8 +8,8 @@ import tomli_w
 
 from kupon_book.book import Book
 from kupon_contracts.definition import Definition, Title
-from kupon_contracts.facts import Day
 from kupon_contracts.model import Code
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.names import named
 from kupon_desk.operation import READERS, Page, Paged, Reply, Request, operation

@@ -10,13 +10,15 @@ from typing import Annotated, Literal, cast
 from pydantic import Field, StringConstraints
 
 from kupon_book.book import Book
-from kupon_contracts.facts import Day, Fact
+from kupon_contracts.facts import Fact
 from kupon_contracts.tape import Mode
 from kupon_desk.as_of import moscow_time
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk, Progress
 from kupon_desk.failures import BadInputError
 from kupon_desk.memory import Reference
 from kupon_desk.operation import Reply, Upload
+from kupon_desk.revised_facts import moved_coupons
 from kupon_desk.sessions import first_day
 from kupon_intake import Delivery, Options, read
 from kupon_reference.integrity import first_fault
@@ -92,10 +94,15 @@ def require_no_problems(delivery: Delivery) -> None:
         raise BadInputError(f"The input has {problems}. Nothing was recorded.", problems_of(delivery))
 
 
-def require_recordable(facts: Sequence[Fact], reference: Reference) -> None:
-    """What reference data would refuse is refused here, so that not even the command is recorded."""
+def recordable(news: Sequence[Fact], delivery: Delivery, reference: Reference) -> tuple[Fact, ...]:
+    """The news, with the cancellations that they imply.
+
+    What reference data would refuse is refused here, so that not even the command is recorded.
+    """
+    facts = (*news, *moved_coupons(news, delivery.facts, reference.book))
     if fault := first_fault(facts, reference.book, reference.clock):
         raise BadInputError(f"{fault} Nothing was recorded.")
+    return facts
 
 
 def require_no_stray_day(desk: Desk, days: Sequence[dt.date]) -> None:
@@ -122,7 +129,10 @@ def stray_day(days: Sequence[dt.date], recorded: Sequence[dt.date], today: dt.da
     return None
 
 
-def intake_of(delivery: Delivery, *, facts: int, rows: int, superseded: int) -> Intake:
+def intake_of(
+    delivery: Delivery, *, facts: int, rows: int, superseded: int, warnings: Iterable[str] = ()
+) -> Intake:
+    notes = (f"{Path(report.file).name}: {note}" for report in delivery.files for note in report.notes)
     return Intake(
         files=sum(not report.skipped for report in delivery.files),
         facts=facts,
@@ -130,9 +140,7 @@ def intake_of(delivery: Delivery, *, facts: int, rows: int, superseded: int) -> 
         repeats=len(delivery.facts) + delivery.tape_rows - facts - rows - superseded,
         superseded=superseded,
         set_aside=set_aside_by_reason(delivery),
-        notes=tuple(
-            f"{Path(report.file).name}: {note}" for report in delivery.files for note in report.notes
-        ),
+        notes=(*warnings, *notes),
     )
 
 

@@ -10,6 +10,7 @@ from kupon_contracts.model import Code
 from kupon_contracts.registry import MESSAGES
 from kupon_desk.alerts import page_of
 from kupon_desk.as_of import MOSCOW, AsOf
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.failures import NotFoundError
 from kupon_desk.names import named
@@ -31,8 +32,8 @@ class EventsRequest(Paged):
     stream: Code | None = None
     subject: Code | None = None
     """What the event is filed under: a base, a review, a restatement, a family, a session."""
-    since: dt.date | None = None
-    until: dt.date | None = None
+    since: Day | None = None
+    until: Day | None = None
     moment: Moment | None = None
     """Only this command, and the events that it caused."""
     as_of: AsOf = None

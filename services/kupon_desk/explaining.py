@@ -11,10 +11,10 @@ from kupon_audit.explain.live import LiveRecord
 from kupon_audit.explain.models import Explanation, Question
 from kupon_audit.explain.record import MissingEntryError, NoSuchValueError
 from kupon_audit.explain.values import answer
-from kupon_contracts.facts import Day
 from kupon_contracts.model import Code
 from kupon_contracts.sessions import Session
 from kupon_desk.as_of import AsOf
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.failures import NotFoundError, RefusedError
 from kupon_desk.names import named

@@ -8,11 +8,11 @@ import sqlalchemy as sa
 from sqlmodel import col
 
 from kupon_contracts.events import IntradayPublished
-from kupon_contracts.facts import Day
 from kupon_contracts.model import Code
 from kupon_contracts.reviews import Base
 from kupon_desk.as_of import AsOf
 from kupon_desk.bases import base_named, bases_of
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.intraday import DayOfValues, time_of
 from kupon_desk.names import named

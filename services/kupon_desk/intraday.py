@@ -6,12 +6,12 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from kupon_contracts.events import IntradayPublished
-from kupon_contracts.facts import Day
 from kupon_contracts.model import Code
 from kupon_contracts.sessions import HOURS, second_of
 from kupon_contracts.values import Intraday, Series
 from kupon_desk.as_of import AsOf
 from kupon_desk.bases import base_named
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.failures import NotFoundError
 from kupon_desk.names import named

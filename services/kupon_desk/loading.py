@@ -5,15 +5,17 @@ from collections.abc import Iterator, Sequence
 
 from kupon_book.book import Book
 from kupon_contracts.commands import RecordFacts
-from kupon_contracts.facts import Day, Edition, Fact
+from kupon_contracts.facts import Edition, Fact
 from kupon_contracts.message import Command
 from kupon_contracts.model import Reason
 from kupon_desk import deliveries
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.door import OvertakenError, TapeDoor
 from kupon_desk.failures import BadInputError
 from kupon_desk.operation import OPERATORS, Reply, operation
 from kupon_desk.outcome import Outcome, outcome_since
+from kupon_desk.revised_facts import shortened_bases
 from kupon_intake import Delivery
 from kupon_market.day_tape import rows_of
 
@@ -44,11 +46,14 @@ def load(desk: Desk, request: LoadRequest) -> Loaded:
         if not request.trust_dates:
             deliveries.require_no_stray_day(desk, delivery.days())
         given = _dated(delivery.facts, request.effective, reference.book)
-        facts = tuple(fact for fact, _ in reference.book.news(given))
-        deliveries.require_recordable(facts, reference)
+        news = [fact for fact, _ in reference.book.news(given)]
+        facts = deliveries.recordable(news, delivery, reference)
         first = [RecordFacts(facts=facts, reason=reason)] if facts else []
         steps = _record(desk, delivery, first, reason)
-        intake = deliveries.intake_of(delivery, facts=len(facts), rows=sum(steps), superseded=0)
+        warnings = shortened_bases(news, reference.book)
+        intake = deliveries.intake_of(
+            delivery, facts=len(news), rows=sum(steps), superseded=0, warnings=warnings
+        )
     desk.store.wait()
     desk.store.keep_window()
     return Loaded(intake=intake, steps=len(steps), outcome=outcome_since(desk, reference.moment))

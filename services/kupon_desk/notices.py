@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 from kupon_book.deadlines import notice_due
 from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.events import EditionAdopted, RestatementApproved, RestatementProposed
-from kupon_contracts.facts import Day
 from kupon_contracts.model import Code
 from kupon_contracts.sessions import HOURS
 from kupon_desk import notice_texts
+from kupon_desk.days import Day
 from kupon_desk.deadlines import base_notice_due, close_due
 from kupon_desk.desk import Desk
 from kupon_desk.failures import NotFoundError

@@ -12,6 +12,8 @@ _BONDS_NAMED = 5
 
 
 class TouchedValues(Reply):
+    """What may move, as it was seen when the correction was recorded."""
+
     indices: tuple[str, ...]
     since: dt.date
     until: dt.date
@@ -38,6 +40,10 @@ def open_corrections(desk: Desk, also_after: int | None = None) -> list[Correcti
     ]
 
 
+def touched_by(correction: Correction) -> tuple[TouchedValues, ...]:
+    return tuple(TouchedValues(indices=t.indices, since=t.since, until=t.until) for t in correction.touched)
+
+
 def _in_brief(correction: Correction) -> CorrectionInBrief:
     facts = Counter((c.fact.table, "changed" if c.supersedes else "late") for c in correction.facts)
     what = [f"{table}: {_rows(count)} {how}" for (table, how), count in facts.items()]
@@ -52,9 +58,7 @@ def _in_brief(correction: Correction) -> CorrectionInBrief:
         state=correction.state,
         restatement=correction.restatement,
         what=tuple(what),
-        touches=tuple(
-            TouchedValues(indices=t.indices, since=t.since, until=t.until) for t in correction.touched
-        ),
+        touches=touched_by(correction),
     )
 
 

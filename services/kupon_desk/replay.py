@@ -6,6 +6,7 @@ from typing import Literal
 
 from kupon_audit import replay as audit
 from kupon_contracts.model import Code
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.failures import BadInputError, NotFoundError
 from kupon_desk.names import named
@@ -16,8 +17,8 @@ class ReplayRequest(Request):
     """With no field, the whole log."""
 
     index: Code | None = None
-    since: dt.date | None = None
-    until: dt.date | None = None
+    since: Day | None = None
+    until: Day | None = None
 
 
 class FirstDifference(Reply):

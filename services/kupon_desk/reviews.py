@@ -13,8 +13,8 @@ from kupon_base.core import CORE as BASE
 from kupon_base.state import BaseState
 from kupon_base.timetable import slots_around
 from kupon_contracts.events import ReviewProposed, SessionClosed
-from kupon_contracts.facts import Day
 from kupon_contracts.model import Code
+from kupon_desk.days import Day
 from kupon_desk.deadlines import base_notice_due
 from kupon_desk.desk import Desk
 from kupon_desk.failures import NotFoundError

@@ -67,10 +67,10 @@ def _record_facts(desk: Desk, delivery: Delivery, reference: Reference, reason: 
     book = reference.book
     differing = [fact for fact, _ in book.news(delivery.facts)]
     news = [fact for fact, _ in book.news(differing, restoring=False)] if book.superseded else differing
-    deliveries.require_recordable(news, reference)
+    facts = deliveries.recordable(news, delivery, reference)
     desk.begin()
     if news:
-        command = RecordFacts(facts=tuple(news), reason=reason)
+        command = RecordFacts(facts=facts, reason=reason)
         try:
             # While the log stands where they were checked they cannot be refused, and nothing need wait.
             desk.store.submit([command], desk.actor, expect=max(reference.moment, 1))

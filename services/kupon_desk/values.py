@@ -9,6 +9,7 @@ from pydantic import Field
 from kupon_contracts.model import Code
 from kupon_contracts.sessions import Session
 from kupon_desk.as_of import AsOf
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.names import named
 from kupon_desk.operation import READERS, Page, Paged, Reply, operation
@@ -18,8 +19,8 @@ from kupon_log.tables import ValueRow
 class ValuesRequest(Paged):
     index: Code | None = None
     family: Code | None = None
-    since: dt.date | None = None
-    until: dt.date | None = None
+    since: Day | None = None
+    until: Day | None = None
     session: Session | None = None
     revision: Literal["latest", "first", "all"] = "latest"
     """Only `all` shows withdrawn values."""

@@ -8,6 +8,7 @@ from kupon_audit.published import basis_points
 from kupon_audit.record import Record, StoreSource
 from kupon_contracts.events import SessionOpened
 from kupon_contracts.sessions import HOURS, closes_at
+from kupon_desk.days import Day
 from kupon_desk.desk import Desk
 from kupon_desk.failures import BadInputError, RefusedError
 from kupon_desk.operation import STAFF, Page, Reply, Upload, operation
@@ -17,9 +18,9 @@ from kupon_reference.integrity import first_fault
 
 
 class WhatIfRequest(Upload):
-    since: dt.date | None = None
+    since: Day | None = None
     """The first day shown. The run always sets out from the beginning."""
-    until: dt.date | None = None
+    until: Day | None = None
 
 
 class ComparedValue(Reply):

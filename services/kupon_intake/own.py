@@ -28,6 +28,7 @@ class OwnTables:
         self._published = published
         self._lines: dict[tuple[Place, str, dt.date], dict[str, tuple[facts.SuppliedLine, Place]]] = {}
         self._flawed_bases: set[Place] = set()
+        self._recorded_flows: dict[str, dict[facts.Key, facts.Cashflow]] = {}
 
     def add(self, rows: Iterable[Row]) -> None:
         for row in rows:
@@ -82,7 +83,18 @@ class OwnTables:
         if values and values["kind"] in ("put", "call") and values["amount"] == 0:
             self._refuse(row, f"the price of a {values['kind']} must be above zero", "amount")
             return None
-        return self._made(facts.Cashflow, row, values) if values else None
+        flow = self._made(facts.Cashflow, row, values) if values else None
+        lacking = [column for column in ("start", "rate") if column not in row.values]
+        return self._completed(flow, lacking) if flow and flow.kind == "coupon" and lacking else flow
+
+    def _completed(self, coupon: facts.Cashflow, lacking: list[str]) -> facts.Cashflow:
+        known = self._reference.known
+        if coupon.bond not in self._recorded_flows:
+            self._recorded_flows[coupon.bond] = {row.key: row for row in known.cashflows(coupon.bond)}
+        recorded = self._recorded_flows[coupon.bond].get(coupon.key, coupon)
+        completed = coupon.model_copy(update={column: getattr(recorded, column) for column in lacking})
+        # An old file must still repeat the version that it once gave, or a run would undo a correction.
+        return coupon if completed == coupon or coupon in known.superseded else completed
 
     def _actions(self, row: Row) -> facts.Action | None:
         values = self._in_its_unit(row, "value", percent=row.values["action"] == "redeemed")
