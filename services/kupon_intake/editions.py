@@ -103,7 +103,8 @@ def _mistake(error: ErrorDetails) -> tuple[str, str]:
         cause = f"{quoted(context['tag'])} is not one of" if "tag" in context else "is needed, and is one of"
         return f"{key}.{tag}", f"{cause}: {tags}"
     if error["type"] == "missing":
-        return key, "this key is needed"
+        by_the_base = key == "family" or re.fullmatch(r"index\[\d+]\.base", key)
+        return key, "this key is needed" + (", unless `base` stands at the top" if by_the_base else "")
     if error["type"] in ("tuple_type", "model_type", "model_attributes_type"):
         return key, "must be a list" if error["type"] == "tuple_type" else "must be a table"
     cause = complaint(error)

@@ -56,6 +56,8 @@ def test_help_loads_none_of_the_platform():
         (["values"], "There is no log in"),
         (["run", "absent"], "There is no file or folder absent"),
         (["run", ".", "--out", "file/out"], "is a file, not a folder"),
+        (["run", ".", "--out", "."], "would overwrite its bases.csv"),
+        (["load", "file", "--data", "file"], "is a file, not a folder"),
         (["load", "file", "--user", "kupon"], "The platform itself acts as kupon"),
         (["bonds", "--date", "2026-02-30"], "is not a date"),
         (["release", "X", "2026-03-02", "--reason", "Why", "--price", "98"], "BOND=98.25"),

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import random
+import shutil
 import signal
 import subprocess
 from contextlib import suppress
@@ -98,3 +99,10 @@ def test_a_backup_restored_into_an_empty_folder_verifies_and_replays(tmp_path):
     kupon("export", *new, "--out", tmp_path / "after", "--intraday", "--constituents")
     assert results(tmp_path / "after") == results(tmp_path / "before")
     assert "signed head" in kupon("verify", *new, "--public-key", "0" * 64, exits=1).stderr
+
+
+def test_a_log_whose_files_were_deleted_fails_to_verify(tmp_path):
+    data = tmp_path / "data"
+    kupon("run", paper(tmp_path / "input"), "--data", data)
+    shutil.rmtree(data / "log")
+    assert "it is missing" in kupon("verify", "--data", data, exits=1).stderr

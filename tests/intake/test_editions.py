@@ -28,6 +28,7 @@ def test_a_definition_keeps_its_decimals_and_its_effective_date():
             "(did you mean kind?); allowed: base, code, kind, start",
         ),
         (f"efective = 2026-06-01\n{SMALLEST}", "efective", "did you mean effective?"),
+        (f'family = "new"\n{INDEX}', "index[1].base", "needed, unless `base` stands at the top"),
         (f"effective = 0\n{SMALLEST}", "effective", "must be a date"),
         (
             f'{SMALLEST}[[screen]]\nrule = "big"',

@@ -53,7 +53,7 @@ def show_corrections(found: Sequence["CorrectionView"]) -> None:
     for one in found:
         state = f"{one.state} in {one.restatement}" if one.restatement else one.state
         screen.heading(f"Correction {one.correction}: {state}")
-        screen.say("  By ", one.author, " at ", one.recorded, ": ", one.reason)
+        screen.say("  By ", one.author, " at ", one.recorded, ", Moscow time: ", one.reason)
         rows = [(row.subject, row.before or Styled("none", "dim"), row.after) for row in one.rows]
         screen.table(["Row", "Before", "After"], rows, indent="  ")
         if one.has_more_rows:

@@ -90,8 +90,10 @@ class Invocation:
 
     @property
     def has_log(self) -> bool:
-        """Whether there is a platform to ask, without making one."""
-        return bool(self.url or self.settings.redis_url or self.settings.server_folder.is_dir())
+        """Whether there is a platform to ask, without making one. Signed heads alone mean a lost log."""
+        if self.url or self.settings.redis_url:
+            return True
+        return self.settings.server_folder.is_dir() or self.settings.heads_file.is_file()
 
     def desk(self, mode: "Mode", *, create: bool = False) -> "Desk":
         """The desk on this machine. Only a command that brings data may make the data folder."""
@@ -104,6 +106,8 @@ class Invocation:
                 f"There is no log in {self.settings.data}. "
                 "Name its folder with --data, or begin one with `kupon run` or `kupon demo`."
             )
+        if self.settings.data.exists() and not self.settings.data.is_dir():
+            raise BadInputError(f"--data: {self.settings.data} is a file, not a folder.")
         from kupon.stack import running
 
         user = self.user

@@ -11,6 +11,7 @@ from kupon.cli.app import command, day, day_option
 from kupon.cli.exporting import export_results
 from kupon.cli.invocation import Invocation
 from kupon.cli.saving import require_folder
+from kupon_desk.failures import BadInputError
 
 
 @command("run", "Start")
@@ -35,6 +36,8 @@ def run(
     asked = options.reading([folder], date_order, decimal, encoding, board, date)
     if out:
         require_folder(out)
+        if out.resolve() == folder.resolve():
+            raise BadInputError("--out is the input folder, and would overwrite its bases.csv. Name another.")
     cli.warm_up()
     from kupon_desk import deliveries, running
 

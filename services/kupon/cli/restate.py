@@ -134,11 +134,14 @@ def _show(view: "RestatementView") -> None:
     screen.say(Styled(f"{view.restatement}: {view.state}", "bold"))
     screen.fields(
         [
-            ("Proposed", f"by {view.proposer} at {view.proposed}"),
+            ("Proposed", f"by {view.proposer} at {view.proposed}, Moscow time"),
             ("Reason", view.reason),
             ("Basis", f"moment {view.basis}"),
             ("Overtaken by", view.overtaken_by),
-            (view.state.capitalize(), view.decided_by and f"by {view.decided_by} at {view.decided}"),
+            (
+                view.state.capitalize(),
+                view.decided_by and f"by {view.decided_by} at {view.decided}, Moscow time",
+            ),
             ("Because", view.declined_because),
         ]
     )
