@@ -65,6 +65,10 @@ class PublishedCloses:
         if differs:
             self.closes.append(close)
 
+    def standing(self, family: str, date: dt.date) -> dict[tuple[str, dt.date, Session], Close]:
+        """The day's closes that the run has not reached yet."""
+        return {(c.base, date, c.session): c for c in self._day(family, date).closes.values()}
+
     def changes(self) -> tuple[Change, ...]:
         """Once the run is over: whatever it did not arrive at is withdrawn."""
         for family, date in list(self._rows):

@@ -79,6 +79,7 @@ class _Findings:
         self.notes = BaseNotes(record, run.start.moment, run.bases, reach)
         self.intraday: list[RevisedIntraday] = []
         self._record, self._clock = record, clock
+        self._index, self._only_prices = run.index, not reach.facts
         book = run.index.book
         self._with_instants = {
             base: since
@@ -98,11 +99,18 @@ class _Findings:
                 self.notes.before_change(happening)
             case SessionOpened(session="morning"):
                 self.notes.after_opening(happening.date)
+                self._offer_published(happening.date)
             case SessionClosed(prices=prices):
                 self.prices.compare(prices)
                 if prices.session == "main":
                     self.notes.after_close(prices.date)
                     self.close_days(prices.date)
+
+    def _offer_published(self, day: dt.date) -> None:
+        """Yields are most of a close's cost, and with no fact corrected they follow from its lines alone."""
+        self._index.published_before.clear()
+        for family in self._index.chains if self._only_prices else ():
+            self._index.published_before.update(self.closes.standing(family, day))
 
     def close_days(self, through: dt.date | None) -> None:
         """Compares whole days of intraday values, those without a session too; by default up to yesterday.

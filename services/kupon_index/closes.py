@@ -139,11 +139,16 @@ def _calculate(state: IndexState, family: str, close: WaitingClose) -> Close:
     values = _values(previous, gross_indices(state, definition, close.base, close.date), sums)
     if not released:
         _check_move(definition, values)
+    before = state.published_before.get((close.base, close.date, close.session))
+    is_same = before is not None and before.lines == lines
+    indicators = (
+        before.indicators if before and is_same else _indicators(definition, lines, state.book, close.date)
+    )
     return head.model_copy(
         update={
             "state": "calculated",
             "values": values,
-            "indicators": _indicators(definition, lines, state.book, close.date),
+            "indicators": indicators,
             "largest_issuer_pct": _largest_issuer_pct(lines, state.book),
             "lines": lines,
         }

@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 from itertools import repeat
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from kupon_contracts.events import CloseHeld
 from kupon_contracts.prices import Priced, PriceTable, SessionPrices
 from kupon_contracts.restatements import FamilyStanding, Level, Recalculation, WaitingClose
 from kupon_contracts.reviews import Base
+from kupon_contracts.sessions import Session
+from kupon_contracts.values import Close
 
 
 class Membership(NamedTuple):
@@ -89,6 +92,11 @@ class IndexState:
     pending: PendingRecalculation = field(default_factory=PendingRecalculation)
     adopted: Recalculation | None = None
     """Approved in this turn."""
+
+    @cached_property
+    def published_before(self) -> dict[tuple[str, dt.date, Session], Close]:
+        """A memo that a recalculation may fill, by base, day and session: equal lines have equal yields."""
+        return {}
 
     def chain(self, family: str) -> Chain:
         return self.chains[family]

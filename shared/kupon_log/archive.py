@@ -4,7 +4,7 @@ import shutil
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -93,7 +93,7 @@ class Archive:
     def _entries(self, name: str, block: Block) -> list[tuple[int, Stored]]:
         with self.open(name) as file:
             file.seek(block.offset)
-            return list(block.entries(file.read(block.length)))
+            return _unpacked(block, file.read(block.length))
 
     @cached_property
     def _folder(self) -> Path | None:
@@ -122,3 +122,9 @@ class Archive:
             raise
         except Exception as error:  # Each store's library has errors of its own.
             raise LogUnavailableError(f"The archive cannot be used: {error}") from error
+
+
+@lru_cache(maxsize=8)
+def _unpacked(block: Block, frame: bytes) -> list[tuple[int, Stored]]:
+    """An audit reads a frame's entries one by one. Kept by its bytes, so a changed file is still noticed."""
+    return list(block.entries(frame))
