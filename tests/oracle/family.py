@@ -19,10 +19,8 @@ def capped_weights(raw, limit, group=(), group_limit=1):
     weights, marked = dict(raw), set()
 
     def spread():
-        free = [unit for unit in weights if unit not in marked]
-        scale = (
-            (1 - sum(weights[unit] for unit in marked)) / sum(weights[unit] for unit in free) if free else 1
-        )
+        free = weights.keys() - marked or [unit for unit in weights if weights[unit] < limit]
+        scale = 1 + (1 - sum(weights.values())) / sum(weights[unit] for unit in free) if free else 1
         weights.update({unit: weights[unit] * scale for unit in free})
 
     while True:

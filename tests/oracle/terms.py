@@ -45,6 +45,9 @@ class Bond:
         self.maturity = day(row["maturity"]) if row["maturity"] else None
         self.step = Fraction(row.get("price_step") or "0.01")
         self.actions = actions
+        # A coupon that is fixed later has two rows: the one known last stands.
+        in_order = sorted(cashflows, key=lambda flow: (flow["date"], flow.get("known", "")))
+        cashflows = {(flow["kind"], flow["date"]): flow for flow in in_order}.values()
         self.coupons, self.principals, self.puts, self.calls = (
             [
                 Flow(
@@ -54,7 +57,7 @@ class Bond:
                     number(flow.get("rate")),
                     day(flow["known"]) if flow.get("known") else date.min,
                 )
-                for flow in sorted(cashflows, key=lambda flow: flow["date"])
+                for flow in cashflows
                 if flow["kind"] == kind
             ]
             for kind in ("coupon", "principal", "put", "call")
