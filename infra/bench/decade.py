@@ -34,15 +34,15 @@ def measure(bench: Bench) -> Iterator[Row]:
     )
     replay = bench.kupon("decade", "replay").seconds
     yield Row("Its full replay", f"{replay:.0f} s", "about 120 s", replay <= 120 * _ABOUT)
-    day = _CALENDAR.shift(_LAST_DAY, -2)
-    for what, seconds_on in (
-        ("kupon explain", lambda name: bench.kupon(name, "explain", "RUCBHYTR", day).seconds),
-        ("Restarting all four services", lambda name: _restart(bench, name)),
-    ):
-        short, long = (min(seconds_on(name) for _ in range(_TRIES)) for name in ("year", "decade"))
+    for what, seconds_on in (("kupon explain", _explain), ("Restarting all four services", _restart)):
+        short, long = (min(seconds_on(bench, name) for _ in range(_TRIES)) for name in ("year", "decade"))
         figure = f"{long:.2f} s at ten years, {short:.2f} s at one, {long / short:.2f}×"
         yield Row(what, figure, "≤ 1.5×", long <= 1.5 * short)
     yield _restate(bench, _CALENDAR.shift(_LAST_DAY, 1 - year))
+
+
+def _explain(bench: Bench, name: str) -> float:
+    return bench.kupon(name, "explain", "RUCBHYTR", _CALENDAR.shift(_LAST_DAY, -2)).seconds
 
 
 def _restart(bench: Bench, name: str) -> float:

@@ -1,13 +1,13 @@
 """What the open corrections would change: a fresh run beside what is published."""
 
 import datetime as dt
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from decimal import Decimal
 
 from kupon_audit.base_notes import BaseNotes
 from kupon_audit.bases import Succession
-from kupon_audit.corrections import Correction, corrections
+from kupon_audit.corrections import corrections
 from kupon_audit.garbage import seldom_collecting
 from kupon_audit.published import PublishedCloses
 from kupon_audit.published_intraday import revised_intraday
@@ -16,10 +16,8 @@ from kupon_audit.reach import Reach, reach_of
 from kupon_audit.record import Record
 from kupon_audit.rerun import Rerun
 from kupon_audit.start import sound_start
-from kupon_book.book import Book
 from kupon_contracts.events import (
     ClosePublished,
-    FactsRecorded,
     IntradayPublished,
     SessionClosed,
     SessionOpened,
@@ -27,7 +25,7 @@ from kupon_contracts.events import (
 from kupon_contracts.message import Message
 from kupon_contracts.restatements import FamilyStanding, Recalculation, RevisedIntraday
 from kupon_contracts.sessions import closes_at
-from kupon_contracts.values import Close, Intraday
+from kupon_contracts.values import Intraday
 from kupon_index.core import CORE as INDEX
 from kupon_index.state import IndexState
 from kupon_reference.core import CORE as REFERENCE
@@ -135,26 +133,3 @@ def _standings(
         elif family in repriced:
             prices = run.bystanders.chain(family)
             yield family, replace(chain, main_closes=prices.main_closes, latest=prices.latest).standing()
-
-
-def closes_with(record: Record, base: str, day: dt.date, without: Collection[int] = ()) -> list[Close]:
-    """A base's closes of one day as a restatement would give them, leaving out some open corrections."""
-    waiting = [correction for correction in corrections(record) if correction.is_open]
-    live = record.state(INDEX)
-    left_out = [correction for correction in waiting if correction.moment in without]
-    start = sound_start(record, min(day, reach_of(record, waiting, live).since))
-    facts = [fact for correction in waiting if correction not in left_out for fact in correction.facts]
-    book = _book_without(record, left_out) if any(c.facts for c in left_out) else live.book
-    run = Rerun(record, start, book, {live.book.bases()[base]}, facts)
-    happenings = run.until(closes_at(day, "evening"), without)
-    published = (event.close for event in happenings if isinstance(event, ClosePublished))
-    return [close for close in published if (close.base, close.date) == (base, day)]
-
-
-def _book_without(record: Record, left_out: Sequence[Correction]) -> Book:
-    omitted = {c.moment: [correction.fact for correction in c.facts] for c in left_out if c.facts}
-    before = min(omitted) - 1
-    book = record.state(REFERENCE, before).book
-    for row, event in record.events(FactsRecorded, after=before):
-        book.record(fact for fact in event.facts if fact not in omitted.get(row.moment, ()))
-    return book

@@ -65,9 +65,9 @@ class Rerun:
         self.bases = Bases(record, start.moment, history, corrected)
         self._recall_decisions(families)
 
-    def until(self, time: dt.datetime, without: Collection[int] = ()) -> Iterator[Message | Succession]:
+    def until(self, time: dt.datetime) -> Iterator[Message | Succession]:
         """Yields sessions, changes of base and the index's events. A session comes once it has been taken."""
-        for message in run_market(self._record, self.market, self.start.moment, time, without):
+        for message in run_market(self._record, self.market, self.start.moment, time):
             if type(message) in self._core.reads:
                 yield from self._core.step(self.index, message, AUDIT)
             if isinstance(message, SessionOpened | SessionClosed):

@@ -1,7 +1,7 @@
 """Market data run again: each day's recorded tape, then that day's sessions."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from kupon_audit.record import Filed, Record
 from kupon_contracts.commands import AdvanceClock
@@ -33,9 +33,7 @@ def from_the_beginning(record: Record, market: MarketState, first_day: dt.date) 
     market.first_day, market.clock = first_day, dt.datetime.combine(earliest, dt.time())
 
 
-def run_market(
-    record: Record, market: MarketState, start: int, until: dt.datetime, without: Collection[int] = ()
-) -> Iterator[Message]:
+def run_market(record: Record, market: MarketState, start: int, until: dt.datetime) -> Iterator[Message]:
     """Takes the state of moment `start` on to a time. Yields each advance of the clock and its events.
 
     A day gets all of its commands before it opens, in the order of the log, so that each amendment
@@ -47,7 +45,7 @@ def run_market(
         day = first + dt.timedelta(offset)
         # Quotes of an earlier day may still be waiting for their close.
         rows = record.find(TapeRecorded, since=day if offset else None, until=day, after=start)
-        for command in tape_commands(record, [row for row in rows if row.moment not in without]):
+        for command in tape_commands(record, rows):
             if command.batch.date == day or is_still_kept(market, command.batch):
                 market.put_on_tape(command)
         advance = AdvanceClock(to=min(closes_at(day, "evening"), until), unattended=True)

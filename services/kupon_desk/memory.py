@@ -1,6 +1,5 @@
 """State folded from the log, kept between calls and advanced by what was recorded since."""
 
-import dataclasses
 import datetime as dt
 import threading
 from collections.abc import Iterator
@@ -65,7 +64,7 @@ class Memory:
         cache, book, clock = self._store.cache, known.book, known.clock
         for _, recorded in cache.events(FactsRecorded, after=known.moment, as_of=moment):
             if book is known.book:
-                book = _copy_of(book)
+                book = book.copy()
             book.record(recorded.facts)
         for _, advance in cache.events(AdvanceClock, after=known.moment, as_of=moment):
             clock = max(advance.to, clock or advance.to)
@@ -84,14 +83,3 @@ class Memory:
                 pass
             self._replicas[core.name] = replica
             yield replica.state
-
-
-def _copy_of(book: Book) -> Book:
-    """A book to record into, while others go on reading the first. Facts are immutable, and shared."""
-
-    def copied(part: Any) -> Any:
-        if isinstance(part, dict):
-            return {key: copied(value) for key, value in part.items()}
-        return list(part) if isinstance(part, list) else part
-
-    return Book(**{field.name: copied(getattr(book, field.name)) for field in dataclasses.fields(book)})

@@ -44,7 +44,7 @@ def evolve(state: MarketState, message: Message, origin: Origin) -> None:
         case SessionOpened():
             state.session = (message.date, message.session)
             state.marks.clear()
-            state.windows.clear()
+            state.running.clear()
         case PricesMoved():
             tape = state.tape(message.date).deals
             state.marks[message.family] = Mark(message.last, len(tape.numbers), tape.amendments)

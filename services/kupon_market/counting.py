@@ -35,14 +35,14 @@ def _settles(terms: DealTerms, codes: tuple[str, ...] | None) -> bool:
 
 
 def counted(
-    rule: DealRule, tape: DealTape, day: DayKind, session: Session, *, tie_break: bool = False
+    rule: DealRule, tape: DealTape, day: DayKind, session: Session, start: int = 0, *, tie_break: bool = False
 ) -> NDArray[np.bool_]:
-    """Which rows of the tape make the rule's prices in one session."""
+    """Which rows of the tape, from `start` on, make the rule's prices in one session."""
     by_class = [
         session_for(day, label) == session
         and why_ignored(rule, session, terms) is None
         and (not tie_break or _settles(terms, rule.tie_break_settlements))
         for label, terms in tape.classes
     ]
-    rows: NDArray[np.bool_] = np.array(by_class, dtype=np.bool_)[tape.columns[CLASS]]
+    rows: NDArray[np.bool_] = np.array(by_class, dtype=np.bool_)[tape.columns[CLASS][start:]]
     return rows

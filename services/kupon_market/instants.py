@@ -12,9 +12,9 @@ from kupon_contracts.sessions import HOURS, second_of
 from kupon_market import last_deals
 from kupon_market.averages import order_by, where
 from kupon_market.counting import counted
-from kupon_market.deal_tape import BOND, TIME, Column, packed
+from kupon_market.deal_tape import BOND, TIME, Column, DealTape, packed
 from kupon_market.quotes import middles_in_force
-from kupon_market.state import Mark, MarketState
+from kupon_market.state import Mark, MarketState, Running
 
 _MICROS = 10**6
 _OPENS, _CLOSES = (second_of(time) for time in HOURS["main"])
@@ -70,27 +70,33 @@ def _deal_moves(
     tape = state.tape(day).deals
     if not tape.numbers:
         return [], np.zeros((3, 0), dtype=np.int64)
-    mark, memo = state.marks.get(family), state.windows.get(family)
-    rows, counts = tape.columns, counted(rule, tape, "working", "main")
-    due = counts & (rows[TIME] <= instants[-1] * _MICROS)
+    mark = state.marks.get(family)
     # An amendment can undo any earlier move, so after one every price of the day is given again.
     afresh = mark is None or mark.amendments != tape.amendments
-    done = np.zeros(len(due), dtype=np.bool_)
-    if mark and not afresh:
-        done[: mark.rows] = (counts & (rows[TIME] <= mark.second * _MICROS))[: mark.rows]
-    if memo and memo[0] == mark and not afresh:
-        window = memo[1]
-    else:
-        carried = last_deals.window_of(state.last_deals.get(family, last_deals.NO_DEALS), tape)
-        window = last_deals.fold(carried, where(rows, done), rule.count).window
-    folded = last_deals.fold(window, where(rows, due & ~done), rule.count)
-    state.windows[family] = (Mark(instants[-1], len(tape.numbers), tape.amendments), folded.window)
+    before = _running(state, family, rule, tape, Mark(0, 0, 0) if afresh or mark is None else mark)
+    arrived = where(
+        tape.columns[:, before.mark.rows :], counted(rule, tape, "working", "main", before.mark.rows)
+    )
+    rows = np.concatenate([before.waiting, arrived], axis=1)
+    due = rows[TIME] <= instants[-1] * _MICROS
+    folded = last_deals.fold(before.window, where(rows, due), rule.count)
+    reached = Mark(instants[-1], len(tape.numbers), tape.amendments)
+    state.running[family] = Running(reached, folded.window, where(rows, ~due))
     moves = last_deals.moves(folded, instants.start, instants.step, state.price_steps(tape))
     if mark and afresh:
         undone = np.setdiff1d(_bonds_ever(state, day), moves[BOND][moves[0] == instants.start])
         back = np.stack([np.full_like(undone, instants.start), undone, np.zeros_like(undone)])
         moves = np.concatenate([back, moves], axis=1)
     return tape.bonds, moves
+
+
+def _running(state: MarketState, family: str, rule: LastDealsPrice, tape: DealTape, mark: Mark) -> Running:
+    if (memo := state.running.get(family)) and memo.mark == mark:
+        return memo
+    rows = where(tape.columns[:, : mark.rows], counted(rule, tape, "working", "main")[: mark.rows])
+    done = rows[TIME] <= mark.second * _MICROS
+    carried = last_deals.window_of(state.last_deals.get(family, last_deals.NO_DEALS), tape)
+    return Running(mark, last_deals.fold(carried, where(rows, done), rule.count).window, where(rows, ~done))
 
 
 def _bonds_ever(state: MarketState, day: dt.date) -> Column:

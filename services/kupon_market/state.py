@@ -27,6 +27,16 @@ class Mark(NamedTuple):
     amendments: int
 
 
+class Running(NamedTuple):
+    """A family's deals as of a mark."""
+
+    mark: Mark
+    window: Column
+    """Each bond's last deals."""
+    waiting: Column
+    """Those that had arrived, and were timed later."""
+
+
 @dataclass
 class DayCommands:
     deals: list[RecordDeals] = field(default_factory=list)
@@ -87,7 +97,7 @@ class MarketState:
             if quotes and (self.main_closed is None or day >= self.main_closed.date()):
                 self.days[day] = DayCommands(quotes=quotes)
         self.days = dict(sorted(self.days.items()))
-        self.windows.clear()
+        self.running.clear()
 
     def quote_days(self) -> list[dt.date]:
         return [day for day, kept in self.days.items() if kept.quotes]
@@ -122,8 +132,8 @@ class MarketState:
         return {}
 
     @cached_property
-    def windows(self) -> dict[str, tuple[Mark, Column]]:
-        """Each family's last deals at a mark, so that an instant costs only the deals since."""
+    def running(self) -> dict[str, Running]:
+        """So that an instant costs only the deals since the one before."""
         return {}
 
     @cached_property

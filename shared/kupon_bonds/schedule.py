@@ -59,8 +59,6 @@ class Schedule:
         self._known_until = self._coupons_stop()
 
         made_on = _missed_dates(bond, actions)
-        due = [*self._period_ends, *(day for day, _ in instalments)] if made_on else []
-        self._missed = [(day, made_on[day]) for day in due if day in made_on]
         coupons = [(made_on.get(period.end, period.end), period.amount) for period in self._periods]
         principal = sorted(((made_on.get(day, day), amount) for day, amount in instalments), key=_when)
         closes = whole or (bond.maturity is not None and instalments[-1][0] >= bond.maturity)
@@ -109,12 +107,6 @@ class Schedule:
 
     def is_redeemed(self, day: dt.date) -> bool:
         return day >= self._redeemed_on
-
-    def has_missed(self, day: dt.date) -> bool:
-        """A payment that fell due by `day` was reported missed and has not been made."""
-        if not self._missed or day >= self._redeemed_on:
-            return False
-        return any(due <= day < made for due, made in self._missed)
 
     def horizon(self, day: dt.date) -> dt.date | None:
         """The nearest put after `day`, else maturity. A perpetual with no put has none."""

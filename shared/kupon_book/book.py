@@ -3,12 +3,13 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from copy import copy
+from dataclasses import dataclass, field, fields
+from functools import cache, cached_property, lru_cache
 from hashlib import sha256
 from itertools import chain
 from operator import attrgetter
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import zstandard
 from pydantic import TypeAdapter
@@ -169,11 +170,16 @@ class Book:
 
     @classmethod
     def load(cls, digest: str, packed: bytes) -> "Book":
-        text = zstandard.decompress(packed)
-        if sha256(text).hexdigest() != digest:
-            raise ValueError("the saved book does not match its digest")
-        book = _adapter().validate_json(text)
-        book.saved = (digest, packed)
+        return _loaded(digest, packed).copy()
+
+    def copy(self) -> "Book":
+        """Facts are immutable and shared; recording in one book leaves the other alone."""
+        parts: dict[str, Any] = {part.name: copy(getattr(self, part.name)) for part in fields(self)}
+        for name in ("ratings", "actions", "supplied", "sources", "editions"):
+            parts[name] = {key: copy(rows) for key, rows in parts[name].items()}
+        book = Book(**parts)
+        if "saved" in vars(self):
+            book.saved = self.saved
         return book
 
     # Definitions
@@ -319,6 +325,17 @@ class Book:
 @cache
 def _adapter() -> TypeAdapter[Book]:
     return TypeAdapter(Book)
+
+
+@lru_cache(maxsize=1)
+def _loaded(digest: str, packed: bytes) -> Book:
+    """An audit loads several services' states, all with the same book."""
+    text = zstandard.decompress(packed)
+    if sha256(text).hexdigest() != digest:
+        raise ValueError("the saved book does not match its digest")
+    book = _adapter().validate_json(text)
+    book.saved = (digest, packed)
+    return book
 
 
 def _file(rows: list[_Dated], fact: _Dated) -> None:

@@ -7,7 +7,7 @@ import pytest
 
 from kupon_audit.amendments import amendments
 from kupon_audit.corrections import corrections
-from kupon_audit.recalculation import closes_with, recalculate
+from kupon_audit.recalculation import recalculate
 from kupon_contracts.commands import ApproveReview, OpenReview, ReleaseClose
 from kupon_contracts.events import IntradayPublished
 from kupon_contracts.facts import CalendarDay, Issuer
@@ -329,16 +329,6 @@ def test_a_quote_of_the_evening_is_restated_into_the_next_close():
     run.close(NEXT_MON)
     run.do(quotes(("2026-04-12T12:00", "B", 139, 141), reason="a typing slip"))
     assert changes(restate(run)) == [(NEXT_MON, 110, 130, D("1818.18"), 2)]
-
-
-def test_each_correction_can_be_left_out_to_see_what_it_caused():
-    run = market().trade(MON, WED, PAR)
-    run.do(daily(WED, {"A": 120}, reason="a typing slip"))
-    run.record(*opening(MON, TR=200))
-    record = record_of(run)
-    price, start = (correction.moment for correction in corrections(record))
-    found = [closes_with(record, "PLAIN", WED, without) for without in ((), [price], [start], [price, start])]
-    assert [close.values[0].value for (close,) in found] == [220, 200, 110, 100]
 
 
 def test_a_correction_reads_as_its_rows_before_and_after():

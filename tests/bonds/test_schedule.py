@@ -84,7 +84,6 @@ def test_a_missed_payment_is_not_paid_and_the_bond_keeps_its_face():
     bond = schedule(*YEARLY, *HALVES, action("default", "2026-01-01"))
     assert bond.paid(day("2025-12-31"), day("2026-06-01")) == (0, 0)
     assert bond.face(day("2026-06-01")) == 1000
-    assert [bond.has_missed(day(on)) for on in ("2025-12-31", "2026-01-01")] == [False, True]
 
 
 @pytest.mark.parametrize("subject", ["B", "E"])
@@ -94,7 +93,6 @@ def test_a_missed_payment_counts_on_the_day_of_the_cure(subject):
     assert bond.paid(day("2025-01-01"), day("2026-01-08")) == (0, 0)
     assert bond.paid(day("2026-01-08"), day("2026-01-09")) == (180, 500)
     assert [bond.face(day(on)) for on in ("2026-01-08", "2026-01-09")] == [1000, 500]
-    assert [bond.has_missed(day(on)) for on in ("2026-01-08", "2026-01-09")] == [True, False]
 
 
 def test_a_missed_redemption_leaves_the_bond_outstanding():
@@ -105,7 +103,6 @@ def test_a_missed_redemption_leaves_the_bond_outstanding():
 
 def test_a_default_on_a_day_with_no_payment_misses_nothing():
     bond = schedule(*YEARLY, action("default", "2025-12-01"))
-    assert not bond.has_missed(day("2026-01-05"))
     assert bond.paid(day("2025-12-31"), day("2026-01-01")) == (180, 0)
 
 

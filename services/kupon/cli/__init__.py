@@ -1,5 +1,6 @@
 """The command line. A command's module imports what it needs only when the command runs."""
 
+import atexit
 import gc
 import io
 import sys
@@ -32,6 +33,7 @@ _MODULES: tuple[str, ...] = (
 def main() -> None:
     # Imports and facts are many objects and little garbage: the default would walk them over and over.
     gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     from kupon.cli.app import app

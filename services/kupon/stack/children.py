@@ -86,7 +86,8 @@ class Child:
             for line in reversed(lines):
                 with suppress(ValueError, KeyError, TypeError):
                     return str(json.loads(line)["reason"])
-            warnings = [line.partition(" # ")[2] for line in lines if " # " in line]
+            # The server's advice on kernel settings is marked as its errors are, and is never the cause.
+            warnings = [line.partition(" # ")[2] for line in lines if " # " in line and "WARNING" not in line]
             return " ".join(warnings[-2:] or lines[-1:])
         return ""
 

@@ -1,5 +1,7 @@
 """Runs a replay's jobs in this process, and in others beside it."""
 
+import atexit
+import gc
 import multiprocessing
 import os
 import signal
@@ -61,7 +63,7 @@ class _Worker:
 class _Queue:
     """Each worker has a run of jobs, in which a segment goes on from the states of the one before.
 
-    One that has finished takes the later half of the longest run.
+    One that has finished takes the larger half of the longest run, whose owner is still busy.
     """
 
     def __init__(self, jobs: Sequence[Job], workers: int) -> None:
@@ -87,9 +89,9 @@ class _Queue:
     def _next(self, share: int) -> Job | None:
         with self._lock:
             if not (own := self._runs[share]):
-                longest = max(self._runs, key=len)
-                own += longest[len(longest) // 2 :]
-                del longest[len(longest) // 2 :]
+                longest = max(self._runs, key=_weight)
+                middle = len(longest) // 2
+                longest[:], own[:] = sorted([longest[:middle], longest[middle:]], key=_weight)
             return own.pop(0) if own else None
 
     def _drop_after(self, moment: int) -> None:
@@ -99,6 +101,10 @@ class _Queue:
 
 def _size(job: Job) -> int:
     return 1 if isinstance(job, Proposal) else job.through - job.after
+
+
+def _weight(run: Sequence[Job]) -> int:
+    return sum(map(_size, run))
 
 
 def _begins(job: Job) -> int:
@@ -121,4 +127,5 @@ def _end_with_parent() -> None:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    atexit.register(gc.freeze)  # Or the last collection walks every state while the parent waits.
     threading.Thread(target=wait, daemon=True).start()
