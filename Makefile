@@ -6,6 +6,9 @@ ARGS ?=
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+# On every core, which pip's own compiling is not. Where Python may not write bytecode, each command would
+# otherwise compile all that it imports. Some libraries ship files that are not meant to compile.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib contracts shared services || true
 # Whole files to a worker, since a file's tests share their servers.
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 
@@ -66,9 +69,11 @@ $(VENV)/.kupon: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing Kupon into $(VENV). The first time takes about a minute."
 	@$(INSTALL) hatchling editables
 	@$(INSTALL) --no-build-isolation --editable .
+	@$(COMPILE)
 	@touch $@
 
 $(VENV)/.tools: $(VENV)/.kupon
 	@echo "Installing the developer's tools into $(VENV)."
 	@$(INSTALL) --no-build-isolation --editable '.[dev]'
+	@$(COMPILE)
 	@touch $@

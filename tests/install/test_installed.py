@@ -36,7 +36,7 @@ def installed(tmp_path_factory):
         run(*git, *words)
     run(sys.executable, "-m", "build", "--no-isolation", "--outdir", home, source)
     run(sys.executable, "-m", "venv", home / "venv")
-    pip = (home / "venv/bin/pip", "install", "--no-compile", "--constraint", ROOT / "constraints.txt")
+    pip = (home / "venv/bin/pip", "install", "--constraint", ROOT / "constraints.txt")
     run(*pip, *home.glob("*.whl"), env=ALONE)
     run(*pip, "--no-deps", "--target", home / "from-git", f"git+{source.as_uri()}", env=ALONE)
     moved = shutil.move(source, home / "gone")
