@@ -9,6 +9,7 @@ from kupon_audit.corrections import Correction
 from kupon_audit.record import Record
 from kupon_audit.tape import tape_commands
 from kupon_book.book import Book
+from kupon_book.dossier import ON_PAYMENTS
 from kupon_contracts.events import FactCorrection, TapeKind, TapeRecorded
 from kupon_contracts.facts import (
     Action,
@@ -27,7 +28,6 @@ from kupon_contracts.rules import QuoteMiddle
 from kupon_index.state import IndexState
 from kupon_market.day_tape import DayTape
 
-_ON_PAYMENTS = ("default", "technical_default", "cured", "redeemed")
 _LABELS = {"name", "isin"}
 _Issued = Mapping[str | None, Sequence[str]]
 
@@ -101,7 +101,7 @@ def _bases_of_fact(fact: Fact, since: dt.date, live: IndexState, issued: _Issued
             yield from (base for base, family in book.bases().items() if family == fact.family)
         case Bond() | Cashflow():
             yield from _holding({fact.bond}, since, live)
-        case Action() if fact.action in _ON_PAYMENTS:
+        case Action() if fact.action in ON_PAYMENTS:
             yield from _holding({fact.subject, *issued.get(fact.subject, ())}, since, live)
 
 

@@ -167,7 +167,7 @@ def _key(family: str, cause: Cause) -> str:
 
 def _is_leaving(state: BaseState, family: str, cause: Cause, formation: dt.date) -> bool:
     """A cause that follows from the rules alone is raised even beside a proposal that waits for people."""
-    if any(cause.bond in r.bonds and r.effective > formation for r in state.removals.get(family, ())):
+    if cause.bond in state.leaving_after(family, formation):
         return True
     return any(
         case.review.family == family
@@ -190,7 +190,6 @@ def freed_weight(state: BaseState, definition: Definition, closed: dt.date, day:
         key = f"{'full' if over else 'redistribution'}/{code}/{day}"
         if key in state.raised or not (over or planned.base.kind == "redistribution"):
             continue
-        leaving = (r.bonds for r in state.removals.get(definition.family, ()) if r.effective > closed)
         review = Review(
             id=state.next_id,
             family=definition.family,
@@ -202,7 +201,7 @@ def freed_weight(state: BaseState, definition: Definition, closed: dt.date, day:
             automatic=True,
             raised_for=(key,),
             bases=(code,),
-            excludes=tuple(sorted({bond for bonds in leaving for bond in bonds})) if over else (),
+            excludes=state.leaving_after(definition.family, closed) if over else (),
             drafts=(draft,),
         )
         yield ReviewProposed(review=form(state, review) if over else review, version=1)

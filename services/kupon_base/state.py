@@ -87,6 +87,11 @@ class BaseState:
             and (case.review.supplied_for or dt.date.max) <= base.effective
         ]
 
+    def leaving_after(self, family: str, day: dt.date) -> tuple[str, ...]:
+        """The bonds of approved exclusions that take effect after the day."""
+        later = (removal for removal in self.removals.get(family, ()) if removal.effective > day)
+        return tuple(sorted({bond for removal in later for bond in removal.bonds}))
+
     def held_by(self, base: str) -> list[Formed]:
         """The base in force, then those approved to follow it."""
         return [*([self.in_force[base]] if base in self.in_force else []), *self.coming.get(base, ())]

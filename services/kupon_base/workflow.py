@@ -51,7 +51,6 @@ def open_review(state: BaseState, command: OpenReview, actor: str) -> ReviewProp
         raise RefusedError(f"The bases of {command.family} are supplied, not formed: load a new one.")
     if command.kind == "exclusion" and not any(isinstance(act, Exclude) for act in command.acts):
         raise RefusedError("An exclusion needs a bond to exclude.")
-    leaving = (r.bonds for r in state.removals.get(command.family, ()) if r.effective > state.last_close)
     review = Review(
         id=state.next_id,
         family=command.family,
@@ -62,9 +61,7 @@ def open_review(state: BaseState, command: OpenReview, actor: str) -> ReviewProp
         effective=state.next_day(),
         proposer=actor,
         bases=bases,
-        excludes=tuple(sorted({bond for bonds in leaving for bond in bonds}))
-        if command.kind == "full"
-        else (),
+        excludes=state.leaving_after(command.family, state.last_close) if command.kind == "full" else (),
     )
     review = work_out(state, review)
     for act in command.acts:

@@ -4,13 +4,12 @@ import datetime as dt
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from kupon_book.dossier import ON_PAYMENTS
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import FactCorrection, TapeCorrected, ValuesTouched
 from kupon_contracts.facts import Action, Bond, CalendarDay, Cashflow, Opening, QuoteSource, SuppliedBase
 from kupon_contracts.rules import QuoteMiddle
 from kupon_index.state import IndexState
-
-_ON_PAYMENTS = ("default", "technical_default", "cured", "redeemed")
 
 
 class _Reach(NamedTuple):
@@ -66,7 +65,7 @@ def _reach(
             yield _Reach(since)
         case Bond(bond=bond) | Cashflow(bond=bond):
             bonds = [bond]
-        case Action(subject=subject, action=action) if action in _ON_PAYMENTS:
+        case Action(subject=subject, action=action) if action in ON_PAYMENTS:
             bonds = [
                 b
                 for b in members

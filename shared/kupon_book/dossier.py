@@ -10,7 +10,8 @@ from pydantic import TypeAdapter
 from kupon_bonds.schedule import Schedule
 from kupon_contracts.facts import Action, Bond, Cashflow
 
-_ON_PAYMENTS = ("default", "technical_default", "cured", "redeemed")
+ON_PAYMENTS = ("default", "technical_default", "cured", "redeemed")
+"""The actions that change what a bond pays. A correction of any other reaches no value."""
 
 
 @cache
@@ -31,7 +32,7 @@ class Dossier:
     def __init__(self, bond: Bond, packed: str | None, actions: tuple[Action, ...]) -> None:
         self._bond = bond
         self._packed = packed
-        self._actions = [action for action in actions if action.action in _ON_PAYMENTS]
+        self._actions = [action for action in actions if action.action in ON_PAYMENTS]
         dated = unpack_cashflows(packed) if packed and '"known"' in packed else ()
         self._news = sorted({row.known for row in dated if row.known} | {a.date for a in self._actions})
         self._schedules: dict[int, Schedule] = {}
