@@ -27,13 +27,13 @@ test: install ## Run the quick tests: no Docker, no browser
 	$(PYTEST) $(ARGS)
 
 test-slow: install ## Run the tests that need Chromium, LibreOffice, Redis, PostgreSQL or minutes
-	$(PYTEST) -m 'slow and not containers' --ignore tests/install $(ARGS)
+	$(PYTEST) -m 'slow and not containers' --ignore tests/system/install $(ARGS)
 
 test-install: install ## Install the wheel and a git URL outside the checkout, and run the demo
-	$(BIN)/python -m pytest -m slow tests/install $(ARGS)
+	$(BIN)/python -m pytest -m slow tests/system/install $(ARGS)
 
 test-containers: install ## Run the whole stack in containers, and the compose file
-	$(BIN)/python -m pytest -m containers tests/containers $(ARGS)
+	$(BIN)/python -m pytest -m containers tests/system/containers $(ARGS)
 
 lint: install ## Check style, types and layers
 	$(BIN)/ruff check .

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import exchange_calendars
 
-TARGET = Path(__file__).parents[1] / "services" / "kupon_reference" / "calendar.csv"
+TARGET = Path(__file__).parents[1] / "services" / "reference_data" / "kupon_reference" / "calendar.csv"
 FIRST_YEAR = 2002
 # XMOS 4.13 has the days moved by decree up to 2024. Later years get the statutory holidays alone.
 LAST_YEAR = 2027

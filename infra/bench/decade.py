@@ -8,13 +8,13 @@ from decimal import Decimal
 
 from measuring import Bench, Row
 
-from kupon.demo_market import MarketSpec
+from kupon.demo import MarketSpec
 from kupon.stack import running
 from kupon_bonds.calendar import Calendar
 from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.facts import CalendarDay
 from kupon_log.settings import Settings
-from kupon_reference.shipped import shipped_facts
+from kupon_reference.facade import shipped_facts
 
 _LAST_DAY = dt.date(2026, 8, 20)
 _CALENDAR = Calendar({fact.date: fact.day for fact in shipped_facts() if isinstance(fact, CalendarDay)})

@@ -19,8 +19,8 @@ import tape
 from measuring import Bench, Row
 
 from kupon.stack import running
+from kupon_app.app import App
 from kupon_contracts.sessions import opens_at
-from kupon_desk.desk import Desk
 from kupon_gateway.gateway import Gateway
 from kupon_gateway.live.time_source import SimulatedTime
 from kupon_gateway.server import listening, serving, url_of
@@ -51,9 +51,9 @@ def measure(bench: Bench) -> Iterator[Row]:
     shutil.rmtree(bench.data("live"), ignore_errors=True)
     shutil.copytree(bench.data("tape"), bench.data("live"))
     with running(Settings(data=bench.data("live")), "write") as store:
-        _, book, clock = Desk(store, "bench").reference()
+        _, refdata, clock = App(store, "bench").reference()
         assert clock and store.settings.redis_url
-        source = SimulatedTime(opens_at(book.calendar.next_working(clock.date()), "main"))
+        source = SimulatedTime(opens_at(refdata.calendar.next_working(clock.date()), "main"))
         gateway = Gateway(store, GatewaySettings(data=bench.data("live"), backlog_seconds=0), source)
         gateway.users.add("subscriber", ["viewer"], None)
         token = gateway.users.issue_token("subscriber")

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import psutil
 
-from kupon.demo_market import MarketSpec, write_market
+from kupon.demo import MarketSpec, write_market
 from kupon_contracts.core import SERVICES
 
 _SAMPLE_SECONDS = 0.25

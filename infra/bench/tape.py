@@ -8,7 +8,7 @@ import floor
 import library
 from measuring import Bench, Row
 
-from kupon.demo_market import MarketSpec
+from kupon.demo import MarketSpec
 from kupon.stack import running
 from kupon_log.settings import Settings
 
@@ -58,7 +58,7 @@ def measure_scale(bench: Bench) -> Iterator[Row]:
     yield Row("Each process, MB", each, "each service < 500", large.largest_service_mb < 500)
     settings = Settings(data=bench.data("tenfold"))
     with running(settings, "log") as store:
-        held = store.log.survey().hot_bytes
+        held = store.log.log_heads().hot_bytes
     figure = (
         f"{held / 2**20:.0f} MiB of entries at the end; the server peaked at {large.peak_mb['server']:.0f} MB"
     )

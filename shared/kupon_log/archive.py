@@ -12,22 +12,22 @@ from kupon_log.connection import Connection
 from kupon_log.entry import Head, Stored
 from kupon_log.errors import DamagedLogError, LogError, LogUnavailableError
 from kupon_log.files import replacing
+from kupon_log.segment import Block, Segment, read_index, through_of
 from kupon_log.settings import Settings
-from kupon_log.stretch import Block, Stretch, read_index, through_of
 
 
 class Archive:
     def __init__(self, settings: Settings, connection: Connection) -> None:
         self._url = settings.archive_url or str(settings.data / "archive")
         self._redis = connection
-        self._indexes: dict[str, Stretch] = {}
+        self._indexes: dict[str, Segment] = {}
 
     def names(self) -> list[str]:
         """The files that belong to the log, oldest first. A crash can leave others, which are ignored."""
         listed = self._redis.command("LRANGE", f"{self._redis.prefix}archive:files", 0, -1)
         return [name.decode() for name in listed]
 
-    def index(self, name: str) -> Stretch:
+    def index(self, name: str) -> Segment:
         if name not in self._indexes:
             with self.open(name) as file:
                 self._indexes[name] = read_index(file, name)
@@ -49,13 +49,13 @@ class Archive:
     def head_at(self, stream: str, moment: int) -> Head:
         names = self.names()
         name = names[bisect_left(names, moment, key=through_of)]
-        stretch = self.index(name)
-        for block in stretch.blocks:
+        segment = self.index(name)
+        for block in segment.blocks:
             if block.stream == stream and block.last_moment > moment:
                 for seq, (of_moment, stored) in enumerate(self._entries(name, block), block.first_seq):
                     if of_moment > moment:
                         return Head(seq - 1, stored.previous)
-        return stretch.heads.get(stream, Head())
+        return segment.heads.get(stream, Head())
 
     @contextmanager
     def open(self, name: str) -> Iterator[IO[bytes]]:

@@ -17,8 +17,8 @@ from kupon_log.errors import BackupError
 from kupon_log.files import locked, replacing
 from kupon_log.heads import SignedHead, add_head, head_lines, last_head, own_public_key, require_tail
 from kupon_log.log import Log
-from kupon_log.sealing import FILE_BYTES, Sealed, next_stretch
-from kupon_log.stretch import NAME, check
+from kupon_log.sealing import FILE_BYTES, Sealed, next_segment
+from kupon_log.segment import NAME, check
 from kupon_log.writers import STAGES
 
 _CONTENTS = "backup.json"
@@ -42,12 +42,12 @@ def backup(log: Log, file: Path) -> int:
             for name in names:
                 with log.archive.open(name) as stored:
                     copy = io.BytesIO(stored.read())
-                    sealed = Sealed(name, check(copy, name, sealed.stretch, sealed.digest))
+                    sealed = Sealed(name, check(copy, name, sealed.segment, sealed.digest))
                 _add(tar, f"archive/{name}", copy)
-            while sealed.stretch.through < moment:
-                with next_stretch(log, sealed, moment, FILE_BYTES) as (name, stretch, stored):
+            while sealed.segment.through < moment:
+                with next_segment(log, sealed, moment, FILE_BYTES) as (name, segment, stored):
                     _add(tar, f"archive/{name}", stored)
-                sealed = Sealed(name, stretch)
+                sealed = Sealed(name, segment)
                 names.append(name)
             _add(tar, _HEADS, io.BytesIO(b"".join(line + b"\n" for line in lines)))
             _add(tar, _CONTENTS, io.BytesIO(_Contents(moment=moment, files=names).model_dump_json().encode()))
@@ -76,7 +76,7 @@ def restore(file: Path, log: Log) -> int:
         raise BackupError(f"{file} cannot be restored: {error}.") from error
     if contents.moment:
         _restore_heads(log, lines, sealed)
-        heads = {name: (str(head.seq), head.hash) for name, head in sealed.stretch.heads.items()}
+        heads = {name: (str(head.seq), head.hash) for name, head in sealed.segment.heads.items()}
         state = {"through": str(contents.moment), "files": contents.files, "heads": heads, "stages": STAGES}
         # A retry over a dropped connection finds its own work.
         if not log.redis.script("adopt", json.dumps(state)) and log.archive.names() != contents.files:
@@ -90,15 +90,15 @@ def _unpack(tar: tarfile.TarFile, contents: _Contents, signed: SignedHead | None
         if not re.fullmatch(NAME, name):
             raise ValueError("it lists a file that is not of the archive")
         stored = _member(tar, f"archive/{name}")
-        sealed = Sealed(name, check(stored, name, sealed.stretch, sealed.digest, unmet))
+        sealed = Sealed(name, check(stored, name, sealed.segment, sealed.digest, unmet))
         stored.seek(0)
         log.archive.put(name, stored)
         with log.archive.open(name) as written:
             stored.seek(0)
             if written.read() != stored.read():
                 raise ValueError("it does not read back as it was written")
-    if sealed.stretch.through != contents.moment:
-        raise ValueError(f"its entries end at moment {sealed.stretch.through}, not {contents.moment}")
+    if sealed.segment.through != contents.moment:
+        raise ValueError(f"its entries end at moment {sealed.segment.through}, not {contents.moment}")
     if unmet:
         raise ValueError(f"its entries in {', '.join(unmet)} are not those that its last head signs")
     return sealed
@@ -112,7 +112,7 @@ def _last_of(lines: bytes) -> SignedHead | None:
 
 
 def _restore_heads(log: Log, lines: bytes, sealed: Sealed) -> None:
-    settings, heads = log.settings, sealed.stretch.heads
+    settings, heads = log.settings, sealed.segment.heads
     with locked(settings.heads_file.parent):
         present, last = b"".join(line + b"\n" for line in head_lines(settings)), last_head(settings)
         if lines.startswith(present):
@@ -125,7 +125,7 @@ def _restore_heads(log: Log, lines: bytes, sealed: Sealed) -> None:
                 "hold. To accept that loss, move the file aside and keep it."
             )
         if not last or last.streams != heads or last.public_key != own_public_key(settings):
-            add_head(settings, last, sealed.stretch.through, heads)
+            add_head(settings, last, sealed.segment.through, heads)
 
 
 def _add(tar: tarfile.TarFile, name: str, source: IO[bytes]) -> None:

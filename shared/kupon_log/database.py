@@ -72,6 +72,7 @@ class Database:
                     if self._file:
                         connection.exec_driver_sql("BEGIN IMMEDIATE")
                     CacheTable.metadata.drop_all(connection)
+                    connection.exec_driver_sql("DROP TABLE IF EXISTS books")  # Format 1 alone has it.
                     CacheTable.metadata.create_all(connection)
                     connection.execute(sa.insert(FormatRow).values(format=FORMAT))
             self._opened = self._identity()
@@ -105,7 +106,7 @@ class Database:
         if connection.scalar(sa.select(col(FormatRow.format))) != FORMAT:
             return False
         rows = connection.execute(sa.select(CheckpointRow)).all()
-        marks = self._log.survey().marks
+        marks = self._log.log_heads().marks
         for row in rows:
             heads = heads_from(row.heads)
             if row.moment > Writer.named(row.writer).through(marks):

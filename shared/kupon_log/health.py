@@ -31,14 +31,14 @@ class Health(Collector):
         moment = worker.moment
         report: dict[str, Any] = {"service": worker.writer.name, "moment": moment}
         try:
-            survey = self._log.survey()
-            ready = Writer(worker.writer.upstream[-1]).through(survey.marks)
-            oldest = self._log.entry("commands", moment + 1).recorded if survey.last > moment else None
+            log_heads = self._log.log_heads()
+            ready = Writer(worker.writer.upstream[-1]).through(log_heads.marks)
+            oldest = self._log.entry("commands", moment + 1).recorded if log_heads.last > moment else None
         except LogError as error:
             return report | {"healthy": False, "error": str(error)}
         seconds = max(0, time.time() - oldest.timestamp()) if oldest else 0
         healthy = ready <= moment or seconds < worker.log.settings.patience_seconds
-        return report | {"healthy": healthy, "lag": max(0, survey.last - moment), "lag_seconds": seconds}
+        return report | {"healthy": healthy, "lag": max(0, log_heads.last - moment), "lag_seconds": seconds}
 
     def collect(self) -> Iterator[Metric]:
         worker = self._worker

@@ -13,7 +13,7 @@ from kupon_log.archive import Archive
 from kupon_log.connection import Connection
 from kupon_log.entry import GENESIS, Draft, Entry, Head, Stored, chained, now
 from kupon_log.errors import DamagedLogError, KeyReusedError, LogError, LogFullError, MovedOnError
-from kupon_log.presence import Vigil
+from kupon_log.presence import Waiter
 from kupon_log.settings import Settings
 from kupon_log.writers import STAGES, Writer, in_order, settled
 
@@ -30,7 +30,7 @@ class Standing(NamedTuple):
     recorded: str = ""
 
 
-class Survey(NamedTuple):
+class LogHeads(NamedTuple):
     """The whole log's extent, at one instant."""
 
     marks: dict[Writer, int]
@@ -71,7 +71,7 @@ class Log:
         content = _content(commands, payloads) if key else ""
         while True:
             acknowledged = self._acknowledged
-            head, _, recorded = self.survey().streams.get(COMMANDS, Standing())
+            head, _, recorded = self.log_heads().streams.get(COMMANDS, Standing())
             if head.seq < acknowledged:
                 raise damaged(COMMANDS, head.seq + 1, "it was acknowledged, and is gone")
             if expect is not None and head.seq != expect:
@@ -141,14 +141,14 @@ class Log:
                     raise damaged(stream, after + 1, "it is missing")
                 return
 
-    def survey(self) -> Survey:
+    def log_heads(self) -> LogHeads:
         marks, streams, archived_through, archived_bytes = self.redis.script("survey", *STAGES)
         pairs = zip(marks[::2], marks[1::2], strict=True)
         standings = {
             name.decode(): Standing(_head(seq, hashed), int(through), recorded.decode())
             for name, seq, hashed, through, _, recorded in streams
         }
-        return Survey(
+        return LogHeads(
             {Writer.named(name.decode()): int(moment) for name, moment in pairs},
             {name: standings[name] for name in sorted(standings, key=in_order)},
             int(archived_through),
@@ -157,17 +157,17 @@ class Log:
 
     def last(self) -> int:
         """The moment of the last command."""
-        return self.survey().last
+        return self.log_heads().last
 
     def settled(self) -> int:
         """The last moment that every service has finished."""
-        return settled(self.survey().marks)
+        return settled(self.log_heads().marks)
 
     def streams(self) -> list[str]:
-        return list(self.survey().streams)
+        return list(self.log_heads().streams)
 
     def heads(self) -> dict[str, Head]:
-        return {name: standing.head for name, standing in self.survey().streams.items()}
+        return {name: standing.head for name, standing in self.log_heads().streams.items()}
 
     def heads_at(self, moment: int, streams: Iterable[str] | None = None) -> dict[str, Head]:
         """Where the streams stood after a moment. Unless they are named, empty ones are left out."""
@@ -187,14 +187,14 @@ class Log:
 
     def wait(self, moment: int, *, timeout: float | None = None) -> int:
         """Blocks until every service has finished the moment, and returns the settled one."""
-        vigil = Vigil(self.redis, self.settings.patience_seconds, timeout)
+        waiter = Waiter(self.redis, self.settings.patience_seconds, timeout)
         progress = f"{self.redis.prefix}{SERVICES[-1]}:progress"
         while True:
             seen = self.redis.command("XREVRANGE", progress, "+", "-", "COUNT", 1)
-            marks = self.survey().marks
+            marks = self.log_heads().marks
             if (reached := settled(marks)) >= moment:
                 return reached
-            pause_ms = max(1, int(vigil.check(moment, marks) * 1000))
+            pause_ms = max(1, int(waiter.check(moment, marks) * 1000))
             self.redis.command("XREAD", "BLOCK", pause_ms, "STREAMS", progress, seen[0][0] if seen else 0)
 
     def close(self) -> None:

@@ -62,7 +62,7 @@ def failure(connection: Connection, service: str) -> str | None:
     return reason.decode() if reason else None
 
 
-class Vigil:
+class Waiter:
     """Keeps one wait from outlasting its timeout, or the service that it waits for."""
 
     def __init__(self, connection: Connection, patience: float, timeout: float | None) -> None:

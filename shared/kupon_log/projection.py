@@ -14,7 +14,7 @@ from kupon_contracts.events import ClosePublished, CloseWithdrawn
 from kupon_contracts.message import Event
 from kupon_log.database import Database, checkpoints
 from kupon_log.entry import Entry, Head
-from kupon_log.tables import BookRow, CacheTable, CheckpointRow, EventRow, SnapshotRow, ValueRow
+from kupon_log.tables import CacheTable, CheckpointRow, EventRow, RefDataRow, SnapshotRow, ValueRow
 from kupon_log.writers import Writer
 
 Row = dict[str, Any]
@@ -50,7 +50,10 @@ class Projection:
         )
 
     def commit(
-        self, moment: int, heads: dict[str, Head], snapshot: tuple[SnapshotRow, BookRow | None] | None = None
+        self,
+        moment: int,
+        heads: dict[str, Head],
+        snapshot: tuple[SnapshotRow, RefDataRow | None] | None = None,
     ) -> None:
         with self._database.transaction() as connection:
             dialect = connection.dialect.name
@@ -71,18 +74,18 @@ class Projection:
             raise CacheLostError
 
 
-def _keep(connection: sa.Connection, snapshot: SnapshotRow, book: BookRow | None) -> None:
+def _keep(connection: sa.Connection, snapshot: SnapshotRow, refdata: RefDataRow | None) -> None:
     replaced = ~col(SnapshotRow.regular) | (col(SnapshotRow.moment) == snapshot.moment)
     own = sa.delete(SnapshotRow).where(col(SnapshotRow.writer) == snapshot.writer, replaced)
-    freed = [digest for digest in connection.scalars(own.returning(col(SnapshotRow.book))) if digest]
+    freed = [digest for digest in connection.scalars(own.returning(col(SnapshotRow.refdata))) if digest]
     connection.execute(_insert_new(connection.dialect.name, SnapshotRow), snapshot.model_dump())
-    stored = sa.select(col(BookRow.digest))
-    if book and not connection.scalar(stored.where(col(BookRow.digest) == book.digest)):
-        connection.execute(_insert_new(connection.dialect.name, BookRow), book.model_dump())
+    stored = sa.select(col(RefDataRow.digest))
+    if refdata and not connection.scalar(stored.where(col(RefDataRow.digest) == refdata.digest)):
+        connection.execute(_insert_new(connection.dialect.name, RefDataRow), refdata.model_dump())
     if freed:
         # A snapshot that loses its book in a race is passed over, as a damaged one is.
-        in_use = sa.exists().where(col(SnapshotRow.book) == col(BookRow.digest))
-        connection.execute(sa.delete(BookRow).where(col(BookRow.digest).in_(freed), ~in_use))
+        in_use = sa.exists().where(col(SnapshotRow.refdata) == col(RefDataRow.digest))
+        connection.execute(sa.delete(RefDataRow).where(col(RefDataRow.digest).in_(freed), ~in_use))
 
 
 def _place(entry: Entry) -> Row:

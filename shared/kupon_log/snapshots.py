@@ -16,7 +16,6 @@ import zstandard
 from pydantic import BaseModel, TypeAdapter
 from sqlmodel import col
 
-from kupon_book.book import Book
 from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.core import COMMANDS, Core, State
 from kupon_log.database import Database, heads_from
@@ -24,16 +23,17 @@ from kupon_log.entry import Entry, Head
 from kupon_log.errors import CannotApplyError
 from kupon_log.log import Log
 from kupon_log.presence import reason_of
-from kupon_log.tables import BookRow, SnapshotRow
+from kupon_log.tables import RefDataRow, SnapshotRow
 from kupon_log.turns import Reader, Turn
 from kupon_log.writers import Writer
+from kupon_refdata.refdata import RefData
 
 _BYTES_BETWEEN = 32 * 2**20
 _COMMANDS_BETWEEN = 5_000
-_BENEATH_EVERY_CORE = ("kupon_contracts", "kupon_bonds", "kupon_book")
+_BENEATH_EVERY_CORE = ("kupon_contracts", "kupon_bonds", "kupon_refdata")
 
 
-class Rhythm(BaseModel):
+class SnapshotPolicy(BaseModel):
     """Picks the moments of snapshots from the commands alone, so that all services pick the same."""
 
     clock: dt.datetime | None = None
@@ -68,16 +68,17 @@ class Saved(NamedTuple):
 
     state: bytes
     """JSON, with an empty book."""
-    book: BookRow | None
+    refdata: RefDataRow | None
 
 
 def save(state: Any) -> Saved:
     kind: type = type(state)
-    if not isinstance(book := getattr(state, "book", None), Book):
+    if not isinstance(refdata := getattr(state, "refdata", None), RefData):
         return Saved(_adapter(kind).dump_json(state), None)
-    digest, content = book.saved
+    digest, content = refdata.saved
     return Saved(
-        _adapter(kind).dump_json(replace(state, book=Book())), BookRow(digest=digest, content=content)
+        _adapter(kind).dump_json(replace(state, refdata=RefData())),
+        RefDataRow(digest=digest, content=content),
     )
 
 
@@ -86,8 +87,10 @@ def _load(core: Core[State], database: Database, packed: bytes, digest: str | No
     state: Any = _adapter(kind).validate_json(zstandard.decompress(packed))
     if digest:
         with database.transaction() as connection:
-            content = connection.scalar(sa.select(col(BookRow.content)).where(col(BookRow.digest) == digest))
-        state.book = Book.load(digest, content or b"")
+            content = connection.scalar(
+                sa.select(col(RefDataRow.content)).where(col(RefDataRow.digest) == digest)
+            )
+        state.refdata = RefData.load(digest, content or b"")
     loaded: State = state
     return loaded
 
@@ -117,13 +120,13 @@ def cannot_apply(core: Core[Any], entry: Entry, error: Exception) -> CannotApply
 
 
 @dataclass
-class Replica(Generic[State]):
+class FoldedState(Generic[State]):
     """A writer's state, with its place in every stream that it reads or writes."""
 
     core: Core[State]
     writer: Writer
     state: State
-    rhythm: Rhythm
+    policy: SnapshotPolicy
     heads: dict[str, Head]
 
     @classmethod
@@ -134,17 +137,17 @@ class Replica(Generic[State]):
             row = connection.execute(query.order_by(col(SnapshotRow.moment).desc()).limit(1)).first()
         if row and (heads := heads_from(row.heads)) == log.heads_at(row.moment, heads):
             try:
-                state = _load(core, database, row.state, row.book)
+                state = _load(core, database, row.state, row.refdata)
             except (zstandard.ZstdError, ValueError):
                 return cls.latest(log, database, core, writer, row.moment - 1)
-            return cls(core, writer, state, Rhythm.model_validate_json(row.rhythm), heads)
-        return cls(core, writer, core.state(), Rhythm(), dict.fromkeys(writer.upstream, Head()))
+            return cls(core, writer, state, SnapshotPolicy.model_validate_json(row.policy), heads)
+        return cls(core, writer, core.state(), SnapshotPolicy(), dict.fromkeys(writer.upstream, Head()))
 
     @property
     def moment(self) -> int:
         return self.heads[COMMANDS].seq
 
-    def recall(self, log: Log, through: int) -> Iterator[Turn]:
+    def rehydrate(self, log: Log, through: int) -> Iterator[Turn]:
         """Applies the recorded turns, deciding nothing, and yields each once it is applied."""
         own = {name for name in log.streams() if self.writer.writes(name)}
         reader = Reader(log, dict.fromkeys(own, Head()) | self.heads)
@@ -158,27 +161,31 @@ class Replica(Generic[State]):
                     raise cannot_apply(self.core, entry, error) from error
             yield turn
 
-    def snapshot(self, *, regular: bool) -> tuple[SnapshotRow, BookRow | None]:
-        state, book = save(self.state)
+    def snapshot(self, *, regular: bool) -> tuple[SnapshotRow, RefDataRow | None]:
+        state, refdata = save(self.state)
         row = SnapshotRow(
             writer=self.writer.name,
             moment=self.moment,
             regular=regular,
             fingerprint=fingerprint(self.core),
             heads=json.dumps(self.heads),
-            rhythm=self.rhythm.model_dump_json(),
+            policy=self.policy.model_dump_json(),
             state=zstandard.ZstdCompressor(level=1, write_checksum=True).compress(state),
-            book=book.digest if book else None,
+            refdata=refdata.digest if refdata else None,
         )
-        return row, book
+        return row, refdata
 
 
 def regular_snapshots(database: Database, core: Core[Any], writer: Writer) -> dict[int, dt.datetime]:
     """The clock at each moment that has one."""
-    query = sa.select(col(SnapshotRow.moment), col(SnapshotRow.rhythm))
+    query = sa.select(col(SnapshotRow.moment), col(SnapshotRow.policy))
     with database.transaction() as connection:
         rows = connection.execute(query.where(*_usable(core, writer), col(SnapshotRow.regular))).all()
-    return {moment: clock for moment, rhythm in rows if (clock := Rhythm.model_validate_json(rhythm).clock)}
+    return {
+        moment: clock
+        for moment, policy in rows
+        if (clock := SnapshotPolicy.model_validate_json(policy).clock)
+    }
 
 
 def _usable(core: Core[Any], writer: Writer) -> tuple[sa.ColumnElement[bool], ...]:

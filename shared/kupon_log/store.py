@@ -11,7 +11,7 @@ from kupon_log.cache import Cache
 from kupon_log.database import checkpoints
 from kupon_log.log import Log
 from kupon_log.settings import Settings
-from kupon_log.snapshots import Replica, regular_snapshots
+from kupon_log.snapshots import FoldedState, regular_snapshots
 from kupon_log.turns import Turn, turn_at
 from kupon_log.writers import Writer, settled
 
@@ -64,7 +64,7 @@ class Store:
         if (reached := self.cache.settled()) >= goal:
             return reached
         redis = self.log.redis
-        vigil = presence.Vigil(redis, self.settings.patience_seconds, timeout)
+        waiter = presence.Waiter(redis, self.settings.patience_seconds, timeout)
         with redis.client.pubsub() as commits:
             redis.call(lambda: commits.subscribe(f"{redis.prefix}cached"))
             while True:
@@ -72,7 +72,7 @@ class Store:
                     marks = checkpoints(connection)
                 if (reached := settled(marks)) >= goal:
                     return reached
-                pause = vigil.check(goal, marks)
+                pause = waiter.check(goal, marks)
                 redis.call(lambda: commits.get_message(timeout=pause))  # noqa: B023
 
     def ask(self, command: Command, actor: str, *, key: str | None = None, expect: int | None = None) -> Turn:
@@ -82,32 +82,36 @@ class Store:
         return turn_at(self.log, moment)
 
     def status(self) -> Status:
-        cached, survey, present = self.cache.settled(), self.log.survey(), presence.copies(self.log.redis)
+        cached, log_heads, present = (
+            self.cache.settled(),
+            self.log.log_heads(),
+            presence.copies(self.log.redis),
+        )
         services = []
         for writer in map(Writer, SERVICES):
-            through = writer.through(survey.marks)
+            through = writer.through(log_heads.marks)
             running = sum(count for other, count in present.items() if other.service == writer.service)
             copies = running if writer.through(present) else 0
             failure = presence.failure(self.log.redis, writer.service)
-            services.append(ServiceStatus(writer.service, through, survey.last - through, copies, failure))
+            services.append(ServiceStatus(writer.service, through, log_heads.last - through, copies, failure))
         return Status(
-            survey.last,
-            settled(survey.marks),
+            log_heads.last,
+            settled(log_heads.marks),
             cached,
             tuple(services),
-            survey.hot_bytes,
-            survey.archived_through,
+            log_heads.hot_bytes,
+            log_heads.archived_through,
         )
 
     def state_at(self, core: Core[State], moment: int) -> State:
         """The state that the service had after a moment which it has finished."""
         writer = Writer(core.name)
-        if moment > writer.through(self.log.survey().marks):
+        if moment > writer.through(self.log.log_heads().marks):
             raise LookupError(f"{core.name} has not finished moment {moment}.")
-        replica = Replica.latest(self.log, self.cache.database, core, writer, moment)
-        for _ in replica.recall(self.log, moment):
+        folded = FoldedState.latest(self.log, self.cache.database, core, writer, moment)
+        for _ in folded.rehydrate(self.log, moment):
             pass
-        return replica.state
+        return folded.state
 
     def snapshot_moments(self, cores: Iterable[Core[Any]]) -> list[tuple[int, dt.datetime]]:
         """The moments at which all of these cores have a snapshot, with the clock at each."""

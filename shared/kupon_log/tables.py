@@ -8,7 +8,7 @@ from sqlalchemy import BigInteger, DateTime, Index, LargeBinary, Text, TypeDecor
 from sqlalchemy.orm import registry
 from sqlmodel import Field, SQLModel
 
-FORMAT = 1
+FORMAT = 2
 """Raise it when a table, or what goes into one, changes: a cache of another format is rebuilt."""
 
 
@@ -119,16 +119,16 @@ class SnapshotRow(CacheTable, table=True):
     """At a moment where every service takes one. Otherwise taken on stopping, and replaced by the next."""
     fingerprint: str
     heads: str
-    rhythm: str
+    policy: str
     state: bytes = Field(sa_type=LargeBinary)
-    book: str | None = None
+    refdata: str | None = None
     """The digest of the state's book, which `state` leaves out."""
 
 
-class BookRow(CacheTable, table=True):
+class RefDataRow(CacheTable, table=True):
     """A book of facts. Every service holds the same one, and it seldom changes between snapshots."""
 
-    __tablename__ = "books"
+    __tablename__ = "refdata"
 
     digest: str = Field(primary_key=True)
     content: bytes = Field(sa_type=LargeBinary)

@@ -10,7 +10,7 @@ from kupon_log.entry import GENESIS, Entry, Head, Stored
 from kupon_log.errors import DamagedLogError
 from kupon_log.heads import SignedHead, head_lines, own_public_key
 from kupon_log.log import Log
-from kupon_log.stretch import digest_of
+from kupon_log.segment import digest_of
 from kupon_log.writers import STAGES, stage_of
 
 HEADS = "heads"

@@ -14,11 +14,11 @@ from kupon_log.errors import CannotApplyError, DivergedError, LogFullError
 from kupon_log.heads import require_tail
 from kupon_log.log import Log, Standing, damaged
 from kupon_log.projection import CacheLostError, Projection
-from kupon_log.snapshots import Replica, cannot_apply
+from kupon_log.snapshots import FoldedState, cannot_apply
 from kupon_log.turns import Reader, Turn
 from kupon_log.writers import Writer
 
-_RECALL_WORTH_A_SNAPSHOT_SECONDS = 0.5
+_REHYDRATION_WORTH_A_SNAPSHOT_SECONDS = 0.5
 
 
 class Worker(Generic[State]):
@@ -55,7 +55,7 @@ class Worker(Generic[State]):
 
     def advance(self, through: int) -> None:
         """Takes every turn up to a moment that the service to the left has finished."""
-        if self.moment == 0 and self.log.survey().archived_through:
+        if self.moment == 0 and self.log.log_heads().archived_through:
             self.recover()  # A backup was restored under us.
         while True:
             with suppress(CacheLostError):
@@ -64,7 +64,7 @@ class Worker(Generic[State]):
 
     def look_around(self) -> None:
         """Notices, even with nothing to do, a log that has lost its tail or a cache that was emptied."""
-        head = self._replica.heads[COMMANDS]
+        head = self._folded.heads[COMMANDS]
         if self.log.heads_at(head.seq, [COMMANDS])[COMMANDS] != head:
             raise damaged(COMMANDS, head.seq, "it was acknowledged, and is gone")
         try:
@@ -75,11 +75,9 @@ class Worker(Generic[State]):
 
     def rest(self) -> None:
         """Before a clean stop: spares the next start a long recall."""
-        if time.process_time() - self._snapshot_cpu > _RECALL_WORTH_A_SNAPSHOT_SECONDS and self.moment:
+        if time.process_time() - self._snapshot_cpu > _REHYDRATION_WORTH_A_SNAPSHOT_SECONDS and self.moment:
             with suppress(CacheLostError):
-                self._projection.commit(
-                    self.moment, self._replica.heads, self._replica.snapshot(regular=False)
-                )
+                self._projection.commit(self.moment, self._folded.heads, self._folded.snapshot(regular=False))
 
     def _recover(self) -> None:
         self.log.redis.require_durability()
@@ -87,14 +85,16 @@ class Worker(Generic[State]):
         self._database.prepare()
         self._drafts = {}
         self._projection = Projection(self._database, self.writer)
-        replica = Replica.latest(self.log, self._database, self._core, self.writer, self._projection.through)
-        self._replica, self._snapshot_cpu, start = replica, time.process_time(), replica.moment
-        for turn in replica.recall(self.log, self.writer.through(self.log.survey().marks)):
+        folded = FoldedState.latest(
+            self.log, self._database, self._core, self.writer, self._projection.through
+        )
+        self._folded, self._snapshot_cpu, start = folded, time.process_time(), folded.moment
+        for turn in folded.rehydrate(self.log, self.writer.through(self.log.log_heads().marks)):
             self._file_command(turn)
             for entry in turn.events:
                 if self.writer.writes(entry.stream):
                     self._projection.add(entry)
-            snapshot = replica.rhythm.is_due_after(turn.command)
+            snapshot = folded.policy.is_due_after(turn.command)
             if snapshot or self._group_is_full():
                 self._commit_cache(snapshot=snapshot)
             if self._stopping():
@@ -103,11 +103,11 @@ class Worker(Generic[State]):
         self._logger.info("recovered", snapshot=start, moment=self.moment)
 
     def _advance(self, through: int) -> None:
-        replica = self._replica
-        if through <= replica.moment or self._stopping():
+        folded = self._folded
+        if through <= folded.moment or self._stopping():
             return
         self.committed_at = time.monotonic()
-        reader = Reader(self.log, {name: replica.heads[name] for name in self.writer.upstream})
+        reader = Reader(self.log, {name: folded.heads[name] for name in self.writer.upstream})
         for turn in reader.turns(through):
             try:
                 decided = self._decide(turn)
@@ -116,9 +116,9 @@ class Worker(Generic[State]):
                 raise
             for stream, draft in decided:
                 self._drafts.setdefault(stream, []).append(draft)
-            replica.heads.update(reader.heads)
+            folded.heads.update(reader.heads)
             self._file_command(turn)
-            snapshot = replica.rhythm.is_due_after(turn.command)
+            snapshot = folded.policy.is_due_after(turn.command)
             if snapshot or self._group_is_full():
                 self._commit(snapshot=snapshot)
             if self._stopping():
@@ -127,13 +127,13 @@ class Worker(Generic[State]):
 
     def _decide(self, turn: Turn) -> list[tuple[str, Draft]]:
         core, origin, decided = self._core, turn.origin, []
-        cut = {name: self._replica.heads[name].seq for name in self.writer.upstream}
+        cut = {name: self._folded.heads[name].seq for name in self.writer.upstream}
         for entry in turn.woven:
             cut[entry.stream] = entry.seq
             try:
                 if entry.kind not in core.reads:
                     continue
-                for event in core.step(self._replica.state, entry.message, origin):
+                for event in core.step(self._folded.state, entry.message, origin):
                     if not self.writer.writes(stream := core.stream_of(event)):
                         raise ValueError(f"{type(event).__name__} belongs to {stream}, another's stream")
                     decided.append((stream, Draft(event, event.encode(), *origin, entry.position, dict(cut))))
@@ -149,13 +149,13 @@ class Worker(Generic[State]):
         return time.monotonic() - self.committed_at >= self._group_seconds
 
     def _commit(self, *, snapshot: bool = False) -> None:
-        if self._replica.moment > self.moment:
+        if self._folded.moment > self.moment:
             self._commit_log()
             self._commit_cache(snapshot=snapshot)
 
     def _commit_log(self) -> None:
-        heads, drafts = self._replica.heads, self._drafts
-        streams = {*self._core.streams(self._replica.state), *drafts}
+        heads, drafts = self._folded.heads, self._drafts
+        streams = {*self._core.streams(self._folded.state), *drafts}
         while True:
             recorded, parts = now(), {}
             for name in sorted(streams):
@@ -164,7 +164,7 @@ class Worker(Generic[State]):
             if self._append(parts):
                 break
             self.conflicts += 1
-            standings = self.log.survey().streams
+            standings = self.log.log_heads().streams
             streams = {name for name in streams if self._reconcile(name, standings.get(name, Standing()))}
         for name, (_, entries) in parts.items():
             self._accept(name, entries)
@@ -176,7 +176,7 @@ class Worker(Generic[State]):
         deadline = time.monotonic() + self.log.settings.patience_seconds
         while True:
             try:
-                return self.log.append(self.writer, self._replica.moment, parts)
+                return self.log.append(self.writer, self._folded.moment, parts)
             except LogFullError:
                 if time.monotonic() > deadline or self._stopping():
                     raise
@@ -184,7 +184,7 @@ class Worker(Generic[State]):
 
     def _reconcile(self, stream: str, standing: Standing) -> bool:
         """Takes over what another copy, or our own unacknowledged append, recorded. True if turns remain."""
-        head, moment = self._replica.heads[stream], self._replica.moment
+        head, moment = self._folded.heads[stream], self._folded.moment
         if standing.head.seq <= head.seq and standing.head != head:
             raise damaged(stream, head.seq, "it was acknowledged, and is gone")
         through = min(moment, standing.through)
@@ -206,15 +206,15 @@ class Worker(Generic[State]):
     def _accept(self, stream: str, entries: list[Entry]) -> None:
         for entry in entries:
             self._projection.add(entry)
-            self._replica.heads[stream] = entry.head
+            self._folded.heads[stream] = entry.head
 
     def _commit_cache(self, *, snapshot: bool = False) -> None:
-        replica = self._replica
+        folded = self._folded
         own = {
-            name: head for name, head in replica.heads.items() if name == COMMANDS or self.writer.writes(name)
+            name: head for name, head in folded.heads.items() if name == COMMANDS or self.writer.writes(name)
         }
-        self._projection.commit(replica.moment, own, replica.snapshot(regular=True) if snapshot else None)
-        self.log.redis.command("PUBLISH", f"{self.log.redis.prefix}cached", replica.moment)
-        self.moment, self.committed_at = replica.moment, time.monotonic()
+        self._projection.commit(folded.moment, own, folded.snapshot(regular=True) if snapshot else None)
+        self.log.redis.command("PUBLISH", f"{self.log.redis.prefix}cached", folded.moment)
+        self.moment, self.committed_at = folded.moment, time.monotonic()
         if snapshot:
             self._snapshot_cpu = time.process_time()

@@ -4,12 +4,12 @@ from contextlib import ExitStack, contextmanager
 
 import httpx
 
-from kupon_desk.operation import ROLES
-from kupon_gateway.credentials import Cost
+from kupon_app.operation import ROLES
+from kupon_gateway.auth.credentials import Cost
+from kupon_gateway.auth.users import Users
 from kupon_gateway.gateway import Gateway
 from kupon_gateway.server import listening, serving, url_of
 from kupon_gateway.settings import GatewaySettings
-from kupon_gateway.users import Users
 
 
 class Site:

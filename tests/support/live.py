@@ -4,10 +4,10 @@ import datetime as dt
 import json
 from contextlib import contextmanager
 
+from kupon_app.app import App
+from kupon_app.ingest.run import run
 from kupon_contracts.commands import AdvanceClock, RecordDeals
 from kupon_contracts.events import AlertRaised
-from kupon_desk.desk import Desk
-from kupon_desk.running import run
 from kupon_log.turns import turns
 
 FRIDAY, MONDAY, TUESDAY = "2026-03-13", "2026-03-16", "2026-03-17"
@@ -44,7 +44,7 @@ def write_pair(folder):
 
 def load_pair(store, folder):
     """Leaves the clock at Friday's main close, with the index at 100."""
-    run(Desk(store, "operator"), run.request(files=(write_pair(folder / "pair"),)))
+    run(App(store, "operator"), run.request(files=(write_pair(folder / "pair"),)))
 
 
 class Hands:

@@ -173,7 +173,7 @@ class Market(Simulation):
 
     def trade(self, first, last, prices, quoted=False, unattended=True):
         """Every working day from first to last. `prices` may be a function of the day."""
-        for date in self.book.calendar.working_days(day(first), day(last) + dt.timedelta(1)):
+        for date in self.refdata.calendar.working_days(day(first), day(last) + dt.timedelta(1)):
             today = prices(date) if callable(prices) else prices
             if quoted and today:
                 self.do(quotes(*((f"{date}T12:00", code, price, price) for code, price in today.items())))

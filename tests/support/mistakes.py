@@ -164,12 +164,14 @@ class Story:
     # Mistakes, each found late. `chance` is a random.Random.
 
     def _day(self, chance):
-        return chance.choice(self.run.book.calendar.working_days(self.first_day, self.today))
+        return chance.choice(self.run.refdata.calendar.working_days(self.first_day, self.today))
 
     def _members(self, chance, day, bases=BASES):
         code = chance.choice(bases)
         base = [base for base in self.run.bases(code) if base.effective <= day][-1]
-        return [c.bond for c in base.constituents if not self.run.book.schedule(c.bond, day).is_redeemed(day)]
+        return [
+            c.bond for c in base.constituents if not self.run.refdata.schedule(c.bond, day).is_redeemed(day)
+        ]
 
     def _deal(self, chance):
         while True:
@@ -220,7 +222,7 @@ class Story:
         self.send(quotes_command(day, {key: sides}, "a mistake"))
 
     def quote_of_an_evening_late(self, chance):
-        day = self.run.book.calendar.previous_working(self._day(chance))
+        day = self.run.refdata.calendar.previous_working(self._day(chance))
         bond = chance.choice(self._members(chance, max(day, self.first_day), ["RUCEU"]))
         self.send(quotes_command(day, {(75_000 * 10**6 + len(self.run.turns), bond): (90 * E8, 91 * E8)}))
 
@@ -233,7 +235,7 @@ class Story:
 
     def coupon_changed(self, chance):
         day = self._day(chance)
-        rows = self.run.book.cashflows(chance.choice(self._members(chance, day)))
+        rows = self.run.refdata.cashflows(chance.choice(self._members(chance, day)))
         coupon = next(row for row in rows if row.kind == "coupon" and row.date > day)
         rate = coupon.rate and coupon.rate * 2
         self._correct(coupon.model_copy(update={"amount": (coupon.amount or 10) * 2, "rate": rate}))
@@ -241,24 +243,24 @@ class Story:
     def principal_late(self, chance):
         day = self._day(chance)
         bond = chance.choice(self._members(chance, day))
-        last = [row for row in self.run.book.cashflows(bond) if row.kind == "principal" and row.date > day][
-            -1:
-        ]
+        last = [
+            row for row in self.run.refdata.cashflows(bond) if row.kind == "principal" and row.date > day
+        ][-1:]
         rest = [row.model_copy(update={"amount": row.amount - 20}) for row in last]
         self._correct(Cashflow(bond=bond, kind="principal", date=day, amount=20), *rest)
 
     def quantity_changed(self, chance):
-        bond = self.run.book.bonds[chance.choice(self._members(chance, self._day(chance)))]
+        bond = self.run.refdata.bonds[chance.choice(self._members(chance, self._day(chance)))]
         self._correct(Bond(**dict(bond) | {"quantity": bond.quantity * 3}))
 
     def rating_late(self, chance):
         day = self._day(chance)
-        bond = self.run.book.bonds[chance.choice(self._members(chance, day, ["RUCBHY"]))]
+        bond = self.run.refdata.bonds[chance.choice(self._members(chance, day, ["RUCBHY"]))]
         self._correct(Rating(subject=bond.issuer, agency="ACRA", date=day, grade="AA(RU)"))
 
     def default_late(self, chance):
         members = [bond for base in BASES[:3] for bond in self._members(chance, self.first_day, [base])]
-        rows = (row for bond in members for row in self.run.book.cashflows(bond) if row.kind == "coupon")
+        rows = (row for bond in members for row in self.run.refdata.cashflows(bond) if row.kind == "coupon")
         paid = chance.choice([row for row in rows if self.first_day <= row.date < self.today])
         self._correct(Action(subject=paid.bond, date=paid.date, action="default"))
 
@@ -269,11 +271,11 @@ class Story:
 
     def day_was_working(self, chance):
         days = (self.first_day + dt.timedelta(n) for n in range((self.today - self.first_day).days))
-        idle = [day for day in days if not self.run.book.calendar.is_working(day)]
+        idle = [day for day in days if not self.run.refdata.calendar.is_working(day)]
         self._correct(CalendarDay(date=chance.choice(idle), day="working"))
 
     def opening_changed(self, chance):
-        old = chance.choice(list(self.run.book.openings.values()))
+        old = chance.choice(list(self.run.refdata.openings.values()))
         self._correct(Opening(index=old.index, date=old.date, value=old.value + 1))
 
     def supply_changed(self, chance):

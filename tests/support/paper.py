@@ -8,7 +8,11 @@ import datetime as dt
 import io
 from decimal import Decimal
 
-from kupon_desk import closing, deliveries, loading, running, values
+from kupon_app.ingest import close as closing
+from kupon_app.ingest import deliveries
+from kupon_app.ingest import load as loading
+from kupon_app.ingest import run as running
+from kupon_app.values import closes as values
 
 RULES = """
 base = "{base}"
@@ -83,20 +87,20 @@ def paper(folder, through="2026-03-04", bases=("PAPER",)):
     return folder
 
 
-def run(desk, folder, **options):
-    return running.run(desk, deliveries.FilesToRecord(files=[folder], **options))
+def run(app, folder, **options):
+    return running.run(app, deliveries.FilesToRecord(files=[folder], **options))
 
 
-def load(desk, *files, **options):
-    return loading.load(desk, loading.LoadRequest(files=files, **options))
+def load(app, *files, **options):
+    return loading.load(app, loading.LoadRequest(files=files, **options))
 
 
-def close(desk, day, **options):
-    return closing.close(desk, closing.CloseRequest(date=day, **{"without_data": True} | options))
+def close(app, day, **options):
+    return closing.close(app, closing.CloseRequest(date=day, **{"without_data": True} | options))
 
 
-def closes(desk, index="PAPERTR", **options):
-    rows = values.values(desk, values.ValuesRequest(index=index, **options)).rows
+def closes(app, index="PAPERTR", **options):
+    rows = values.values(app, values.ValuesRequest(index=index, **options)).rows
     return {str(row.date): row.value for row in rows}
 
 

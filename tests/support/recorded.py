@@ -4,7 +4,7 @@ import json
 from contextlib import contextmanager
 from itertools import groupby
 
-from kupon_audit.evidence.chains import Link, Stretch
+from kupon_audit.evidence.chains import Link, ChainRange
 from kupon_audit.evidence.excerpt import Excerpt
 from kupon_audit.explain.models import Question
 from kupon_audit.explain.values import answer
@@ -22,7 +22,7 @@ def excerpt_of(simulation, as_of=None):
         for at, message in enumerate(woven):
             stream = writer_of(message) if at else COMMANDS
             stream = INDEX.stream_of(message) if stream == "index" else stream
-            links = stretches.setdefault(stream, Stretch(stream, GENESIS)).links
+            links = stretches.setdefault(stream, ChainRange(stream, GENESIS)).links
             header = {
                 "stream": stream,
                 "seq": len(links) + 1,

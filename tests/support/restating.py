@@ -6,8 +6,8 @@ import pickle
 from decimal import Decimal
 from types import SimpleNamespace
 
-from kupon_audit.recalculation import recalculate
-from kupon_audit.record import Record
+from kupon_audit.log_view import LogView
+from kupon_audit.restate.recalculation import recalculate
 from kupon_contracts import events
 from kupon_contracts.commands import ApproveRestatement, DeclineRestatement, ProposeRestatement
 from kupon_contracts.core import COMMANDS
@@ -73,7 +73,7 @@ class SimulatedSource:
 
 
 def record_of(simulation):
-    return Record(SimulatedSource(simulation))
+    return LogView(SimulatedSource(simulation))
 
 
 def forked(simulation):
@@ -94,13 +94,13 @@ def propose(simulation):
 
 def restate(simulation):
     figures = propose(simulation)
-    simulation.do(ApproveRestatement(restatement=simulation.states["market"].docket.open), "approver")
+    simulation.do(ApproveRestatement(restatement=simulation.states["market"].restatements.open), "approver")
     return figures
 
 
 def decline(simulation):
     propose(simulation)
-    name = simulation.states["market"].docket.open
+    name = simulation.states["market"].restatements.open
     simulation.do(DeclineRestatement(restatement=name, reason="Not material"), "approver")
 
 

@@ -27,8 +27,8 @@ class Simulation:
         self.record(*shipped_facts())
 
     @property
-    def book(self):
-        return self.states["reference"].book
+    def refdata(self):
+        return self.states["reference"].refdata
 
     def send(self, command, actor="operator"):
         """Returns the events of the command's turn."""
@@ -58,11 +58,11 @@ class Simulation:
 
     def run(self, folder):
         """Loads an input folder as `kupon run` does."""
-        with read([folder], Options(), known=self.book) as delivery:
+        with read([folder], Options(), known=self.refdata) as delivery:
             delivery.raise_for_problems()
             self.record(*delivery.facts)
             for day in delivery.days():
-                kind = self.book.calendar.kind(day)
+                kind = self.refdata.calendar.kind(day)
                 labels = (
                     (batch, "main" if isinstance(batch, Quotes) else batch.session)
                     for batch in delivery.batches(day)

@@ -1,0 +1,22 @@
+"""The command line. A command's module imports what it needs only when the command runs."""
+
+import atexit
+import gc
+import io
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+
+
+def main() -> None:
+    # Imports and facts are many objects and little garbage: the default would walk them over and over.
+    gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    from kupon.cli import commands
+    from kupon.cli.root import run
+
+    for module in iter_modules(commands.__path__, "kupon.cli.commands."):
+        import_module(module.name)
+    run()

@@ -1,0 +1,84 @@
+"""`kupon notices`."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from kupon.cli import options, screen
+from kupon.cli.invocation import Invocation
+from kupon.cli.listing import show_page
+from kupon.cli.root import command
+from kupon.cli.screen import Styled
+
+if TYPE_CHECKING:
+    from kupon_app.disclosure.notices import Notice
+
+_Language = Literal["en", "ru"]
+
+
+@command("notices", "Get results")
+def notices(
+    cli: Invocation,
+    name: Annotated[str | None, typer.Argument(metavar="[NOTICE]", help="Print this one's text.")] = None,
+    language: Annotated[_Language | None, typer.Option(help="Only the text, in this language.")] = None,
+    family: options.Family = None,
+    kind: Annotated[
+        Literal["base", "edition", "restatement"] | None, typer.Option(help="Only these.")
+    ] = None,
+    late: Annotated[bool, typer.Option("--late", help="Only those that missed their deadline.")] = False,
+    late_values: Annotated[
+        bool, typer.Option("--late-values", help="List live values that came late.")
+    ] = False,
+    since: options.Since = None,
+    until: options.Until = None,
+    limit: options.Limit = 40,
+) -> None:
+    """List the notices of bases, editions and restatements, or print one in English and Russian."""
+    from kupon_app.disclosure import notices as operations
+
+    if name:
+        cli.show(
+            cli.call(operations.notice, operations.NoticeRequest(notice=name)),
+            lambda one: _show(one, language),
+        )
+        return
+    lately = operations.LateValuesRequest(family=family, since=since, until=until, limit=limit or None)
+    if late_values:
+        show_page(
+            cli,
+            cli.call(operations.late_values, lately),
+            ["Index", "Date", "Session", "Due", "Published"],
+            lambda v: (v.index, v.date, v.session, v.due, v.published),
+            empty="No live value came late.",
+            newest_last=True,
+        )
+        return
+    show_page(
+        cli,
+        cli.call(operations.notices, operations.NoticesRequest(**dict(lately), kind=kind, late=late)),
+        ["Notice", "Issued", "Due", "Late", "Effective", "Title"],
+        lambda n: (
+            *(n.notice, n.issued, n.due, Styled("LATE" if n.late else "", "red"), n.effective),
+            (n.ru if language == "ru" else n.en).title,
+        ),
+        empty="There are no such notices.",
+        newest_last=True,
+    )
+    if not cli.json and (count := cli.call(operations.late_values, lately).total):
+        late_ones = Styled(f"{screen.counted(count, 'live value')} came LATE", "red")
+        screen.note(late_ones, ". See: kupon notices --late-values")
+
+
+def _show(notice: "Notice", language: _Language | None) -> None:
+    """The text goes to stdout, ready to publish; what is for the administrator alone, to stderr."""
+    for at, text in enumerate([notice.en, notice.ru] if language is None else [getattr(notice, language)]):
+        if at:
+            screen.say()
+        screen.say(Styled(text.title, "bold"))
+        screen.text(text.body)
+    screen.note()
+    if notice.due:
+        verdict = Styled("LATE", "red") if notice.late else "in time"
+        screen.note(f"Issued on {notice.issued}, due by {notice.due}: ", verdict, ".")
+    for warning in notice.warnings:
+        screen.note(Styled("Warning: ", "yellow"), warning)

@@ -1,0 +1,60 @@
+"""The embedded stack: a real, durable server and the four services, for as long as a command needs them."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from kupon_log.settings import Settings
+    from kupon_log.store import Store
+
+Mode = Literal["log", "read", "write", "supervised"]
+
+CORES = "kupon_audit.cores:core_for"
+
+
+@contextmanager
+def running(settings: "Settings", mode: Mode = "write", *, cores: str = CORES) -> Iterator["Store"]:
+    """Joins the stack of the data folder, or starts it. The last one to leave stops it.
+
+    - "log": the server alone, and nothing is checked.
+    - "read": the log and the cache are settled; services start only if they were not.
+    - "write": the services run. On leaving, they finish and the heads are signed.
+    - "supervised": the same, and a process that dies is started again.
+    """
+    # The keeper is a module of this package, and must start the server before it pays for any import.
+    from kupon.stack.lease import Lease
+
+    writing = mode in ("write", "supervised")
+    with ExitStack() as stack:
+        lease = stack.enter_context(closing(Lease(settings, cores)))
+        shared = settings.redis_url is not None and settings.sql_url is not None
+        if writing and not shared:
+            lease.want_services(supervised=mode == "supervised")
+
+        from kupon_log.errors import LogError
+        from kupon_log.presence import all_present
+        from kupon_log.store import Store
+
+        store = stack.enter_context(closing(Store(lease.settings)))
+        store.log.redis.watch = lease.watch
+        store.log.last()
+        if mode != "log":
+            store.check()
+            needed = writing or store.cache.settled() < store.log.last()
+            # Services elsewhere can stand in for ours only if they fill the same cache.
+            if needed and (mode == "supervised" or not (shared and all_present(store.log.redis))):
+                lease.want_services(supervised=mode == "supervised")
+        if mode == "read":
+            store.wait()
+        try:
+            yield store
+        except BaseException:
+            if writing:
+                with suppress(LogError):
+                    lease.watch()
+                    store.sign()
+            raise
+        if writing:
+            store.wait()
+            store.sign()

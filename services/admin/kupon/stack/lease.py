@@ -1,0 +1,129 @@
+"""A command's hold on the stack: an open connection to its keeper, which ends when the command does."""
+
+import json
+import os
+import select
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+from kupon_log.errors import LogFullError, LogUnavailableError, ServiceDownError
+from kupon_log.files import locked
+from kupon_log.settings import Settings
+
+
+class Lease:
+    def __init__(self, settings: Settings, cores: str) -> None:
+        self._folder = settings.data / "stack"
+        self._cores = cores
+        self._supervisor: subprocess.Popen[bytes] | None = None
+        try:
+            settings.data.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Of two commands that come at once, one starts the keeper and the other then finds it.
+            with locked(self._folder):
+                greeting = self._join() or self._start(settings)
+        except OSError as error:
+            raise LogUnavailableError(
+                f"{settings.data} cannot be the data folder: {error.strerror}."
+            ) from error
+        if settings.redis_url not in (greeting["url"], greeting["outside"]):
+            self.close()
+            raise LogUnavailableError(f"The stack in {settings.data} is running on another Redis.")
+        self.settings = settings.model_copy(update={"redis_url": greeting["url"]})
+        self._failure = Path(greeting["place"]) / "failure"
+        self._asked = False
+
+    def want_services(self, *, supervised: bool) -> None:
+        """They start in the background."""
+        if not self._asked:
+            self._asked = True
+            settings = self.settings.model_dump(mode="json")
+            request = {"settings": settings, "cores": self._cores, "supervised": supervised}
+            with suppress(OSError):  # `watch` reports a keeper that is gone.
+                self._socket.sendall(json.dumps(request).encode() + b"\n")
+                self._answers.readline()
+
+    def watch(self) -> None:
+        """Raises if the keeper has died, or reports a process that has."""
+        with suppress(FileNotFoundError):
+            raise ServiceDownError(self._failure.read_text(encoding="utf-8"))
+        ended = select.poll()
+        ended.register(self._socket, select.POLLIN)
+        if ended.poll(0):
+            raise ServiceDownError(f"The stack was stopped. Its logs are in {self._folder.parent / 'logs'}.")
+
+    def close(self) -> None:
+        """If nobody else needs the stack, returns only once it has stopped."""
+        last = False
+        with suppress(OSError), self._socket, self._answers:
+            self._socket.sendall(b"{}\n")
+            last = self._answers.read() != b"stays\n"
+        if self._supervisor and last:
+            self._supervisor.wait()
+
+    def _join(self) -> Any:
+        try:
+            place = (self._folder / "address").read_text(encoding="utf-8")
+        except FileNotFoundError:
+            return None
+        connection = socket.socket(socket.AF_UNIX)
+        try:
+            # Once the keeper's folder is gone, anybody could make one of that name.
+            if Path(place).stat().st_uid != self._folder.stat().st_uid:
+                raise ConnectionRefusedError
+            connection.connect(f"{place}/keeper")
+        except OSError:
+            connection.close()
+            return None
+        return self._greeted(connection)
+
+    def _start(self, settings: Settings) -> Any:
+        logs = settings.data / "logs"
+        logs.mkdir(mode=0o700, exist_ok=True)
+        ours, theirs = socket.socketpair()
+        environment = os.environ | {
+            "PYTHONPATH": os.pathsep.join(str(Path(path).absolute()) for path in sys.path),
+            "KUPON_REDIS_URL": settings.redis_url or "",
+            "OPENBLAS_NUM_THREADS": "1",  # A process that forks must have no threads.
+        }
+        with theirs, (logs / "keeper.log").open("ab") as output:
+            # In a session of its own, so that Ctrl-C on this command does not stop it under another.
+            self._supervisor = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "kupon.stack.supervisor",
+                    str(settings.data),
+                    str(theirs.fileno()),
+                ],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                pass_fds=[theirs.fileno()],
+                env=environment,
+                start_new_session=True,
+            )
+        if greeting := self._greeted(ours):
+            return greeting
+        self._supervisor.wait()
+        if shutil.disk_usage(settings.data).free < 2**16:
+            raise LogFullError(f"The disk of {settings.data} is full. Free some space and try again.")
+        reason = (logs / "keeper.log").read_text(errors="replace").strip().rpartition("\n")[2]
+        raise LogUnavailableError(f"The stack in {settings.data} did not start. {reason}")
+
+    def _greeted(self, connection: socket.socket) -> Any:
+        """None from a keeper that is just stopping, or whose folder this one is a copy of."""
+        self._socket = connection
+        self._answers: IO[bytes] = connection.makefile("rb")
+        with suppress(OSError):
+            greeting = json.loads(self._answers.readline() or "null")
+            if greeting and self._folder.parent.samefile(greeting["data"]):
+                return greeting
+        self._answers.close()
+        connection.close()
+        return None

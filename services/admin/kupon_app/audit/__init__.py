@@ -1,0 +1,1 @@
+"""Explanation, evidence, replay and what-if, as operations."""

@@ -1,0 +1,71 @@
+"""What is due, by each family's table of disclosure."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+from kupon_app.operation import Reply
+from kupon_app.reviews.histories import ReviewRow
+from kupon_app.values.standings import Standings
+from kupon_base.facade import slots_around
+from kupon_contracts.reviews import ReviewKind
+from kupon_contracts.sessions import Session, closes_at
+from kupon_refdata.deadlines import notice_due, value_due
+from kupon_refdata.refdata import RefData
+
+_END_OF_DAY = dt.time(23, 59, 59)
+
+
+class Due(Reply):
+    kind: Literal["value", "notice", "review"]
+    family: str
+    what: str
+    due: dt.datetime
+    overdue: bool
+    """By the platform's clock."""
+
+
+def base_notice_due(
+    refdata: RefData, family: str, kind: ReviewKind, decided: dt.date, effective: dt.date
+) -> dt.date:
+    definition = refdata.edition(family, effective).definition
+    regular = kind == "scheduled" or (kind == "supplied" and definition.timetable is None)
+    rule = definition.disclosure.scheduled if regular else definition.disclosure.extraordinary
+    return notice_due(rule, decided, effective, refdata.calendar)
+
+
+def close_due(refdata: RefData, family: str, day: dt.date, session: Session) -> dt.datetime | None:
+    rule = refdata.edition(family, day).definition.disclosure.values
+    return value_due(rule, closes_at(day, session), refdata.calendar)
+
+
+def coming_due(
+    refdata: RefData, clock: dt.datetime, now: Standings, awaiting: Iterable[ReviewRow]
+) -> list[Due]:
+    """Earliest first: held and coming values, open reviews' notices, and the next scheduled reviews."""
+    found = [
+        Due(kind=kind, family=family, what=what, due=due, overdue=due < clock)
+        for kind, family, what, due in _everything_due(refdata, clock, now, awaiting)
+        if due
+    ]
+    return sorted(found, key=lambda item: item.due)
+
+
+def _everything_due(
+    refdata: RefData, clock: dt.datetime, now: Standings, awaiting: Iterable[ReviewRow]
+) -> Iterator[tuple[Literal["value", "notice", "review"], str, str, dt.datetime | None]]:
+    calendar, today = refdata.calendar, clock.date()
+    for hold in now.held:
+        what = f"the held close of {hold.base}, {hold.date} {hold.session}"
+        yield "value", hold.family, what, close_due(refdata, hold.family, hold.date, hold.session)
+    for review in awaiting:
+        last_day = base_notice_due(refdata, review.family, review.kind, today, review.effective)
+        what = f"approval and notice of {review.review}, in force from {review.effective}"
+        yield "notice", review.family, what, dt.datetime.combine(last_day, _END_OF_DAY)
+    day = calendar.roll(today) if clock < closes_at(today, "main") else calendar.next_working(today)
+    for family in dict.fromkeys(i.family for i in now.indices if i.state not in ("dormant", "waiting")):
+        yield "value", family, f"the values of {day}", close_due(refdata, family, day, "main")
+        if timetable := refdata.edition(family, day).definition.timetable:
+            slot = next(slot for slot in slots_around(timetable, day, calendar) if slot.review_day >= day)
+            what = f"the scheduled review, in force from {slot.effective}"
+            yield "review", family, what, closes_at(slot.review_day, "main")

@@ -1,0 +1,1 @@
+"""Putting data in: runs, loads, closes and trial readings."""

@@ -1,0 +1,158 @@
+"""Files on their way in: how they are read, and all that is checked before any of it is recorded."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Literal, cast
+
+from pydantic import Field, StringConstraints
+
+from kupon_app.app import App, Progress
+from kupon_app.as_of import moscow_time
+from kupon_app.days import Day
+from kupon_app.errors import BadInputError
+from kupon_app.history import first_day
+from kupon_app.ingest.revised_facts import moved_coupons
+from kupon_app.operation import Reply, Upload
+from kupon_app.state_cache import Reference
+from kupon_contracts.facts import Fact
+from kupon_contracts.tape import Mode
+from kupon_intake import Delivery, Options, read
+from kupon_refdata.refdata import RefData
+from kupon_reference.facade import first_fault
+
+_LONGEST_LEAP = dt.timedelta(31)
+_LONGEST_LEAD = dt.timedelta(366)
+_IF_RIGHT = "If the date is right, add --trust-dates."
+Board = Annotated[str, StringConstraints(pattern=r"^[^=\s]{1,32}=(main|negotiated|negotiated_ccp|other)$")]
+
+
+class Files(Upload):
+    """The options settle only what a file leaves open."""
+
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,32}$")] | None = None
+    board: tuple[Board, ...] = ()
+    """Further boards of the exchange, each as CODE=MODE."""
+    date: Day | None = None
+    """The day of an exchange snapshot that names none."""
+
+
+class FilesToRecord(Files):
+    trust_dates: bool = False
+    """Takes market data whose date lies far from all the rest."""
+
+
+class SetAsideBonds(Reply):
+    reason: str
+    bonds: tuple[str, ...]
+
+
+class Intake(Reply):
+    """What became of the files' contents."""
+
+    files: int
+    facts: int
+    """New or changed reference facts."""
+    rows: int
+    """New or changed deals, quotes and prices."""
+    repeats: int
+    """Facts and rows that were recorded already."""
+    superseded: int
+    """Facts and rows left out because they repeat a version that a correction has replaced."""
+    set_aside: tuple[SetAsideBonds, ...]
+    notes: tuple[str, ...]
+
+
+def read_files(request: Files, refdata: RefData, progress: Progress, *, published: bool = False) -> Delivery:
+    options = Options(
+        date_order=request.date_order,
+        decimal=request.decimal,
+        encoding=request.encoding,
+        boards={code: cast(Mode, mode) for code, mode in (board.split("=") for board in request.board)},
+        date=request.date,
+        published=published,
+    )
+
+    def reading(file: str, done: int, total: int) -> None:
+        progress(f"Reading {Path(file).name}", done, total)
+
+    return read(request.files, options, refdata, reading)
+
+
+def problems_of(delivery: Delivery) -> list[str]:
+    unlisted = delivery.problem_count - len(delivery.problems)
+    return [*map(str, delivery.problems), *([f"and {unlisted:,} more"] if unlisted else [])]
+
+
+def require_no_problems(delivery: Delivery) -> None:
+    if count := delivery.problem_count:
+        problems = "a problem" if count == 1 else f"{count:,} problems"
+        raise BadInputError(f"The input has {problems}. Nothing was recorded.", problems_of(delivery))
+
+
+def recordable(news: Sequence[Fact], delivery: Delivery, reference: Reference) -> tuple[Fact, ...]:
+    """The news, with the cancellations that they imply.
+
+    What reference data would refuse is refused here, so that not even the command is recorded.
+    """
+    facts = (*news, *moved_coupons(news, delivery.facts, reference.refdata))
+    if fault := first_fault(facts, reference.refdata, reference.clock):
+        raise BadInputError(f"{fault} Nothing was recorded.")
+    return facts
+
+
+def require_no_stray_day(app: App, days: Sequence[dt.date]) -> None:
+    clock, first = app.clock(), first_day(app)
+    recorded = [day for day in (first, clock and clock.date()) if day]
+    if stray := stray_day(days, recorded, moscow_time().date()):
+        raise BadInputError(f"{stray} Nothing was recorded. {_IF_RIGHT}")
+
+
+def stray_day(days: Sequence[dt.date], recorded: Sequence[dt.date], today: dt.date) -> str | None:
+    """A mistyped year would move the clock, or the start of the history, for good."""
+    every = sorted({*days, *recorded})
+    for before, day in pairwise(every):
+        if day > today and day - before > _LONGEST_LEAP and day not in recorded:
+            return (
+                f"There is market data of {day}: in the future, and {(day - before).days} days after "
+                f"any other ({before}). The clock never goes back."
+            )
+    if len(every) > 1 and every[0] not in recorded and every[1] - every[0] > _LONGEST_LEAD:
+        return (
+            f"There is market data of {every[0]}, {(every[1] - every[0]).days} days before all the rest "
+            f"({every[1]}). The first day decides where the history begins."
+        )
+    return None
+
+
+def intake_of(
+    delivery: Delivery, *, facts: int, rows: int, superseded: int, warnings: Iterable[str] = ()
+) -> Intake:
+    notes = (f"{Path(report.file).name}: {note}" for report in delivery.files for note in report.notes)
+    return Intake(
+        files=sum(not report.skipped for report in delivery.files),
+        facts=facts,
+        rows=rows,
+        repeats=len(delivery.facts) + delivery.tape_rows - facts - rows - superseded,
+        superseded=superseded,
+        set_aside=set_aside_by_reason(delivery),
+        notes=(*warnings, *notes),
+    )
+
+
+def set_aside_by_reason(delivery: Delivery) -> tuple[SetAsideBonds, ...]:
+    bonds = defaultdict(list)
+    for aside in delivery.set_aside:
+        bonds[aside.reason].append(aside.bond)
+    by_size = sorted(bonds.items(), key=lambda group: -len(group[1]))
+    return tuple(SetAsideBonds(reason=reason, bonds=tuple(codes)) for reason, codes in by_size)
+
+
+def names_of(files: Iterable[Path]) -> str:
+    """Short enough for a reason, and never a path of the machine."""
+    names = ", ".join(file.resolve().name or "/" for file in files)
+    return "".join(c if c.isprintable() else "?" for c in names)[:500]

@@ -1,0 +1,112 @@
+"""Recording files by hand: facts, corrections and editions. The clock stays where it is."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+
+from kupon_app.app import App
+from kupon_app.days import Day
+from kupon_app.errors import BadInputError
+from kupon_app.ingest import deliveries
+from kupon_app.ingest.ingress import OvertakenError, TapeIngress
+from kupon_app.ingest.outcome import Outcome, outcome_since
+from kupon_app.ingest.revised_facts import shortened_bases
+from kupon_app.operation import OPERATORS, Reply, operation
+from kupon_contracts.commands import RecordFacts
+from kupon_contracts.facts import Edition, Fact
+from kupon_contracts.message import Command
+from kupon_contracts.model import Reason
+from kupon_intake import Delivery
+from kupon_market.facade import rows_of
+from kupon_refdata.refdata import RefData
+
+ROWS_AT_ONCE = 1_000_000
+
+
+class LoadRequest(deliveries.FilesToRecord):
+    reason: Reason | None = None
+    """Why these files are recorded; their names, if absent."""
+    effective: Day | None = None
+    """The first day of the definitions among the files."""
+
+
+class Loaded(Reply):
+    intake: deliveries.Intake
+    steps: int
+    """Atomic appends: one, unless the files held more than a million new rows."""
+    outcome: Outcome
+
+
+@operation("POST", "/loads", OPERATORS)
+def load(app: App, request: LoadRequest) -> Loaded:
+    """Records files. A changed fact or row is a correction, and moves no published value by itself."""
+    reference = app.reference(app.store.wait())
+    reason = request.reason or deliveries.names_of(request.files)
+    with deliveries.read_files(request, reference.refdata, app.progress) as delivery:
+        deliveries.require_no_problems(delivery)
+        if not request.trust_dates:
+            deliveries.require_no_stray_day(app, delivery.days())
+        given = _dated(delivery.facts, request.effective, reference.refdata)
+        news = [fact for fact, _ in reference.refdata.news(given)]
+        facts = deliveries.recordable(news, delivery, reference)
+        first = [RecordFacts(facts=facts, reason=reason)] if facts else []
+        steps = _record(app, delivery, first, reason)
+        warnings = shortened_bases(news, reference.refdata)
+        intake = deliveries.intake_of(
+            delivery, facts=len(news), rows=sum(steps), superseded=0, warnings=warnings
+        )
+    app.store.wait()
+    app.store.keep_window()
+    return Loaded(intake=intake, steps=len(steps), outcome=outcome_since(app, reference.moment))
+
+
+def _dated(facts: Sequence[Fact], effective: dt.date | None, refdata: RefData) -> list[Fact]:
+    if effective is None:
+        return list(facts)
+    editions = [fact for fact in facts if isinstance(fact, Edition)]
+    if not editions:
+        raise BadInputError("--effective dates a definition, and none of these files is one.")
+    if other := next((e for e in editions if e.effective not in (None, effective)), None):
+        family = other.definition.family
+        raise BadInputError(f"The {family} definition says {other.effective}, and --effective {effective}.")
+    changed = (
+        Edition(definition=definition, effective=effective)
+        for definition in (edition.definition for edition in editions)
+        if definition.family not in refdata.editions
+        or refdata.edition(definition.family, effective).definition != definition
+    )
+    return [*changed, *(fact for fact in facts if not isinstance(fact, Edition))]
+
+
+def _record(app: App, delivery: Delivery, first: Sequence[Command], reason: str) -> list[int]:
+    """Returns the rows of each step. The facts go with the first."""
+    ingress = TapeIngress(app)
+    steps: list[int] = []
+    while True:
+        try:
+            for commands, rows in _steps(app, ingress, delivery, reason):
+                if commands := [*(() if steps else first), *commands]:
+                    app.store.log.wait(ingress.submit(commands))
+                    steps.append(rows)
+                    app.store.keep_window()
+        except OvertakenError:
+            continue
+        return steps
+
+
+def _steps(
+    app: App, ingress: TapeIngress, delivery: Delivery, reason: str
+) -> Iterator[tuple[list[Command], int]]:
+    commands: list[Command] = []
+    rows, days = 0, delivery.days()
+    for done, day in enumerate(days):
+        app.progress(f"Recording {day}", done, len(days))
+        deduplicator = ingress.deduplicator(day, restoring=True, distinct=True)
+        for batch in delivery.batches(day):
+            if (command := deduplicator.admit(batch, reason)) is None:
+                continue
+            if rows + rows_of(command.batch) > ROWS_AT_ONCE:
+                yield commands, rows
+                commands, rows = [], 0
+            commands.append(command)
+            rows += rows_of(command.batch)
+    yield commands, rows

@@ -1,0 +1,153 @@
+"""An unattended run: a folder goes through the services in time order."""
+
+import datetime as dt
+from collections import deque
+
+from kupon_app.app import App
+from kupon_app.ingest import deliveries
+from kupon_app.ingest.ingress import OvertakenError, TapeIngress
+from kupon_app.ingest.outcome import Outcome, outcome_since
+from kupon_app.operation import OPERATORS, Reply, operation
+from kupon_app.state_cache import Reference
+from kupon_bonds.calendar import Calendar
+from kupon_contracts.commands import AdvanceClock, RecordFacts
+from kupon_contracts.facts import CalendarDay
+from kupon_contracts.message import Command
+from kupon_contracts.sessions import Session, closes_at, session_for
+from kupon_contracts.tape import Batch, Quotes
+from kupon_intake import Delivery
+from kupon_log.errors import MovedOnError
+from kupon_market.facade import rows_of
+
+_ROWS_A_STEP = 60_000
+_ROWS_AHEAD = 400_000
+_STEPS_AHEAD = 100
+_DAYS_A_SIGNATURE = 20
+
+
+class Ran(Reply):
+    intake: deliveries.Intake
+    first_day: dt.date | None
+    last_day: dt.date | None
+    """Of the folder's market data."""
+    outcome: Outcome
+
+
+@operation("POST", "/runs", OPERATORS)
+def run(app: App, request: deliveries.FilesToRecord) -> Ran:
+    """Loads files in time order, and closes every session up to their last market data.
+
+    Nobody attends: what follows from the rules alone is approved as automatic. The same files again
+    record nothing, and never undo a correction.
+    """
+    reference = app.reference(app.store.wait())
+    with deliveries.read_files(request, reference.refdata, app.progress) as delivery:
+        deliveries.require_no_problems(delivery)
+        days = delivery.days()
+        if not request.trust_dates:
+            deliveries.require_no_stray_day(app, days)
+        app.progress("Recording", 0, 0)
+        reason = f"A run of {deliveries.names_of(request.files)}"
+        facts, old_facts = _record_facts(app, delivery, reference, reason)
+        backfill = _Backfill(app, delivery, _calendar_with(delivery, reference), reason)
+        for day in days:
+            backfill.send(day)
+        backfill.finish()
+        intake = deliveries.intake_of(
+            delivery, facts=facts, rows=backfill.rows, superseded=old_facts + backfill.superseded
+        )
+    outcome = outcome_since(app, reference.moment)
+    return Ran(
+        intake=intake, first_day=min(days, default=None), last_day=max(days, default=None), outcome=outcome
+    )
+
+
+def _record_facts(app: App, delivery: Delivery, reference: Reference, reason: str) -> tuple[int, int]:
+    """How many facts were news, and how many repeated a superseded version."""
+    refdata = reference.refdata
+    differing = [fact for fact, _ in refdata.news(delivery.facts)]
+    news = [fact for fact, _ in refdata.news(differing, restoring=False)] if refdata.superseded else differing
+    facts = deliveries.recordable(news, delivery, reference)
+    app.begin()
+    if news:
+        command = RecordFacts(facts=facts, reason=reason)
+        try:
+            # While the log stands where they were checked they cannot be refused, and nothing need wait.
+            app.store.submit([command], app.actor, expect=max(reference.moment, 1))
+        except MovedOnError:
+            app.ask(command)
+    return len(news), len(differing) - len(news)
+
+
+def _calendar_with(delivery: Delivery, reference: Reference) -> Calendar:
+    days = [fact for fact in delivery.facts if isinstance(fact, CalendarDay)]
+    news = reference.refdata.news(days, restoring=False)
+    return Calendar(reference.refdata.days | {f.date: f.day for f, _ in news if isinstance(f, CalendarDay)})
+
+
+class _Backfill:
+    """Keeps ahead of the services, but not so far that Redis has to hold the whole folder."""
+
+    def __init__(self, app: App, delivery: Delivery, calendar: Calendar, reason: str) -> None:
+        self._app, self._delivery, self._calendar, self._reason = app, delivery, calendar, reason
+        self._ingress = TapeIngress(app)
+        self._in_flight: deque[tuple[int, int, dt.date]] = deque()
+        self._days = {day: done for done, day in enumerate(delivery.days())}
+        self.rows = self.superseded = self._signed = 0
+
+    def send(self, day: dt.date) -> None:
+        """The day's rows, and only then its close: a run that dies between the two has corrected nothing."""
+        while True:
+            try:
+                return self._send(day)
+            except OvertakenError:
+                continue
+
+    def finish(self) -> None:
+        # The summary needs the new book. Folding it now overlaps with the services' last turns.
+        self._app.reference()
+        while self._in_flight:
+            self._await_oldest()
+        self._app.store.wait(self._ingress.seen)
+        self._app.store.keep_window()
+
+    def _send(self, day: dt.date) -> None:
+        deduplicator = self._ingress.deduplicator(day, restoring=False, distinct=True)
+        reason = self._reason if self._ingress.has_passed(dt.datetime.combine(day, dt.time())) else None
+        step: list[Command] = []
+        rows, sessions = 0, set()
+        for batch in self._delivery.batches(day):
+            sessions.add(self._session_of(batch))
+            if command := deduplicator.admit(batch, reason):
+                step.append(command)
+                rows += rows_of(command.batch)
+            if rows >= _ROWS_A_STEP:
+                self._submit(step, rows, day)
+                step, rows = [], 0
+        if closes := [closes_at(day, session) for session in sessions if session]:
+            step.append(AdvanceClock(to=max(closes), unattended=True))
+        self._submit(step, rows, day)
+        self.superseded += deduplicator.superseded
+
+    def _session_of(self, batch: Batch) -> Session | None:
+        if isinstance(batch, Quotes):
+            return "main" if self._calendar.is_working(batch.date) else None
+        return session_for(self._calendar.kind(batch.date), batch.session)
+
+    def _submit(self, step: list[Command], rows: int, day: dt.date) -> None:
+        self._in_flight.append((self._ingress.submit(step), rows, day))
+        self.rows += rows
+        while (
+            len(self._in_flight) > _STEPS_AHEAD or sum(size for _, size, _ in self._in_flight) > _ROWS_AHEAD
+        ):
+            self._await_oldest()
+
+    def _await_oldest(self) -> None:
+        moment, _, day = self._in_flight.popleft()
+        self._app.progress(f"Calculating {day}", self._days[day], len(self._days))
+        self._app.store.log.wait(moment)
+        self._app.store.keep_window()
+        # An evidence file runs to the next signed head, so a long history needs heads along the way.
+        if self._days[day] >= self._signed + _DAYS_A_SIGNATURE:
+            self._app.store.sign()
+            self._signed = self._days[day]

@@ -1,0 +1,1 @@
+"""Watching the platform, and looking after its log."""

@@ -1,0 +1,1 @@
+"""Corrections, and the restatements that take them in."""

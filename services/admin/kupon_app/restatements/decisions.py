@@ -1,0 +1,149 @@
+"""Proposing, approving and declining a restatement."""
+
+from decimal import Decimal
+from typing import Annotated
+
+from pydantic import Field
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from kupon_app.app import App
+from kupon_app.errors import RefusedError
+from kupon_app.operation import APPROVERS, STAFF, Moment, Reply, Request, operation
+from kupon_app.restatements.queries import (
+    OPEN,
+    RestatementRow,
+    RestatementView,
+    latest_restatement,
+    restatement_row,
+    restatement_view,
+)
+from kupon_audit.log_view import LogView, StoreReader
+from kupon_audit.restate.corrections import corrections
+from kupon_audit.restate.recalculation import recalculate
+from kupon_contracts.commands import ApproveRestatement, DeclineRestatement, ProposeRestatement
+from kupon_contracts.events import RestatementProposed
+from kupon_contracts.model import Code, Reason
+
+BasisPoints = Annotated[Decimal, Field(ge=0, le=10_000, decimal_places=4, allow_inf_nan=False)]
+_ATTEMPTS = 3
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="KUPON_", env_ignore_empty=True)
+
+    materiality_bp: BasisPoints = Decimal(1)
+
+
+class ProposeRequest(Request):
+    reason: Reason
+    materiality_bp: BasisPoints | None = None
+    """If absent, the platform's setting."""
+
+
+class ApproveRequest(Request):
+    restatement: Code | None = None
+    """If absent, the open one."""
+    basis: Moment | None = None
+    """The basis of the figures that the approver read. If absent, the latest proposed."""
+
+
+class DeclineRequest(Request):
+    restatement: Code | None = None
+    reason: Reason
+
+
+class RestatementOutcome(Reply):
+    ok: bool
+    """False where an approval found other figures than were read: nothing is published."""
+    message: str
+    restatement: RestatementView | None = None
+
+
+@operation("POST", "/restatements", STAFF)
+def propose_restatement(app: App, request: ProposeRequest) -> RestatementOutcome:
+    """Recalculates on the corrected data, and records what would change. It replaces any open proposal."""
+    threshold = Settings().materiality_bp if request.materiality_bp is None else request.materiality_bp
+    proposal = _propose(app, request.reason, threshold, None)
+    if proposal is None:
+        waiting = any(correction.is_open for correction in corrections(_record(app)))
+        why = "the open corrections wait for their session to close" if waiting else "no correction is open"
+        return RestatementOutcome(ok=True, message=f"There is nothing to restate: {why}.")
+    name = proposal.restatement
+    effect = (
+        "Nothing is published until another person approves it."
+        if proposal.changes or proposal.intraday_days
+        else "It changes no published value. Approval by another person takes its corrections in."
+    )
+    return _outcome(app, name, f"{name} is proposed. {effect}")
+
+
+@operation("POST", "/restatements/approve", APPROVERS)
+def approve_restatement(app: App, request: ApproveRequest) -> RestatementOutcome:
+    """Publishes all new revisions at once. An overtaken proposal is refreshed, never applied stale."""
+    record = _record(app)
+    row = _open(record, request.restatement)
+    name, current = row.restatement, restatement_row(record, row.restatement)[1]
+    versions = (event for _, event in record.events(RestatementProposed, subject=name))
+    read = current if request.basis is None else next((v for v in versions if v.basis == request.basis), None)
+    # Market data turns the proposer away, and so the attempt is on record.
+    if app.actor.casefold() != row.proposer.casefold():
+        if row.state == "overtaken":
+            refreshed = _propose(app, current.reason, current.materiality_bp, name)
+            if refreshed is None:
+                raise RefusedError(f"{name} was overtaken, and can be refreshed once the session closes.")
+            current = refreshed
+        if read is None or _figures(read) != _figures(current):
+            cause = f"was overtaken by {row.overtaken_by}" if row.overtaken_by else "was refreshed since"
+            message = f"{name} {cause}, and its figures have changed. Read them, then approve again."
+            return _outcome(app, name, message, ok=False)
+    app.ask(ApproveRestatement(restatement=name, basis=current.basis))
+    return _outcome(app, name, f"{name} is approved and published.")
+
+
+@operation("POST", "/restatements/decline", APPROVERS)
+def decline_restatement(app: App, request: DeclineRequest) -> RestatementOutcome:
+    """Leaves the published values as they are. The corrected facts stand, and enter any later proposal."""
+    name = _open(_record(app), request.restatement).restatement
+    app.ask(DeclineRestatement(restatement=name, reason=request.reason))
+    return _outcome(app, name, f"{name} is declined. The published values stand.")
+
+
+def _record(app: App) -> LogView:
+    return LogView(StoreReader(app.store), app.store.wait())
+
+
+def _open(record: LogView, name: str | None) -> RestatementRow:
+    row = restatement_row(record, name)[0] if name else latest_restatement(record)
+    if row is None or row.state not in OPEN:
+        raise RefusedError(
+            f"{row.restatement} is {row.state}." if row and name else "No restatement is open."
+        )
+    return row
+
+
+def _propose(app: App, reason: str, threshold: Decimal, refreshes: str | None) -> RestatementProposed | None:
+    """A close or a correction that comes during the recalculation calls for another."""
+    for attempt in range(1, _ATTEMPTS + 1):
+        record = _record(app)
+        figures = recalculate(
+            record, threshold, lambda done, total: app.progress("Recalculating", done, total)
+        )
+        if figures is None:
+            return None
+        try:
+            turn = app.ask(ProposeRestatement(reason=reason, recalculation=figures, refreshes=refreshes))
+        except RefusedError:
+            if attempt == _ATTEMPTS:
+                raise
+        else:
+            return next(e for e in turn.messages({RestatementProposed}) if isinstance(e, RestatementProposed))
+    raise AssertionError("the last attempt returns or raises")
+
+
+def _figures(proposal: RestatementProposed) -> tuple[object, ...]:
+    return proposal.corrections, proposal.changes, proposal.intraday_days, proposal.base_notes
+
+
+def _outcome(app: App, name: str, message: str, *, ok: bool = True) -> RestatementOutcome:
+    view = restatement_view(LogView(StoreReader(app.store)), name)
+    return RestatementOutcome(ok=ok, message=message, restatement=view)

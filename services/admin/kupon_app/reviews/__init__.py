@@ -1,0 +1,1 @@
+"""Reviews and definitions: reading them, and deciding."""

@@ -1,0 +1,138 @@
+"""Each review's file: its versions and the decisions on it, from the catalogue."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import sqlalchemy as sa
+from sqlmodel import col
+
+from kupon_app.app import App
+from kupon_app.operation import Reply
+from kupon_contracts.events import ReviewApproved, ReviewDeclined, ReviewProposed, SessionOpened
+from kupon_contracts.reviews import Review, ReviewKind
+from kupon_log.tables import EventRow
+
+ReviewState = Literal["open", "refused", "approved", "in_force", "declined", "lapsed"]
+
+
+class ReviewRow(Reply):
+    review: str
+    family: str
+    kind: ReviewKind
+    state: ReviewState
+    """`refused` is open too: it has obstacles. `approved` is still to take effect."""
+    version: int
+    effective: dt.date
+    cause: str
+    proposer: str | None
+    """Absent when the platform raised it."""
+    decided_by: str | None
+    """`automatic` when it followed from the rules alone."""
+    joiners: int
+    leavers: int
+    obstacles: tuple[str, ...]
+
+
+class Approval(NamedTuple):
+    row: EventRow
+    event: ReviewApproved
+
+
+@dataclass
+class ReviewFile:
+    app: App
+    id: str
+    today: dt.date | None
+    """The last working day that has begun."""
+    versions: list[int] = field(default_factory=list)
+    """Their places in the base stream. A version holds every verdict, so it is read only when needed."""
+    approvals: list[Approval] = field(default_factory=list)
+    declined: ReviewDeclined | None = None
+    declined_at: int = 0
+
+    def proposed(self, seq: int) -> ReviewProposed:
+        cache = self.app.store.cache
+        query = sa.select(EventRow).where(col(EventRow.stream) == "base", col(EventRow.seq) == seq)
+        with cache.database.transaction() as connection:
+            row = EventRow(**connection.execute(query).one()._asdict())
+        event = cache.load(row)
+        assert isinstance(event, ReviewProposed)
+        return event
+
+    def as_approved(self, approval: Approval) -> Review:
+        seq = max(seq for seq in self.versions if seq < approval.row.seq)
+        return (self.latest if seq == self.versions[-1] else self.proposed(seq)).review
+
+    @cached_property
+    def latest(self) -> ReviewProposed:
+        return self.proposed(self.versions[-1])
+
+    @property
+    def family(self) -> str:
+        decision = self.declined or (self.approvals[0].event if self.approvals else self.latest.review)
+        return decision.family
+
+    @property
+    def standing_approvals(self) -> list[ReviewApproved]:
+        """An amendment needs approval anew."""
+        return [event for row, event in self.approvals if row.seq > self.versions[-1]]
+
+    @property
+    def is_open(self) -> bool:
+        if self.declined or not self.standing_approvals:
+            return not self.declined
+        approved = {base for event in self.standing_approvals for base in event.bases}
+        of_family = {base for base, family in self.app.refdata().bases().items() if family == self.family}
+        return not (approved >= of_family or approved >= set(self.latest.review.bases))
+
+    @property
+    def state(self) -> ReviewState:
+        if self.declined:
+            return "declined" if self.declined.by else "lapsed"
+        if self.is_open:
+            return "refused" if any(draft.obstacles for draft in self.latest.review.drafts) else "open"
+        return "in_force" if self.today and self.effective <= self.today else "approved"
+
+    @property
+    def effective(self) -> dt.date:
+        approvals = self.standing_approvals
+        return approvals[-1].effective if approvals else self.latest.review.effective
+
+    def row(self) -> ReviewRow:
+        review, approvals = self.latest.review, self.standing_approvals
+        approver = (approvals[-1].approver or "automatic") if approvals else None
+        return ReviewRow(
+            review=self.id,
+            family=review.family,
+            kind=review.kind,
+            state=self.state,
+            version=self.latest.version,
+            effective=self.effective,
+            cause=review.cause,
+            proposer=review.proposer,
+            decided_by=self.declined.by if self.declined else approver,
+            joiners=len({bond for draft in review.drafts for bond in draft.joiners}),
+            leavers=len({bond for draft in review.drafts for bond in draft.leavers}),
+            obstacles=tuple(f"{draft.base}: {text}" for draft in review.drafts for text in draft.obstacles),
+        )
+
+
+def review_files(app: App, as_of: int | None = None) -> dict[str, ReviewFile]:
+    """By id, oldest first."""
+    cache = app.store.cache
+    moment = cache.settled() if as_of is None else as_of
+    openings = cache.events(SessionOpened, as_of=moment, newest_first=True, limit=8)
+    today = next((opened.date for _, opened in openings if opened.session != "weekend"), None)
+    query = sa.select(col(EventRow.subject), col(EventRow.seq)).order_by(col(EventRow.seq))
+    query = query.where(col(EventRow.type) == ReviewProposed.__name__, col(EventRow.moment) <= moment)
+    files: dict[str, ReviewFile] = {}
+    with cache.database.transaction() as connection:
+        for name, seq in connection.execute(query):
+            files.setdefault(str(name), ReviewFile(app, str(name), today)).versions.append(seq)
+    for row, approved in cache.events(ReviewApproved, as_of=moment):
+        files[approved.id].approvals.append(Approval(row, approved))
+    for row, declined in cache.events(ReviewDeclined, as_of=moment):
+        files[declined.id].declined, files[declined.id].declined_at = declined, row.moment
+    return files

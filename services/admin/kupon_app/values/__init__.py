@@ -1,0 +1,1 @@
+"""Reading what was published: closes, intraday values, bases and exports."""

@@ -1,0 +1,135 @@
+"""Where each index stands: its last value, or why it has none."""
+
+import datetime as dt
+from decimal import ROUND_HALF_UP, Decimal
+from typing import Literal, cast
+
+from pydantic import Field
+
+from kupon_app.app import App
+from kupon_app.history import first_day
+from kupon_app.operation import Reply
+from kupon_contracts.definition import Definition, Index, IndexKind
+from kupon_contracts.events import CloseHeld, IntradayPublished
+from kupon_contracts.sessions import Session, closes_at
+from kupon_log.cache import Cache
+from kupon_log.tables import ValueRow
+from kupon_refdata.refdata import RefData
+
+IndexState = Literal["calculated", "frozen", "opening", "held", "waiting", "dormant"]
+_LATELY = dt.timedelta(14)
+
+
+class IndexStanding(Reply):
+    index: str
+    family: str
+    base: str
+    kind: IndexKind
+    state: IndexState
+    """`opening`: only the value that it was taken over at. `waiting`: that day has not come."""
+    why: str | None = None
+    """Why it is held, waiting or dormant."""
+    value: Decimal | None = None
+    date: dt.date | None = None
+    session: str | None = None
+    revision: int | None = None
+    change_pct: Decimal | None = None
+    """From the main close of the working day before."""
+    yield_pct: Decimal | None = Field(default=None, alias="yield")
+    duration: int | None = None
+    intraday_value: Decimal | None = None
+    """The latest instant of a main session that is still open."""
+    intraday_time: dt.time | None = None
+
+
+class Hold(Reply):
+    """A base's first held close. Its later ones wait behind it."""
+
+    family: str
+    base: str
+    date: dt.date
+    session: Session
+    reason: str
+    unpriced: tuple[str, ...]
+    releasable: bool
+
+
+class Standings(Reply):
+    indices: tuple[IndexStanding, ...]
+    held: tuple[Hold, ...]
+
+
+def standings(app: App) -> Standings:
+    moment, refdata, clock = app.reference()
+    cache, first = app.store.cache, first_day(app)
+    indices, held = [], []
+    for definition in refdata.definitions(clock.date() if clock else dt.date.min):
+        for base in definition.bases:
+            closes = {i: _last_closes(cache, i.code, clock, moment) for i in definition.indices_of(base)}
+            hold = _hold(cache, base, [rows[0] for rows in closes.values() if rows], moment)
+            instants = _instants(cache, definition, base, clock, moment)
+            held += [hold] if hold else []
+            for index, rows in closes.items():
+                said = _figures(rows) if rows else _why_none(refdata, definition, index, first)
+                said |= instants.get(index.code, {})
+                said |= {"state": "held", "why": f"since {hold.date}: {hold.reason}"} if hold else {}
+                names = {"index": index.code, "family": definition.family, "base": base, "kind": index.kind}
+                indices.append(IndexStanding.model_validate(names | said))
+    return Standings(indices=tuple(indices), held=tuple(held))
+
+
+def _last_closes(cache: Cache, index: str, clock: dt.datetime | None, moment: int) -> list[ValueRow]:
+    """The newest first, and enough of them to reach the previous working day's."""
+    lately = clock and cache.values(index, since=clock.date() - _LATELY, as_of=moment, newest_first=True)
+    return lately or cache.values(index, as_of=moment, newest_first=True, limit=8)
+
+
+def _figures(rows: list[ValueRow]) -> dict[str, object]:
+    last = rows[0]
+    before = next((row.value for row in rows if row.date < last.date and row.session == "main"), None)
+    change = None
+    if before and last.value is not None:
+        change = (100 * (last.value - before) / before).quantize(Decimal("0.01"), ROUND_HALF_UP) + 0
+    figures = last.model_dump(include={"state", "value", "date", "session", "revision", "yield_pct"})
+    return figures | {"duration": last.duration_days, "change_pct": change}
+
+
+def _why_none(
+    refdata: RefData, definition: Definition, index: Index, first: dt.date | None
+) -> dict[str, object]:
+    if first is None:
+        return {"state": "waiting" if index.code in refdata.openings else "dormant", "why": "no session yet"}
+    level = refdata.takeover(index, first)
+    woke = refdata.start_dates(definition, first).get(index.base)
+    if begins := (level.date if level else None) or (woke if index.kind == "gross" else None):
+        return {"state": "waiting", "why": f"it sets out from the close of {begins}"}
+    start = f"its start, {index.start.date}, lies before the data" if index.start else "it has no start value"
+    return {"state": "dormant", "why": f"no opening value is given, and {start}"}
+
+
+def _hold(cache: Cache, base: str, published: list[ValueRow], moment: int) -> Hold | None:
+    for _, hold in cache.events(CloseHeld, subject=base, as_of=moment, newest_first=True, limit=1):
+        closes = (
+            closes_at(row.date, cast(Session, row.session)) for row in published if row.state != "opening"
+        )
+        if all(close < closes_at(hold.date, hold.session) for close in closes):
+            return Hold.model_validate(hold.model_dump())
+    return None
+
+
+def _instants(
+    cache: Cache, definition: Definition, base: str, clock: dt.datetime | None, moment: int
+) -> dict[str, dict[str, object]]:
+    if not (clock and definition.publication.every_seconds and clock < closes_at(clock.date(), "main")):
+        return {}
+    latest = cache.events(
+        IntradayPublished, subject=base, day=clock.date(), as_of=moment, newest_first=True, limit=1
+    )
+    return {
+        series.index: {
+            "intraday_value": Decimal(series.value_cents[-1]).scaleb(-2),
+            "intraday_time": (dt.datetime.min + dt.timedelta(seconds=event.intraday.last)).time(),
+        }
+        for _, event in latest
+        for series in event.intraday.series
+    }

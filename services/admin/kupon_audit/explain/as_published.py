@@ -1,0 +1,26 @@
+"""The states from which one day's values were last published."""
+
+import datetime as dt
+
+from kupon_audit.log_view import LogView
+from kupon_audit.restate.fresh_run import FreshRun
+from kupon_audit.restate.start import sound_start
+from kupon_contracts.core import index_stream
+from kupon_contracts.events import ClosePublished, IntradayPublished, RestatementApproved, SessionClosed
+from kupon_contracts.sessions import opens_at
+from kupon_reference.facade import CORE as REFERENCE
+
+
+def states_before(record: LogView, day: dt.date, family: str) -> FreshRun:
+    """As the day's main session opens, with all of its tape. A correction counts once it is restated."""
+    published = record.last(ClosePublished, IntradayPublished, stream=index_stream(family), day=day)
+    closed = record.last(SessionClosed, subject="main", day=day)
+    known = record
+    if published and (approved := record.last(RestatementApproved, moment=published.moment)):
+        known = record.as_of(approved.moment)
+    elif closed:
+        known = record.as_of(closed.moment)
+    run = FreshRun(known, sound_start(known, day), known.state(REFERENCE).refdata, {family})
+    for _ in run.until(opens_at(day, "main")):
+        pass
+    return run

@@ -1,0 +1,216 @@
+"""Which correction caused how much of a restatement.
+
+The corrections are taken in one at a time, in the order of the log, and the chain is worked out after
+each. A number that differs between the two published closes changes when the correction that names
+it is taken in; where several name it, the stages between come from the tape and the facts.
+"""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from kupon_audit.explain.arithmetic import values_from
+from kupon_audit.explain.chain import Chain, Levels, Point, Published
+from kupon_audit.explain.corrections import Corrected
+from kupon_audit.explain.models import Cause
+from kupon_audit.explain.source import Source
+from kupon_audit.explain.tracing import Trace, Tracer
+from kupon_audit.explain.working import stated_starts
+from kupon_contracts.facts import Action, Bond, CalendarDay, Cashflow, Opening, QuoteSource, SuppliedBase
+from kupon_contracts.sessions import closes_at
+from kupon_contracts.tape import price_pct
+from kupon_contracts.values import Close, Line
+
+_MONEY = ("opening_face", "opening_accrued", "face", "accrued", "coupon", "principal")
+_Values = dict[str, Decimal]
+
+
+class _Reach:
+    """What one correction can change, and from which day."""
+
+    def __init__(self, corrected: Corrected, base: str, indices: set[str]) -> None:
+        self.prices: dict[str, dt.date] = {}
+        self.every_price = self.shape = dt.date.max
+        self.payers: set[str] = set()
+        for event in (found.message for found in corrected.tape):
+            self.prices |= dict.fromkeys(corrected.bonds, event.date)
+        for correction in corrected.facts:
+            match correction.fact:
+                case Bond(bond=bond):
+                    self.prices[bond] = dt.date.min
+                    self.payers.add(bond)
+                case Cashflow(bond=subject) | Action(subject=subject):
+                    self.payers.add(subject)
+                case QuoteSource(date=day):
+                    self.every_price = min(self.every_price, day)
+                case CalendarDay(date=day):
+                    self.every_price, self.shape = min(self.every_price, day), min(self.shape, day)
+                case SuppliedBase(effective=day) if correction.fact.base == base:
+                    self.shape = min(self.shape, day)
+                case Opening(index=index) if index in indices:
+                    self.shape = dt.date.min
+
+    def prices_on(self, bond: str, day: dt.date) -> bool:
+        return min(self.every_price, self.prices.get(bond, dt.date.max)) <= day
+
+
+class _Stage(NamedTuple):
+    """The chain with some corrections taken in."""
+
+    closes: dict[Point, Close]
+    values: dict[Point, _Values]
+    chained_only: dict[Point, _Values]
+    """The stage before's lines, chained from this stage's previous close."""
+
+
+class Attribution:
+    def __init__(self, record: Source, chain: Chain, corrections: Sequence[Corrected]) -> None:
+        self._record, self._chain, self._corrections = record, chain, corrections
+        self._as_of = chain.restatement.approved.moment
+        self._refdata = record.refdata(self._as_of)
+        closes = [each.close for each in (*chain.before.values(), *chain.after.values())]
+        indices = {value.index for close in closes for value in close.values}
+        self._reaches = [_Reach(each, closes[0].base, indices) for each in corrections] if closes else []
+        self._stages = [self._run({point: each.close for point, each in chain.before.items()}, {})]
+        for taken in range(1, len(self._reaches) + 1):
+            self._stages.append(self._run(self._blend(taken), self._stages[-1].closes))
+        self._stages.append(
+            self._run({p: each.close for p, each in chain.after.items()}, self._stages[-1].closes)
+        )
+
+    def causes(self, index: str, at: dt.datetime) -> tuple[Cause, ...]:
+        """They add up to the value's change. A correction with no bearing on it is left out."""
+        found, last = [], None
+        for taken, stage in enumerate(self._stages):
+            point = next((p for p in self._at(at) if index in stage.values.get(p, ())), None)
+            if point is None:
+                continue
+            value = stage.values[point][index]
+            if last is not None:
+                chained = stage.chained_only.get(point, {}).get(index, last)
+                own, down = value - chained, chained - last
+                corrected = self._corrections[taken - 1] if taken <= len(self._reaches) else None
+                if (
+                    own
+                    or down
+                    or (corrected and stage.closes[point] != self._stages[taken - 1].closes.get(point))
+                ):
+                    told = corrected.told if corrected else None
+                    found.append(Cause(correction=told, own_day=own, down_the_chain=down, total=own + down))
+            last = value
+        return tuple(found)
+
+    @staticmethod
+    def _at(at: dt.datetime) -> Iterator[Point]:
+        return (Point(at, s, ran) for s in ("main", "morning", "evening", "weekend") for ran in (True, False))
+
+    def _run(self, closes: dict[Point, Close], earlier: dict[Point, Close]) -> _Stage:
+        stage, levels = _Stage(closes, {}, {}), Levels()
+        for point in sorted(closes):
+            previous, close = levels.before(point.at.date()), closes[point]
+            stated = stated_starts(self._record, close, self._as_of)
+            stage.values[point] = values_from(close, previous, stated)
+            if point in earlier:
+                same = earlier[point] is close
+                stage.chained_only[point] = (
+                    stage.values[point] if same else values_from(earlier[point], previous, stated)
+                )
+            levels.note(point, stage.values[point])
+        return stage
+
+    def _blend(self, taken: int) -> dict[Point, Close]:
+        """Twice over: the first pass finds the prices that have to be looked up, in one walk of the tape."""
+        traces: dict[tuple[str, dt.datetime], Trace] = {}
+        closes = self._closes(taken, traces)
+        if not traces:
+            return closes
+        without = {corrected.moment for corrected in self._corrections[taken:]}
+        Tracer(self._record, self._chain.family, self._as_of, without).run(list(traces.values()))
+        return self._closes(taken, traces)
+
+    def _closes(self, taken: int, traces: dict[tuple[str, dt.datetime], Trace]) -> dict[Point, Close]:
+        closes = {}
+        for point in self._chain.points:
+            old, new = self._chain.before.get(point), self._chain.after.get(point)
+            is_reshaped = any(reach.shape <= point.at.date() for reach in self._reaches[:taken])
+            same_shape = bool(old and new and _shape(old.close) == _shape(new.close))
+            chosen = new if is_reshaped and not same_shape else old
+            if chosen is None:
+                continue
+            close = chosen.close
+            if (
+                old
+                and new
+                and old.close.previous_date == new.close.previous_date
+                and old.close.lines != new.close.lines
+            ):
+                was, now = ({line.bond: line for line in side.close.lines} for side in (old, new))
+                lines = (
+                    self._line(point, old, was[line.bond], now[line.bond], taken, traces)._replace(
+                        quantity=line.quantity, factor=line.factor
+                    )
+                    if line.bond in was and line.bond in now and was[line.bond] != now[line.bond]
+                    else line
+                    for line in close.lines
+                )
+                close = close.model_copy(update={"lines": tuple(lines)})
+            closes[point] = close
+        return closes
+
+    def _line(
+        self,
+        point: Point,
+        published: Published,
+        old: Line,
+        new: Line,
+        taken: int,
+        traces: dict[tuple[str, dt.datetime], Trace],
+    ) -> Line:
+        opened = closes_at(published.close.previous_date or point.at.date(), "main")
+        prices = []
+        for at, was, now in (
+            (opened, old.opening_price_pct, new.opening_price_pct),
+            (point.at, old.price_pct, new.price_pct),
+        ):
+            claims = [reach.prices_on(old.bond, at.date()) for reach in self._reaches]
+            if was == now or not (was and now) or not any(claims[:taken]):
+                prices.append(was or now)
+            elif not any(claims[taken:]):
+                prices.append(now)
+            else:
+                found = traces.setdefault((old.bond, at), Trace(old.bond, at)).price_e8
+                prices.append(price_pct(found) if found else was)
+        return self._paid(published, old, new, taken)._replace(
+            opening_price_pct=prices[0], price_pct=prices[1]
+        )
+
+    def _paid(self, published: Published, old: Line, new: Line, taken: int) -> Line:
+        """Face, accrued interest and cash. A corrected fact is in every close published after it."""
+        subjects = {old.bond, self._refdata.bonds[old.bond].issuer}
+        claims = [at for at, reach in enumerate(self._reaches) if subjects & reach.payers]
+        moments = [self._corrections[at].moment for at in claims if at < taken]
+        if not moments or moments[-1] < published.moment:
+            return old
+        if claims[-1] < taken:
+            return old._replace(**{name: getattr(new, name) for name in _MONEY})
+        refdata, day = self._record.refdata(moments[-1]), published.close.date
+        previous = published.close.previous_date or day
+        then, now = refdata.schedule(old.bond, previous), refdata.schedule(old.bond, day)
+        opening_accrued, accrued, paid = then.accrued(previous), now.accrued(day), now.paid(previous, day)
+        if opening_accrued is None or accrued is None or paid.coupon is None:
+            return old
+        return old._replace(
+            opening_face=then.face(previous),
+            opening_accrued=opening_accrued,
+            face=now.face(day),
+            accrued=accrued,
+            coupon=paid.coupon,
+            principal=paid.principal,
+        )
+
+
+def _shape(close: Close) -> tuple[object, ...]:
+    """All but the numbers that a price or a payment can change."""
+    values = [(v.index, v.value if close.state == "opening" else None) for v in close.values]
+    return close.state, close.previous_date, values, [(n.bond, n.quantity, n.factor) for n in close.lines]

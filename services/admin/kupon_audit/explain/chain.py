@@ -1,0 +1,138 @@
+"""One base's closes before and after a restatement."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import NamedTuple
+
+from kupon_audit.explain.publications import Restatement
+from kupon_audit.explain.source import Found, Source
+from kupon_audit.explain.working import Discrepancy
+from kupon_contracts.events import ClosePublished, CloseWithdrawn
+from kupon_contracts.sessions import Session, closes_at
+from kupon_contracts.values import Close
+
+
+class Point(NamedTuple):
+    """A close, or an intraday instant. They sort in time."""
+
+    at: dt.datetime
+    session: Session
+    calculated: bool = True
+    """An index that sets out on a day when others run has a close of its own beside theirs."""
+
+    @classmethod
+    def of(cls, close: Close) -> "Point":
+        return cls(closes_at(close.date, close.session), close.session, close.state != "opening")
+
+    @property
+    def is_main_close(self) -> bool:
+        return self.session == "main" and self.at == closes_at(self.at.date(), "main")
+
+
+class Published(NamedTuple):
+    close: Close
+    moment: int
+
+
+class Levels:
+    """Each index's main closes so far, from which later values chain."""
+
+    def __init__(self) -> None:
+        self._closes: dict[str, list[tuple[dt.date, Decimal]]] = {}
+
+    def note(self, point: Point, values: dict[str, Decimal]) -> None:
+        for index, value in values.items() if point.is_main_close else ():
+            self._closes[index] = [*self._closes.get(index, ())[-1:], (point.at.date(), value)]
+
+    def before(self, day: dt.date) -> dict[str, Decimal]:
+        return {
+            index: value for index, closes in self._closes.items() for date, value in closes if date < day
+        }
+
+
+@dataclass
+class Chain:
+    """From the first close that the restatement changed."""
+
+    restatement: Restatement
+    family: str
+    before: dict[Point, Published] = field(default_factory=dict)
+    after: dict[Point, Published] = field(default_factory=dict)
+
+    @property
+    def points(self) -> list[Point]:
+        return sorted(self.before.keys() | self.after.keys())
+
+
+def chain_of(
+    record: Source, restatement: Restatement, family: str, base: str, until: dt.date = dt.date.max
+) -> Chain:
+    """By default, to the last close that it changed, if only in its lines."""
+    approved, chain = restatement.approved.moment, Chain(restatement, family)
+    restated = list(record.find(ClosePublished, subject=base, until=until, moment=approved))
+    indices = sorted(
+        {i.code for e in record.refdata(approved).editions[family] for i in e.definition.indices_of(base)}
+    )
+    gone = [c.date for c in restatement.proposed.message.changes if c.index in indices and c.new is None]
+    days = [*gone, *(found.message.close.date for found in restated)]
+    if not days or (since := min(days)) > until:
+        return chain
+    until = max(days) if until == dt.date.max else until
+    events: list[Found[ClosePublished] | Found[CloseWithdrawn]] = [
+        *record.find(ClosePublished, subject=base, since=since, until=until, as_of=approved - 1),
+        *restated,
+    ]
+    for index in indices:
+        events += record.find(CloseWithdrawn, subject=index, since=since, until=until, as_of=approved)
+    for found in sorted(events, key=lambda found: found.envelope.seq):
+        for closes in (chain.after,) if found.moment == approved else (chain.before, chain.after):
+            _apply(closes, found.message, found.moment)
+    return chain
+
+
+def _apply(closes: dict[Point, Published], event: ClosePublished | CloseWithdrawn, moment: int) -> None:
+    if isinstance(event, ClosePublished):
+        gone = {value.index for value in event.close.values}
+        own = Point.of(event.close)
+    else:
+        gone = {event.change.index}
+        own = Point(closes_at(event.change.date, event.change.session), event.change.session)
+    for point in (own._replace(calculated=True), own._replace(calculated=False)):
+        if standing := closes.pop(point, None):
+            kept = tuple(value for value in standing.close.values if value.index not in gone)
+            if kept:
+                closes[point] = standing._replace(close=standing.close.model_copy(update={"values": kept}))
+    if isinstance(event, ClosePublished):
+        beside = closes[own].close.values if own in closes and not own.calculated else ()
+        closes[own] = Published(
+            event.close.model_copy(update={"values": (*beside, *event.close.values)}), moment
+        )
+
+
+def check_links(chain: Chain) -> Iterator[Discrepancy]:
+    """Each close chains from the one before it, and the two sides are those that the proposal showed."""
+    name = chain.restatement.approved.message.restatement
+    for side, closes in (("before", chain.before), ("after", chain.after)):
+        levels = Levels()
+        for point in sorted(closes):
+            close, previous = closes[point].close, levels.before(point.at.date())
+            for value in close.values:
+                if value.previous is not None and previous.get(value.index, value.previous) != value.previous:
+                    text = f"chains from {value.previous}, and the close before it is {previous[value.index]}"
+                    yield Discrepancy("value", f"{side} {name}, {value.index} on {close.date} {text}")
+            levels.note(point, {value.index: value.value for value in close.values})
+    old, new = (
+        {
+            (v.index, each.close.date, each.close.session): v.value
+            for each in side.values()
+            for v in each.close.values
+        }
+        for side in (chain.before, chain.after)
+    )
+    for change in chain.restatement.proposed.message.changes:
+        key = (change.index, change.date, change.session)
+        if (key in old or key in new) and (old.get(key), new.get(key)) != (change.old, change.new):
+            text = f"from {change.old} to {change.new}, and the closes show {old.get(key)} and {new.get(key)}"
+            yield Discrepancy("value", f"{name} takes {change.index} on {change.date} {text}")

@@ -1,0 +1,141 @@
+"""A correction as a reader needs it: who, why, and each row before and after."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from kupon_audit.explain import wording
+from kupon_audit.explain.models import Amendment, Correction, LaterCorrection, Ruling, TapeRow
+from kupon_audit.explain.source import Found, Source, newest
+from kupon_audit.explain.tape import StandingTape, key_of
+from kupon_audit.restate.row_changes import fact_change
+from kupon_contracts.commands import RecordDeals, RecordPrices, RecordQuotes
+from kupon_contracts.events import (
+    FactCorrection,
+    FactsCorrected,
+    RestatementApproved,
+    RestatementDeclined,
+    TapeCorrected,
+    TapeRecorded,
+    ValuesTouched,
+)
+from kupon_contracts.message import Message
+from kupon_market.facade import BOND, QuoteKey
+
+_SHOWN = 50
+_ROWS = {"deals": "deal", "quotes": "quote", "prices": "daily price"}
+
+
+@dataclass
+class Corrected:
+    """All that one moment corrected."""
+
+    record: Source
+    moment: int
+
+    @cached_property
+    def tape(self) -> list[Found[TapeCorrected]]:
+        return list(self.record.find(TapeCorrected, moment=self.moment))
+
+    @cached_property
+    def bonds(self) -> frozenset[str]:
+        """Those whose tape it changed. A deal that was booked to the wrong bond changes two."""
+        named = frozenset(bond for found in self.tape for bond in found.message.bonds)
+        return named | self._rows.former_bonds if self.tape else named
+
+    @cached_property
+    def _rows(self) -> "_Rows":
+        event = self.tape[0].message
+        recorded = self.record.find(TapeRecorded, subject=event.kind, day=event.date, as_of=self.moment)
+        *earlier, own = self.record.commands([found.moment for found in recorded])
+        return _rows_of(own, StandingTape(event.date, earlier), StandingTape(event.date, earlier))
+
+    @cached_property
+    def facts(self) -> tuple[FactCorrection, ...]:
+        return self._facts.message.corrections if self._facts else ()
+
+    @cached_property
+    def _facts(self) -> Found[FactsCorrected] | None:
+        return newest(self.record, FactsCorrected, moment=self.moment)
+
+    @cached_property
+    def told(self) -> Correction:
+        if self.tape:
+            event = self.tape[0].message
+            amendments, count = self._rows.amendments, self._rows.changed
+            entry, reason = self.tape[0].stamp, event.reason
+            summary = f"{wording.counted(count, _ROWS[event.kind])} of {event.date}"
+        elif self._facts:
+            changes = map(fact_change, self.facts)
+            amendments = [Amendment(what=c.subject, before=c.before, after=c.after) for c in changes]
+            entry, reason, count = self._facts.stamp, self._facts.message.reason, len(amendments)
+            tables = ", ".join(dict.fromkeys(correction.fact.table for correction in self.facts))
+            summary = f"{wording.counted(count, 'fact')} in {tables}"
+        else:
+            (command,) = self.record.commands([self.moment])
+            amendments, count, entry = [], 0, command.stamp
+            reason = getattr(command.message, "reason", None) or "it came after values that rest on it"
+            summary = f"the command {type(command.message).__name__}"
+        return Correction(
+            entry=entry, reason=reason, summary=summary, amendments=tuple(amendments[:_SHOWN]), count=count
+        )
+
+
+class _Rows(NamedTuple):
+    amendments: list[Amendment]
+    changed: int
+    former_bonds: frozenset[str]
+
+
+def _rows_of(batch: Found[Message], before: StandingTape, after: StandingTape) -> _Rows:
+    """`after` gets the batch here."""
+    command = batch.message
+    assert isinstance(command, RecordDeals | RecordQuotes | RecordPrices)
+    keys = [key_of(command, at) for at in after.add(batch)]
+    places = {number: at for at, number in enumerate(after.rows.deals.numbers)}
+    was, known = before.rows.deals, len(before.rows.deals.numbers)
+    amended = (key for key in keys if isinstance(key, str) and places[key] < known)
+    former = {key: was.bonds[was.columns[BOND, places[key]]] for key in amended}
+    amendments = []
+    for key in keys[:_SHOWN]:
+        old: TapeRow | None
+        if isinstance(key, str):
+            old, new = before.deal_row(places[key]) if key in former else None, after.deal_row(places[key])
+            bond = after.rows.deals.bonds[after.rows.deals.columns[BOND, places[key]]]
+            what = f"deal {key} in {bond}" + (
+                f" (was in {former[key]})" if former.get(key, bond) != bond else ""
+            )
+        elif isinstance(key, QuoteKey):
+            old, new = before.quote_row(key) if key in before.rows.quotes else None, after.quote_row(key)
+            what = f"quote for {key.bond} at {new.time} ({new.terms})"
+        else:
+            old = before.daily_row(*key) if key[1] in before.rows.prices.get(key[0], ()) else None
+            what, new = f"daily price of {key[1]}", after.daily_row(*key)
+        amendments.append(
+            Amendment(what=what, before=wording.tape_row(old) if old else None, after=wording.tape_row(new))
+        )
+    return _Rows(amendments, len(keys), frozenset(former.values()))
+
+
+def later_corrections(record: Source, base: str, day: dt.date, after: int) -> tuple[LaterCorrection, ...]:
+    """Those recorded after a moment which can reach the base's values of that day."""
+    touches = record.find(ValuesTouched, subject=base, until=day, after=after)
+    moments = dict.fromkeys(found.moment for found in touches if found.message.until >= day)
+    return tuple(_outcome(record, Corrected(record, moment)) for moment in moments)
+
+
+def _outcome(record: Source, corrected: Corrected) -> LaterCorrection:
+    moment, told = corrected.moment, corrected.told
+    for approved in record.find(RestatementApproved, after=moment):
+        if moment in approved.message.corrections:
+            return LaterCorrection(
+                correction=told, outcome="restated", restatement=approved.message.restatement
+            )
+    for declined in record.find(RestatementDeclined, after=moment, newest_first=True):
+        if moment in (event := declined.message).corrections:
+            ruling = Ruling(what=f"Declined {event.restatement}", author=event.by, reason=event.reason)
+            return LaterCorrection(
+                correction=told, outcome="declined", restatement=event.restatement, ruling=ruling
+            )
+    return LaterCorrection(correction=told, outcome="undecided")

@@ -1,0 +1,118 @@
+"""What people decided: the reviews behind a base, their judgements, and held closes."""
+
+import datetime as dt
+from collections.abc import Iterable
+
+from kupon_audit.explain.models import BaseAccount, Decision, Hold, Ruling
+from kupon_audit.explain.source import Found, Source, newest, required
+from kupon_contracts.events import (
+    BaseTookEffect,
+    CloseHeld,
+    CloseReleased,
+    ExitPriceStated,
+    ReviewApproved,
+    ReviewProposed,
+)
+from kupon_contracts.reviews import Act, Exclude, Judgement, Review, SetDate, SetQuantity, SetSpread, Waive
+
+
+def base_in_force(record: Source, base: str, day: dt.date, as_of: int) -> Found[BaseTookEffect] | None:
+    """A restatement may have put an older base right since the one in force took effect."""
+    seen = []
+    for found in record.find(BaseTookEffect, subject=base, until=day, as_of=as_of, newest_first=True):
+        seen.append(found)
+        if found.message.restatement is None:
+            break
+    return max(seen, key=lambda found: found.message.base.effective, default=None)
+
+
+def account_of(record: Source, took_effect: Found[BaseTookEffect]) -> BaseAccount:
+    base = took_effect.message.base
+    # A supply that a restatement put in force went through no review.
+    reviews = (name for name in base.reviews if name.startswith("RV-"))
+    decisions = (_decision(record, name, base.base, took_effect.moment) for name in reviews)
+    return BaseAccount(
+        effective=base.effective,
+        kind=base.kind,
+        priced=base.priced,
+        constituents=len(base.constituents),
+        note=base.note,
+        restatement=took_effect.message.restatement,
+        decisions=tuple(decisions),
+        entry=took_effect.stamp,
+    )
+
+
+def _decision(record: Source, name: str, base: str, as_of: int) -> Decision:
+    approvals = record.find(ReviewApproved, subject=name, as_of=as_of, newest_first=True)
+    approved = required(
+        next((a for a in approvals if base in a.message.bases), None), f"the approval of {name}"
+    )
+    review = _as_approved(record, approved)
+    draft = next((draft for draft in review.drafts if draft.base == base), None)
+    return Decision(
+        review=name,
+        kind=review.kind,
+        cause=review.cause,
+        proposer=review.proposer,
+        approver=approved.message.approver,
+        decided=approved.message.decided,
+        formation=review.formation,
+        joiners=draft.joiners if draft else (),
+        leavers=draft.leavers if draft else review.excludes,
+        judgements=tuple(map(_ruling, review.judgements)),
+        entry=approved.stamp,
+    )
+
+
+def _as_approved(record: Source, approved: Found[ReviewApproved]) -> Review:
+    name = approved.message.id
+    versions = record.find(ReviewProposed, subject=name, as_of=approved.moment, newest_first=True)
+    seen = next((version for version in versions if version.envelope.seq < approved.envelope.seq), None)
+    return required(seen, f"the proposal {name}").message.review
+
+
+def _ruling(judgement: Judgement) -> Ruling:
+    return Ruling(what=_said(judgement.act), author=judgement.author, reason=judgement.reason)
+
+
+def _said(act: Act) -> str:
+    match act:
+        case Waive():
+            return f"Waived {act.screen} for {act.bond}"
+        case Exclude():
+            return f"Excluded {act.bond}" + (f", at {act.exit_price_pct}" if act.exit_price_pct else "")
+        case SetQuantity():
+            return f"Set the quantity of {act.bond} to {act.quantity:,}"
+        case SetDate():
+            return f"Set the effective date to {act.effective}"
+        case SetSpread():
+            return f"Set the spread to {act.points} points"
+    return "Accepted the base despite its breaches"
+
+
+def hold_of(record: Source, held: Found[CloseHeld], as_of: int) -> Hold:
+    event = held.message
+    released = newest(
+        record, CloseReleased, subject=event.base, day=event.date, after=held.moment, as_of=as_of
+    )
+    ruling = None
+    if released:
+        prices = ", ".join(f"{bond} at {price}" for bond, price in released.message.prices.items())
+        what = f"Released, with {prices}" if prices else "Released"
+        ruling = Ruling(what=what, author=released.message.by, reason=released.message.reason)
+    return Hold(
+        date=event.date, session=event.session, reason=event.reason, entry=held.stamp, released=ruling
+    )
+
+
+def exit_rulings(record: Source, exits: Iterable[Found[ExitPriceStated]]) -> dict[str, Ruling]:
+    """By bond, the judgement that stated its last price."""
+    rulings = {}
+    for stated in exits:
+        act = Exclude(bond=stated.message.bond, exit_price_pct=stated.message.price_pct)
+        for approved in record.find(ReviewApproved, moment=stated.moment):
+            for judgement in _as_approved(record, approved).judgements:
+                if judgement.act == act:
+                    rulings[act.bond] = _ruling(judgement)
+    return rulings

@@ -1,0 +1,207 @@
+"""A day's tape as it stood for one publication.
+
+A session's price rests on the batches recorded before it closed, and on later ones only once an
+approved restatement has taken them in.
+"""
+
+import datetime as dt
+from bisect import bisect_right
+from collections.abc import Collection, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from kupon_audit.explain.models import TapeRow
+from kupon_audit.explain.source import Found, Source, newest
+from kupon_contracts.commands import RecordDeals, RecordPrices, RecordQuotes
+from kupon_contracts.events import (
+    RestatementApproved,
+    RestatementProposed,
+    SessionClosed,
+    SessionOpened,
+    TapeKind,
+    TapeRecorded,
+)
+from kupon_contracts.message import Message
+from kupon_contracts.sessions import DayKind, Session
+from kupon_contracts.tape import DailyPrices, Deals, price_pct
+from kupon_market.facade import BOND, Column, DayTape, QuoteKey
+from kupon_refdata.refdata import RefData
+
+
+class StandingTape:
+    """A day's rows, each with the batch that holds its standing version."""
+
+    def __init__(self, day: dt.date, batches: Iterable[Found[Message]] = (), cut: int | None = None) -> None:
+        self.day, self.rows = day, DayTape()
+        self.is_corrected = False
+        self._cut = cut
+        self._deals_after: list[int] = []
+        self._deal_batches: list[int] = []
+        self._batch_of: dict[object, int] = {}
+        for batch in batches:
+            self.add(batch)
+
+    def add(self, found: Found[Message]) -> list[int]:
+        """Returns the places of the batch's rows that were no repeats."""
+        command, deals = found.message, self.rows.deals
+        assert isinstance(command, RecordDeals | RecordQuotes | RecordPrices)
+        amendments, batch = deals.amendments, command.batch
+        news: list[int] = np.flatnonzero(self.rows.add(command).rows).tolist()
+        self.is_corrected |= self._is_late(found.moment)
+        if isinstance(batch, Deals):
+            self._deals_after.append(len(deals.numbers))
+            self._deal_batches.append(found.moment)
+        if not isinstance(batch, Deals) or deals.amendments > amendments:
+            self._batch_of.update((key_of(command, at), found.moment) for at in news)
+        return news
+
+    def deals_of(self, bond: str) -> Column:
+        """The places of the bond's deals, in order of arrival."""
+        return self._deals_by_bond.get(bond, np.zeros(0, dtype=np.int64))
+
+    @cached_property
+    def _deals_by_bond(self) -> dict[str, Column]:
+        deals = self.rows.deals
+        order = np.argsort(deals.columns[BOND], kind="stable")
+        edges = np.searchsorted(deals.columns[BOND][order], np.arange(1, len(deals.bonds)))
+        return dict(zip(deals.bonds, np.split(order, edges), strict=False))
+
+    @cached_property
+    def quotes_by_bond(self) -> dict[str, list[QuoteKey]]:
+        """Latest first."""
+        found: dict[str, list[QuoteKey]] = {}
+        for key in sorted(self.rows.quotes, reverse=True):
+            found.setdefault(key.bond, []).append(key)
+        return found
+
+    def deal_row(self, place: int, ignored: str | None = None) -> TapeRow:
+        deals = self.rows.deals
+        time, _, price, quantity, kind = deals.columns[:, place].tolist()
+        number, (session, terms) = deals.numbers[place], deals.classes[kind]
+        moment = self._batch_of.get(number) or self._deal_batches[bisect_right(self._deals_after, place)]
+        words = (
+            f"{session} session",
+            "order book" if terms.mode == "main" else terms.mode.replace("_ccp", " with the CCP"),
+            f"{terms.period} period" if terms.period != "continuous" else None,
+            terms.settlement,
+            "cancelled" if terms.cancelled else None,
+        )
+        return TapeRow(
+            kind="deal",
+            date=self.day,
+            time=_time(time),
+            deal=number,
+            price_pct=price_pct(price),
+            quantity=quantity,
+            terms=", ".join(filter(None, words)),
+            ignored=ignored,
+            position=f"commands:{moment}",
+            corrected=self._is_late(moment),
+        )
+
+    def quote_row(self, key: QuoteKey, ignored: str | None = None) -> TapeRow:
+        (bid, ask), moment = self.rows.quotes[key], self._batch_of[key]
+        return TapeRow(
+            kind="quote",
+            date=self.day,
+            time=_time(key.time_us),
+            price_pct=price_pct((bid + ask) // 2) if bid and ask else None,
+            bid_pct=price_pct(bid) if bid else None,
+            ask_pct=price_pct(ask) if ask else None,
+            terms=key.source or "no source named",
+            ignored=ignored,
+            position=f"commands:{moment}",
+            corrected=self._is_late(moment),
+        )
+
+    def daily_row(self, label: Session, bond: str, ignored: str | None = None) -> TapeRow:
+        (price, deals, _), moment = self.rows.prices[label][bond], self._batch_of[label, bond]
+        return TapeRow(
+            kind="daily",
+            date=self.day,
+            price_pct=price_pct(price) if price else None,
+            terms=f"{label} session" + (f", {deals} deals" if deals > 1 else ""),
+            ignored=ignored,
+            position=f"commands:{moment}",
+            corrected=self._is_late(moment),
+        )
+
+    def _is_late(self, moment: int) -> bool:
+        return self._cut is not None and moment > self._cut
+
+
+def key_of(
+    command: RecordDeals | RecordQuotes | RecordPrices, at: int
+) -> str | QuoteKey | tuple[Session, str]:
+    """What a batch's row is known by within its day."""
+    batch = command.batch
+    if isinstance(batch, Deals):
+        return batch.deal[at]
+    if isinstance(batch, DailyPrices):
+        return batch.session, batch.bonds[at]
+    return QuoteKey(batch.time_us[at], batch.bonds[batch.bond[at]], (batch.source or "").casefold())
+
+
+def _time(micros: int) -> dt.time:
+    return (dt.datetime.min + dt.timedelta(microseconds=micros)).time()
+
+
+class Day:
+    """One day's sessions and batches, as known at a moment."""
+
+    def __init__(
+        self, record: Source, date: dt.date, as_of: int, refdata: RefData, without: Collection[int] = ()
+    ) -> None:
+        self.date = date
+        self.opened = [found.message.session for found in record.find(SessionOpened, day=date, as_of=as_of)]
+        self._record, self._as_of, self._refdata, self._without = record, as_of, refdata, without
+        self._batches: dict[int, Found[Message]] = {}
+        self._recorded: dict[TapeKind, list[int]] = {}
+
+    @cached_property
+    def kind(self) -> DayKind:
+        """As the day was held, until a restatement takes a correction of the calendar in."""
+        held: DayKind = (
+            "weekend_session" if "weekend" in self.opened else "working" if self.opened else "closed"
+        )
+        if held == self._refdata.calendar.kind(self.date) or not self.restated_at:
+            return held
+        return self._record.refdata(self.restated_at).calendar.kind(self.date)
+
+    @cached_property
+    def restated_at(self) -> int:
+        """The last approval of a restatement that worked this day out again; 0 for none."""
+        month_ago = self.date - dt.timedelta(31)
+        begun = newest(self._record, SessionOpened, since=month_ago, until=self.date, as_of=self._as_of)
+        after = begun.moment if begun else 0
+        for approved in self._record.find(
+            RestatementApproved, after=after, as_of=self._as_of, newest_first=True
+        ):
+            name = approved.message.restatement
+            proposed = newest(self._record, RestatementProposed, subject=name, as_of=approved.moment)
+            if proposed and proposed.message.since <= self.date:
+                return approved.moment
+        return 0
+
+    def close(self, session: Session) -> Found[SessionClosed] | None:
+        return newest(self._record, SessionClosed, subject=session, day=self.date, as_of=self._as_of)
+
+    def recorded(self, kind: TapeKind) -> list[int]:
+        """The moments of the day's batches."""
+        if kind not in self._recorded:
+            found = self._record.find(TapeRecorded, subject=kind, day=self.date, as_of=self._as_of)
+            self._recorded[kind] = [each.moment for each in found]
+        return self._recorded[kind]
+
+    def tape(self, kinds: Iterable[TapeKind], cut: int) -> StandingTape:
+        """The batches up to a moment, and the later ones that were taken in."""
+        moments = sorted(moment for kind in kinds for moment in self.recorded(kind))
+        taken: set[int] = set()
+        if moments and moments[-1] > cut:
+            for approved in self._record.find(RestatementApproved, after=cut, as_of=self._as_of):
+                taken.update(approved.message.corrections)
+        standing = [m for m in moments if (m <= cut or m in taken) and m not in self._without]
+        unread = [moment for moment in standing if moment not in self._batches]
+        self._batches.update((found.moment, found) for found in self._record.commands(unread))
+        return StandingTape(self.date, map(self._batches.__getitem__, standing), cut)

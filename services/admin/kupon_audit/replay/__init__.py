@@ -1,0 +1,56 @@
+"""Works everything out again from the commands, through the same cores, and holds it against the log."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from kupon_audit.log_view import LogView, StoreReader
+from kupon_audit.replay import plan, pool
+from kupon_audit.replay.differences import Difference
+from kupon_audit.replay.turn_range import Tally
+from kupon_log.store import Store
+from kupon_log.writers import STAGES, stage_of
+
+_BYTES_WORTH_PROCESSES = 16 * 2**20
+_KINDS = ("recalculation", "event", "failure", "snapshot", "cache")
+"""Within one moment, in the order in which one causes another."""
+
+
+@dataclass(frozen=True)
+class Replayed:
+    through: int
+    tally: Tally
+    difference: Difference | None
+    """The first."""
+
+
+def replay(
+    store: Store,
+    *,
+    since: dt.date | None = None,
+    until: dt.date | None = None,
+    index: str | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Replayed:
+    """All of the log, or the values of some days. Only the latter sets out from a snapshot unchecked."""
+    record = LogView(StoreReader(store), store.log.settled())
+    store.wait(record.moment)
+    if workers is None:
+        log_heads = store.log.log_heads()
+        is_heavy = log_heads.archived_through or log_heads.hot_bytes > _BYTES_WORTH_PROCESSES
+        workers = pool.usable_cores() if is_heavy and not (since and since == until) else 1
+    if since or until or index:
+        jobs = plan.part(store, record, since, until, index)
+    else:
+        jobs = plan.whole(store, record, workers) if record.moment else []
+    tally, differences = Tally(), []
+    for outcome in pool.perform_all(store, jobs, workers, progress):
+        tally.add(outcome.tally)
+        differences += [outcome.difference] if outcome.difference else []
+    return Replayed(record.moment, tally, min(differences, key=_in_order, default=None))
+
+
+def _in_order(difference: Difference) -> tuple[int, int, int]:
+    stage = stage_of(difference.position.partition(":")[0].partition("/")[0])
+    return difference.moment, _KINDS.index(difference.kind), STAGES.index(stage)

@@ -1,0 +1,73 @@
+"""A correction's rows in words, each before and after."""
+
+import datetime as dt
+from collections.abc import Iterator
+
+from kupon_audit.log_view import LogView
+from kupon_audit.restate.corrections import Correction
+from kupon_audit.restate.row_changes import Change, Fields, change, fact_change
+from kupon_audit.restate.tape import tape_commands
+from kupon_contracts.events import TapeRecorded
+from kupon_contracts.tape import Batch, DailyPrices, Deals, Quotes, price_pct
+from kupon_market.facade import DayTape, QuoteKey
+
+
+def amendments(record: LogView, correction: Correction) -> Iterator[Change]:
+    """Lazily, as a late file can have many rows."""
+    yield from map(fact_change, correction.facts)
+    if correction.tape:
+        rows = correction.tape[0]
+        recorded = record.as_of(correction.moment).find(TapeRecorded, subject=rows.kind, day=rows.date)
+        *earlier, command = tape_commands(record, recorded)
+        before, after = DayTape(earlier), DayTape([*earlier, command])
+        old_rows, new_rows = _standing(before, command.batch), _standing(after, command.batch)
+        for (subject, old), (_, new) in zip(old_rows, new_rows, strict=True):
+            # A feed's batch may hold the open session's ordinary rows beside an amendment.
+            if new and old != new and (old or any(part.session_closed for part in correction.tape)):
+                yield change(subject, old, new)
+
+
+def _standing(tape: DayTape, batch: Batch) -> Iterator[tuple[str, Fields | None]]:
+    """What the tape has for each row of the batch."""
+    match batch:
+        case Deals():
+            places = {number: place for place, number in enumerate(tape.deals.numbers)}
+            for number, bond in zip(batch.deal, batch.bond, strict=True):
+                deal = _deal(tape, places[number]) if number in places else None
+                yield f"deal {number} of {batch.date} in {batch.bonds[bond]}", deal
+        case Quotes():
+            for time_us, bond in zip(batch.time_us, batch.bond, strict=True):
+                sides = tape.quotes.get(QuoteKey(time_us, batch.bonds[bond], (batch.source or "").casefold()))
+                quote: Fields | None = {"bid": _price(sides[0]), "ask": _price(sides[1])} if sides else None
+                yield f"quote of {batch.date} {time_of(time_us)} for {batch.bonds[bond]}", quote
+        case DailyPrices():
+            standing = tape.prices.get(batch.session, {})
+            for code in batch.bonds:
+                row = standing.get(code)
+                yield f"{batch.session} price of {batch.date} for {code}", _daily(*row) if row else None
+
+
+def _deal(tape: DayTape, place: int) -> Fields:
+    time_us, bond, price, quantity, kind = tape.deals.columns[:, place].tolist()
+    session, terms = tape.deals.classes[kind]
+    return {
+        "price": price_pct(price),
+        "quantity": quantity,
+        "time": time_of(time_us),
+        "bond": tape.deals.bonds[bond],
+        "session": session,
+        **dict(terms),
+    }
+
+
+def _daily(price_e8: int, deals: int, turnover_cents: int) -> Fields:
+    turnover = f"{turnover_cents // 100}.{turnover_cents % 100:02}" if turnover_cents else None
+    return {"price": _price(price_e8), "deals": deals if deals >= 0 else None, "turnover": turnover}
+
+
+def _price(price_e8: int) -> object:
+    return price_pct(price_e8) if price_e8 else None
+
+
+def time_of(time_us: int) -> dt.time:
+    return (dt.datetime.min + dt.timedelta(microseconds=time_us)).time()

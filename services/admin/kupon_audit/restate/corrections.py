@@ -1,0 +1,101 @@
+"""Every correction in the log, and how far it has come."""
+
+import datetime as dt
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from kupon_audit.log_view import Filed, LogView
+from kupon_contracts.events import (
+    FactCorrection,
+    FactsCorrected,
+    RestatementApproved,
+    RestatementDeclined,
+    RestatementProposed,
+    TapeCorrected,
+    ValuesTouched,
+)
+from kupon_contracts.message import Event
+from kupon_contracts.sessions import HOURS, closes_at
+
+CorrectionState = Literal["awaiting", "proposed", "declined", "restated", "absorbed"]
+"""`absorbed`: it came while its session was open, before any value that it could touch."""
+
+
+@dataclass(frozen=True)
+class Correction:
+    """One command's corrections. With neither facts nor tape, a decision left published values behind."""
+
+    moment: int
+    author: str
+    recorded: dt.datetime
+    reason: str
+    facts: tuple[FactCorrection, ...]
+    tape: tuple[TapeCorrected, ...]
+    touched: tuple[ValuesTouched, ...]
+    state: CorrectionState
+    restatement: str | None
+
+    @property
+    def since(self) -> dt.date:
+        """The first day that it can affect."""
+        days = [*(fact.since or dt.date.min for fact in self.facts), *(rows.date for rows in self.tape)]
+        return min(days or [touch.since for touch in self.touched])
+
+    @property
+    def is_open(self) -> bool:
+        """A declined correction stays open: its facts stand, so any later recalculation has them."""
+        return self.state not in ("restated", "absorbed")
+
+    def is_ripe(self, clock: dt.datetime) -> bool:
+        """Intraday values are restated by whole days, so a session that is open has to close first."""
+        if self.tape:
+            return all(closes_at(rows.date, rows.session) <= clock for rows in self.tape)
+        opens, closes = HOURS["main"]
+        return self.since < clock.date() or not opens <= clock.time() < closes
+
+
+class _Ruling(NamedTuple):
+    state: CorrectionState
+    restatement: str | None
+
+
+def corrections(record: LogView) -> list[Correction]:
+    """Oldest first."""
+    rows = record.find(FactsCorrected, TapeCorrected, ValuesTouched)
+    turns: dict[int, list[tuple[Filed, Event]]] = defaultdict(list)
+    for row, event in zip(rows, record.load(Event, rows), strict=True):
+        turns[row.moment].append((row, event))
+    rulings = _rulings(record)
+    approvals = {row.moment: row.subject for row in record.find(RestatementApproved)}
+    return [_correction(turn, rulings.get(moment), approvals.get(moment)) for moment, turn in turns.items()]
+
+
+def _correction(turn: list[tuple[Filed, Event]], ruling: _Ruling | None, approved: str | None) -> Correction:
+    row, events = turn[0][0], [event for _, event in turn]
+    facts = tuple(fact for event in events if isinstance(event, FactsCorrected) for fact in event.corrections)
+    tape = tuple(event for event in events if isinstance(event, TapeCorrected))
+    touched = tuple(event for event in events if isinstance(event, ValuesTouched))
+    consequence = (
+        f"the open session's values chained from a close that {approved} restated"
+        if approved
+        else "a base took effect after its first day"
+    )
+    absorbed = not (facts or touched or any(rows.session_closed for rows in tape))
+    ruling = ruling or _Ruling("absorbed" if absorbed else "awaiting", None)
+    reason = next((e.reason for e in events if isinstance(e, FactsCorrected | TapeCorrected)), consequence)
+    return Correction(row.moment, row.actor, row.recorded, reason, facts, tape, touched, *ruling)
+
+
+def _rulings(record: LogView) -> dict[int, _Ruling]:
+    """By the moment of the correction."""
+    found: dict[int, _Ruling] = {}
+    rows = record.find(RestatementApproved, RestatementDeclined)
+    for event in record.load(Event, rows):
+        assert isinstance(event, RestatementApproved | RestatementDeclined)
+        state: CorrectionState = "restated" if isinstance(event, RestatementApproved) else "declined"
+        found |= dict.fromkeys(event.corrections, _Ruling(state, event.restatement))
+    if proposed := record.last(RestatementProposed, after=rows[-1].moment if rows else None):
+        (proposal,) = record.load(RestatementProposed, [proposed])
+        found |= dict.fromkeys(proposal.corrections, _Ruling("proposed", proposal.restatement))
+    return found

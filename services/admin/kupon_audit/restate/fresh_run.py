@@ -1,0 +1,111 @@
+"""A fresh run over the corrected data, under the bases that were in force."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+from kupon_audit.log_view import LogView
+from kupon_audit.restate.bases import Bases, Succession
+from kupon_audit.restate.start import Start
+from kupon_audit.restate.tape import AUDIT, from_the_beginning, run_market
+from kupon_base.facade import CORE as BASE
+from kupon_contracts.definition import Definition
+from kupon_contracts.events import (
+    BaseTookEffect,
+    CloseReleased,
+    ExitPriceStated,
+    FactCorrection,
+    FactsRecorded,
+    SessionClosed,
+    SessionOpened,
+)
+from kupon_contracts.message import Event, Message
+from kupon_index.facade import CORE as INDEX
+from kupon_index.facade import Chain, IndexState, core_for_families
+from kupon_market.facade import CORE as MARKET
+from kupon_refdata.refdata import RefData
+
+
+class FreshRun:
+    """The states of a past moment, given today's book. Only `families` get values; all get prices."""
+
+    def __init__(
+        self,
+        record: LogView,
+        start: Start,
+        refdata: RefData,
+        families: Collection[str],
+        corrected: Sequence[FactCorrection] = (),
+    ) -> None:
+        self._record = record
+        self._core = core_for_families(only=frozenset(families))
+        (first,) = record.find(SessionOpened, limit=1)
+        assert first.day
+        self.index = record.state(INDEX, start.moment)
+        # A family that was added later has no prices there, and a carried price can be of any age.
+        if not self.index.chains.keys() >= set(families):
+            start, self.index = Start(dt.date.min, 0), IndexState()
+        self.market = replace(
+            record.state(MARKET, start.moment), refdata=with_instants_only_for(refdata, families)
+        )
+        if self.market.clock is None:
+            from_the_beginning(record, self.market, first.day)
+        assert self.market.clock
+        self.start = start._replace(since=max(start.since, self.market.clock.date()))
+
+        chains = {family: self.index.chains.get(family, Chain()) for family in sorted(refdata.editions)}
+        own = {family: chain for family, chain in chains.items() if family in families}
+        self.index = replace(self.index, refdata=refdata, first_day=first.day, chains=own)
+        # With no opening and no start in reach every base is dormant, and a chain only follows prices.
+        self.unaffected = IndexState(
+            refdata=replace(refdata, openings={}),
+            first_day=dt.date.max,
+            chains={family: chain for family, chain in chains.items() if family not in families},
+        )
+
+        history = replace(record.state(BASE, start.moment), refdata=refdata, coming={})
+        self.bases = Bases(record, start.moment, history, corrected)
+        self._recall_decisions(families)
+
+    def until(self, time: dt.datetime) -> Iterator[Message | Succession]:
+        """Yields sessions, changes of base and the index's events. A session comes once it has been taken."""
+        for message in run_market(self._record, self.market, self.start.moment, time):
+            if type(message) in self._core.reads:
+                yield from self._core.step(self.index, message, AUDIT)
+            if isinstance(message, SessionOpened | SessionClosed):
+                self._core.recall(self.unaffected, [message], AUDIT)
+                BASE.recall(self.bases.state, [message], AUDIT)
+                if isinstance(message, SessionOpened) and message.session == "morning":
+                    yield from self._change_bases(message.date)
+                yield message
+        # A coupon that became known today frees a held close at once, not at the next one.
+        yield from self._core.step(self.index, FactsRecorded(facts=()), AUDIT)
+
+    def _change_bases(self, day: dt.date) -> Iterator[Succession]:
+        for succession in self.bases.at_opening(day):
+            self._core.recall(self.index, [BaseTookEffect(base=succession.base)], AUDIT)
+            yield succession
+
+    def _recall_decisions(self, families: Collection[str]) -> None:
+        """Each names its day, so all can be told at the start."""
+        rows = self._record.find(ExitPriceStated, CloseReleased, after=self.start.moment)
+        for event in self._record.load(Event, rows):
+            assert isinstance(event, ExitPriceStated | CloseReleased)
+            BASE.recall(self.bases.state, [event], AUDIT)
+            if event.family in families:
+                self._core.recall(self.index, [event], AUDIT)
+
+
+def with_instants_only_for(refdata: RefData, families: Collection[str]) -> RefData:
+    """Closing prices do not depend on the intraday instants, which are most of market data's work."""
+
+    def at_the_close(definition: Definition) -> Definition:
+        publication = definition.publication.model_copy(update={"every_seconds": None})
+        return definition.model_copy(update={"publication": publication})
+
+    editions = {
+        family: [e.model_copy(update={"definition": at_the_close(e.definition)}) for e in recorded]
+        for family, recorded in refdata.editions.items()
+        if family not in families
+    }
+    return replace(refdata, editions=refdata.editions | editions)

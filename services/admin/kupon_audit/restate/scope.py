@@ -1,0 +1,94 @@
+"""What corrections can reach. Whatever lies outside it is not calculated again."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from kupon_audit.log_view import LogView
+from kupon_audit.restate.corrections import Correction
+from kupon_audit.restate.tape import tape_commands
+from kupon_contracts.events import FactCorrection, TapeKind, TapeRecorded
+from kupon_contracts.facts import (
+    Bond,
+    CalendarDay,
+    Issuer,
+)
+from kupon_contracts.rules import QuoteMiddle
+from kupon_index.facade import IndexState
+from kupon_market.facade import DayTape
+from kupon_refdata.impact import impact_of
+
+_LABELS = {"name", "isin"}
+
+
+@dataclass
+class Scope:
+    """A bond's price and payments depend on no other bond's rows, so they reach only bases that held it.
+
+    The index's own `ValuesTouched` is not enough: a bond may join a base after its price was corrected.
+    """
+
+    since: dt.date
+    """The first day on which any price, review or value can differ."""
+    bases: dict[str, dt.date] = field(default_factory=dict)
+    """Each base whose values can differ, and from when."""
+    facts: list[FactCorrection] = field(default_factory=list)
+    """Those that any rule reads."""
+    bonds: set[str] = field(default_factory=set)
+    """Those that a review could see differently."""
+
+    def add(self, base: str, since: dt.date) -> None:
+        self.bases[base] = min(since, self.bases.get(base, since))
+
+
+def scope_of(record: LogView, corrections: Sequence[Correction], live: IndexState) -> Scope:
+    scope = Scope(live.today or dt.date.max)
+    for correction in corrections:
+        scope.facts += (fact for fact in correction.facts if not _only_renames(fact))
+        for touch in () if correction.facts or correction.tape else correction.touched:
+            scope.add(touch.base, touch.since)
+    refdata = live.refdata
+    editions = [edition for recorded in refdata.editions.values() for edition in recorded]
+    for fact in scope.facts:
+        since, impact = fact.since or dt.date.min, impact_of(fact.fact, refdata)
+        scope.since = min(scope.since, since)
+        scope.bonds.update(impact.screened, impact_of(fact.supersedes or fact.fact, refdata).screened)
+        bases = set(impact.bases)
+        if isinstance(fact.fact, CalendarDay):  # It concerns every base, but starts none that is dormant.
+            bases &= {b for e in editions for b in refdata.start_dates(e.definition, live.first_day or since)}
+        for base in bases.union(b for b in live.members if live.held_since(b, impact.valued, since)):
+            scope.add(base, since)
+    for (day, kind), bonds in _corrected_tape(record, corrections).items():
+        scope.since = min(scope.since, day)
+        scope.bonds |= bonds
+        for base in (base for base in live.members if live.held_since(base, bonds, day)):
+            rules = (edition.definition.prices for edition in refdata.editions[refdata.bases()[base]])
+            if any(isinstance(rule, QuoteMiddle) == (kind == "quotes") for rule in rules):
+                scope.add(base, day)
+    scope.since = min([scope.since, *scope.bases.values()])
+    return scope
+
+
+def _only_renames(correction: FactCorrection) -> bool:
+    new, old = correction.fact, correction.supersedes
+    if old is None or not isinstance(new, Bond | Issuer):
+        return False
+    return new.model_dump(exclude=_LABELS) == old.model_dump(exclude=_LABELS)
+
+
+def _corrected_tape(
+    record: LogView, corrections: Sequence[Correction]
+) -> dict[tuple[dt.date, TapeKind], set[str]]:
+    """The bonds by day and kind, with those that an amended deal named before."""
+    found: dict[tuple[dt.date, TapeKind], set[str]] = defaultdict(set)
+    moments = {correction.moment for correction in corrections}
+    for rows in (rows for correction in corrections for rows in correction.tape):
+        found[rows.date, rows.kind].update(rows.bonds)
+    for (day, kind), bonds in found.items():
+        recorded = record.find(TapeRecorded, subject=kind, day=day) if kind == "deals" else ()
+        tape = DayTape()
+        for row, command in zip(recorded, tape_commands(record, recorded), strict=True):
+            amended = tape.add(command).amended
+            bonds.update(bond for bond, _ in amended if row.moment in moments)
+    return found

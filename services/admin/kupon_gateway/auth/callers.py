@@ -1,0 +1,123 @@
+"""Who is calling: the holder of a token, or of the console's cookie."""
+
+import secrets
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import anyio
+import structlog
+from starlette.requests import Request
+from starlette.responses import Response
+
+from kupon_app.operation import Role
+from kupon_gateway.auth.credentials import token_hash
+from kupon_gateway.auth.rate_limiter import RateLimiter
+from kupon_gateway.auth.user_names import person
+from kupon_gateway.auth.users import Users
+from kupon_gateway.problems import HttpError
+
+IDLE_SECONDS = 2 * 3600
+LIFE_SECONDS = 18 * 3600
+_MOST_FOR_A_USER = 20
+
+
+@dataclass(frozen=True)
+class Caller:
+    name: str
+    roles: frozenset[Role]
+    csrf: str = field(default="", repr=False)
+    """Empty for a token, which no browser sends by itself."""
+
+    def may(self, roles: Iterable[Role]) -> bool:
+        return not self.roles.isdisjoint(roles)
+
+    def require(self, roles: Iterable[Role]) -> None:
+        if not self.may(roles):
+            raise HttpError(
+                403, f"{self.name} may not do this. It takes the role {' or '.join(sorted(roles))}."
+            )
+
+
+@dataclass
+class _Session:
+    name: str
+    password: str | None
+    """The hash at signing in: a new password ends the session."""
+    csrf: str
+    began: float
+    seen: float
+
+
+class Sessions:
+    """Held in memory, so a restart signs everybody out. Used on the event loop only."""
+
+    def __init__(self, users: Users, clock: Callable[[], float] = time.monotonic) -> None:
+        self._users, self._clock = users, clock
+        self._open: dict[str, _Session] = {}
+        self._hashing = anyio.CapacityLimiter(1)
+        # The tightest is on the pair, so that a stranger cannot easily lock a user out.
+        self._pairs = RateLimiter(1 / 60, 5, clock)
+        self._addresses = RateLimiter(1 / 10, 30, clock)
+        self._names = RateLimiter(1 / 30, 30, clock)
+
+    def caller(self, request: Request) -> Caller | None:
+        if (header := request.headers.get("authorization")) is not None:
+            scheme, _, token = header.partition(" ")
+            user = self._users.with_token(token.strip()) if scheme.lower() == "bearer" else None
+            return Caller(user.name, frozenset(user.roles)) if user else None
+        key = _key(request)
+        if (session := self._open.get(key)) is None:
+            return None
+        user, now = self._users.named(session.name), self._clock()
+        over = now - session.seen > IDLE_SECONDS or now - session.began > LIFE_SECONDS
+        if over or user is None or user.password != session.password:
+            del self._open[key]
+            return None
+        session.seen = now
+        return Caller(user.name, frozenset(user.roles), session.csrf)
+
+    async def sign_in(self, request: Request, response: Response, name: str, password: str) -> Caller:
+        name, address = name.strip()[:100], address_of(request)
+        who = person(name)
+        attempts = ((self._pairs, (address, who)), (self._addresses, address), (self._names, who))
+        for rate_limiter, key in attempts:
+            if wait := rate_limiter.take(key):
+                message = "There were too many attempts to sign in. Wait a minute."
+                raise HttpError(429, message, retry_after=wait)
+        user = await anyio.to_thread.run_sync(
+            self._users.with_password, name, password, limiter=self._hashing
+        )
+        if user is None:
+            # Not the name: people type their password there.
+            structlog.get_logger().warning("sign-in refused", address=address)
+            raise HttpError(401, "The name or the password is wrong.")
+        for rate_limiter, key in attempts:
+            rate_limiter.give_back(key)
+        self._open.pop(_key(request), None)
+        theirs = [key for key, session in self._open.items() if session.name == user.name]
+        if len(theirs) >= _MOST_FOR_A_USER:
+            del self._open[theirs[0]]
+        cookie, csrf, now = secrets.token_urlsafe(32), secrets.token_urlsafe(32), self._clock()
+        self._open[token_hash(cookie)] = _Session(user.name, user.password, csrf, now, now)
+        secure = request.url.scheme == "https"
+        response.set_cookie(_cookie_name(request), cookie, httponly=True, samesite="lax", secure=secure)
+        structlog.get_logger().info("signed in", user=user.name, address=address)
+        return Caller(user.name, frozenset(user.roles), csrf)
+
+    def sign_out(self, request: Request, response: Response) -> None:
+        self._open.pop(_key(request), None)
+        response.delete_cookie(_cookie_name(request), secure=request.url.scheme == "https")
+
+
+def address_of(request: Request) -> str:
+    return request.client.host if request.client else ""
+
+
+def _cookie_name(request: Request) -> str:
+    """Browsers share a host's cookies among its ports, and one machine may serve two platforms."""
+    return f"kupon_session_{request.url.port}" if request.url.port else "kupon_session"
+
+
+def _key(request: Request) -> str:
+    return token_hash(request.cookies.get(_cookie_name(request), ""))

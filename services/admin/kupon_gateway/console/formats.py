@@ -1,0 +1,95 @@
+"""How numbers, times and names read on a page. What is absent reads as a dash."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+from decimal import ROUND_HALF_UP, Decimal
+from typing import Any
+
+from markupsafe import Markup, escape
+
+from kupon_app.as_of import moscow_time
+from kupon_contracts.core import EXACT
+
+_ABSENT = "–"
+_MINUS = "−"
+_MINUTE, _HOUR, _DAY = 60, 3600, 86_400
+
+
+def number(value: Decimal | int | None, places: int | None = None) -> str:
+    """With all of its digits, unless `places` is given."""
+    if value is None:
+        return _ABSENT
+    exact = Decimal(value)
+    if places is not None:
+        exact = exact.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP, EXACT)
+    return f"{_MINUS if exact < 0 else ''}{exact.copy_abs():,f}"
+
+
+def signed(value: Decimal | int | None, places: int | None = None) -> str:
+    text = number(value, places)
+    return f"+{text}" if value and value > 0 and text.strip("0.") else text
+
+
+def price(value: Decimal | None) -> str:
+    """At least two decimals, and no more than it has."""
+    if value is None:
+        return _ABSENT
+    return number(value, max(2, len(f"{value:f}".partition(".")[2].rstrip("0"))))
+
+
+def percent_change(value: Decimal | None, before: Decimal | None) -> Decimal | None:
+    return 100 * (value - before) / before if value is not None and before else None
+
+
+def minute(time: dt.datetime | None) -> str:
+    return f"{moscow_time(time) if time.tzinfo else time:%Y-%m-%d %H:%M}" if time else _ABSENT
+
+
+def second(time: dt.datetime | None) -> str:
+    return f"{minute(time)}:{time:%S}" if time else _ABSENT
+
+
+def time_left(due: dt.datetime, now: dt.datetime) -> str:
+    seconds = int(abs((due - now).total_seconds()))
+    if seconds >= 2 * _DAY:
+        span = f"{seconds // _DAY} days"
+    else:
+        span = f"{seconds // _HOUR} h" if seconds >= 2 * _HOUR else f"{seconds // _MINUTE} min"
+    return f"in {span}" if due >= now else f"{span} overdue"
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def sentence(text: str) -> str:
+    """Unlike `capitalize`, it leaves the codes in the text alone."""
+    return text[:1].upper() + text[1:]
+
+
+def commands(text: str) -> Markup:
+    """Messages are shared with the terminal, where a command stands in backticks."""
+    return Markup(re.sub(r"`(kupon [^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    shown.__name__: shown
+    for shown in (
+        number,
+        signed,
+        price,
+        percent_change,
+        minute,
+        second,
+        time_left,
+        counted,
+        words,
+        sentence,
+        commands,
+    )
+}

@@ -1,0 +1,137 @@
+"""One request to the console: asking operations as the caller, and answering with a page."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from importlib.metadata import version
+from typing import Any, Generic, NamedTuple, TypeVar
+from urllib.parse import quote, urlencode
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from pydantic import ValidationError
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from kupon_app.errors import AppError
+from kupon_app.operation import Answer, Operation, Paged
+from kupon_app.ops.outline import Outline, outline
+from kupon_app.registry import operations
+from kupon_audit.explain import wording
+from kupon_gateway.auth.guard import caller_of
+from kupon_gateway.console import assets, charts
+from kupon_gateway.console.formats import FILTERS
+from kupon_gateway.gateway import gateway_of
+from kupon_gateway.live.time_source import WallTime
+from kupon_gateway.problems import Problem, problem_of
+
+ROWS = 50
+T = TypeVar("T")
+
+
+class Excerpt(NamedTuple, Generic[T]):
+    """Some rows out of many. A template takes it as it takes an operation's page."""
+
+    rows: Sequence[T]
+    total: int
+    offset: int
+
+
+def link(path: str, /, *steps: object, **query: object) -> str:
+    """The steps and the query may be users' text. An empty value is left out."""
+    return "/".join([path, *(quote(str(step), safe="") for step in steps)]) + _query(query)
+
+
+def _query(fields: Mapping[str, object]) -> str:
+    given = urlencode({key: value for key, value in fields.items() if value not in (None, "")})
+    return f"?{given}" if given else ""
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader(__package__),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+    finalize=lambda value: "" if value is None else value,
+)
+_TEMPLATES.filters |= FILTERS
+_TEMPLATES.globals |= {
+    "asset": assets.address,
+    "link": link,
+    "say": wording,
+    "sparkline": charts.sparkline,
+    "version": version("kupon"),
+    "ROWS": ROWS,
+}
+
+
+class PageContext:
+    def __init__(self, request: Request) -> None:
+        self.request, self.gateway = request, gateway_of(request)
+        self.query = {key: value.strip() for key, value in request.query_params.items() if value.strip()}
+        self.by_htmx = "hx-request" in request.headers
+        self._outline: Outline | None = None
+
+    async def ask(self, operation: Operation[Any, Answer], /, **fields: object) -> Answer:
+        request = operation.request.model_validate(fields)
+        return await self.gateway.perform(operation, request, caller_of(self.request))
+
+    async def attempt(self, operation: Operation[Any, Answer], /, **fields: object) -> Answer | Problem:
+        """For a page that keeps its form in view when the answer is no."""
+        try:
+            return await self.ask(operation, **fields)
+        except (AppError, ValidationError) as error:
+            return problem_of(error)
+
+    async def outline(self) -> Outline:
+        self._outline = self._outline or await self.ask(outline)
+        return self._outline
+
+    def given(self, *names: str) -> dict[str, str]:
+        return {name: self.query[name] for name in names if name in self.query}
+
+    def paging(self, rows: int = ROWS) -> dict[str, int]:
+        return {"limit": rows, "offset": Paged.model_validate(self.given("offset")).offset}
+
+    def excerpt(self, rows: Sequence[T]) -> Excerpt[T]:
+        offset = self.paging()["offset"]
+        return Excerpt(rows[offset : offset + ROWS], len(rows), offset)
+
+    def finds(self, *texts: str | None) -> bool:
+        """Whether the search box's text, if there is any, stands in one of these."""
+        sought = self.query.get("q", "").casefold()
+        return any(sought in text.casefold() for text in texts if text)
+
+    async def form(self) -> dict[str, str]:
+        """The fields that were filled in."""
+        fields = (await self.request.form()).items()
+        return {k: v.strip() for k, v in fields if isinstance(v, str) and v.strip() and k != "csrf"}
+
+    async def show(self, template: str, status: int = 200, /, **context: object) -> Response:
+        page = partial(self.page, template, status, outline=await self.outline(), **context)
+        return await self.gateway.queries.run(page)
+
+    def page(self, template: str, status: int = 200, /, **context: object) -> Response:
+        """Asks nothing of the log, so it can still tell that the log is away."""
+        shared = {
+            "user": getattr(self.request.state, "caller", None),
+            "outline": None,
+            "now": self.gateway.now(),
+            "live": self.gateway.live.standing,
+            "simulated": not isinstance(self.gateway.live.time, WallTime),
+            "path": self.request.scope["path"],
+            "query": self.query,
+            "here": self._here,
+            "operations": operations(),
+        }
+        return HTMLResponse(_TEMPLATES.get_template(template).render(shared | context), status)
+
+    def go(self, address: str) -> Response:
+        if self.by_htmx:
+            return Response(status_code=204, headers={"HX-Redirect": address})
+        return RedirectResponse(address, 303)
+
+    def _here(self, **changes: object) -> str:
+        """This page's address with other parameters. Any change leads back to the first rows."""
+        kept: dict[str, object] = {k: v for k, v in self.query.items() if k not in ("offset", "done")}
+        return quote(self.request.scope["path"]) + _query(kept | changes)

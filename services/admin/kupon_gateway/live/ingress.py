@@ -1,0 +1,127 @@
+"""The one place where the feed and the clock write, so that neither acts on a stale view of the other."""
+
+import datetime as dt
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from kupon_app.app import PLATFORM, App
+from kupon_app.ingest.ingress import TapeIngress
+from kupon_contracts.commands import AdvanceClock
+from kupon_contracts.message import Command
+from kupon_contracts.sessions import SESSIONS_OF, closes_at, session_for
+from kupon_contracts.tape import Batch, Quotes
+from kupon_gateway.live.follower import Follower
+from kupon_gateway.live.refusals import Refusals
+from kupon_gateway.live.rows import Refused
+from kupon_gateway.live.time_source import TimeSource
+from kupon_log.errors import KeyReusedError, MovedOnError
+from kupon_market.facade import command_for, rows_of
+from kupon_refdata.refdata import RefData
+
+
+class View(NamedTuple):
+    moment: int
+    refdata: RefData
+    clock: dt.datetime | None
+
+
+class LiveIngress:
+    def __init__(self, app: App, time_source: TimeSource) -> None:
+        self._app, self._time = app, time_source
+        self._follower: Follower | None = None
+        self._lock = threading.RLock()
+        self.refusals = Refusals()
+        self.rows: Counter[str] = Counter()
+        """Taken, by source."""
+        self.backlog_heard = time.monotonic()
+        """When rows last came for a session whose time is up and which the log has yet to close."""
+
+    def view(self) -> View:
+        with self._lock:
+            follower = self._current()
+            return View(follower.moment, follower.refdata, follower.clock)
+
+    def record(self, actor: str, batches: Sequence[Batch], key: str | None) -> int:
+        """Returns a moment by which all the rows are in the log."""
+        over: list[Batch] = []
+
+        def current(follower: Follower) -> list[Command]:
+            over[:] = (batch for batch in batches if _day_is_over(follower, batch.date))
+            return [command_for(batch) for batch in batches if not _day_is_over(follower, batch.date)]
+
+        with self._lock:
+            moment, fresh = self._submit(current, actor, key)
+            if fresh:
+                self.rows[actor] += sum(map(rows_of, batches)) - sum(map(rows_of, over))
+            for batch in batches:
+                self._notice(batch)
+        # Market data no longer has those days' tape, and would take a repeat for a correction.
+        return self.record_the_news(actor, over) if over else moment
+
+    def record_the_news(self, actor: str, batches: Sequence[Batch]) -> int:
+        """Slower: it reads each day's tape."""
+        ingress = TapeIngress(self._app.acting(actor))
+        return ingress.record(batches) or ingress.seen
+
+    def report(self, actor: str, refused: Sequence[Refused], key: str | None) -> None:
+        if not refused:
+            return
+        reports = self.refusals.reports(actor, refused)
+        with suppress(KeyReusedError):
+            if self._submit(lambda _: reports, actor, key and f"refusals/{key}")[1] or not reports:
+                self.refusals.count(actor, refused, len(reports))
+
+    def report_the_rest(self, *, all_of_them: bool = False) -> None:
+        if summaries := self.refusals.summaries(all_of_them=all_of_them):
+            self._submit(lambda _: summaries, PLATFORM)
+
+    def advance(self, actor: str, to: dt.datetime, *, live: bool) -> None:
+        """Unless the clock is there already: a second gateway keeps the same time."""
+
+        def needed(follower: Follower) -> list[Command]:
+            return [AdvanceClock(to=to, live=live)] if (follower.clock or dt.datetime.min) < to else []
+
+        self._submit(needed, actor)
+
+    def _submit(
+        self, decide: Callable[[Follower], Sequence[Command]], actor: str, key: str | None = None
+    ) -> tuple[int, bool]:
+        """The last command's moment, and whether this call recorded it."""
+        with self._lock:
+            while True:
+                follower = self._current()
+                if not (commands := decide(follower)):
+                    return follower.moment, False
+                if follower.moment == 0:
+                    self._app.begin()  # No sooner: an empty log may be waiting for a backup.
+                    continue
+                with suppress(MovedOnError):
+                    moment = self._app.store.submit(commands, actor, key=key, expect=follower.moment)
+                    if fresh := moment == follower.moment + len(commands):
+                        follower.recorded(list(commands))
+                    return moment, fresh
+
+    def _current(self) -> Follower:
+        if self._follower is None or (self._follower.moment == 0 and self._app.store.log.last()):
+            self._follower = Follower(self._app.store)
+        if batch := self._follower.refresh():
+            self._notice(batch)
+        return self._follower
+
+    def _notice(self, batch: Batch) -> None:
+        assert self._follower
+        label = "main" if isinstance(batch, Quotes) else batch.session
+        closes = closes_at(
+            batch.date, session_for(self._follower.refdata.calendar.kind(batch.date), label) or label
+        )
+        if (self._follower.clock or dt.datetime.min) < closes <= self._time.now():
+            self.backlog_heard = time.monotonic()
+
+
+def _day_is_over(follower: Follower, day: dt.date) -> bool:
+    sessions = SESSIONS_OF[follower.refdata.calendar.kind(day)] or ("evening",)
+    return follower.clock is not None and closes_at(day, sessions[-1]) <= follower.clock

@@ -1,0 +1,100 @@
+"""Finds the tables in rows of cells, under titles and among empty rows. CSV and workbooks share it."""
+
+import re
+from collections.abc import Iterator
+
+from kupon_intake import recognition
+from kupon_intake.cells import trimmed
+from kupon_intake.formats.source import CHUNK_ROWS, Chunk, Source
+from kupon_intake.layout import Match
+from kupon_intake.problems import quoted
+
+TITLE_ROWS = 30
+_BLOCK_NAME = re.compile(r"[a-z][a-z_]*(\.[a-z]+)?")
+
+
+class Grid:
+    """Is fed rows one by one, and gives chunks as they fill."""
+
+    def __init__(self, source: Source, sheet: str | None = None) -> None:
+        self._source = source
+        self._sheet = self.block = sheet
+        self.match: Match | None = None
+        self._seeking = True
+        self._after_gap = True
+        self._in_reply = False
+        self._above: list[tuple[int, list[str]]] = []
+        self._numbers: list[int] = []
+        self._rows: list[list[str]] = []
+
+    def take(self, number: int, cells: list[str]) -> Iterator[Chunk]:
+        filled = len(cells)
+        while filled and not trimmed(cells[filled - 1]):
+            filled -= 1
+        after_gap, self._after_gap = self._after_gap, not filled
+        if not filled:
+            return
+        if filled == 1 and after_gap and self._starts_block(cells[0]):
+            yield from self.finish()
+            self.block, self.match, self._seeking, self._in_reply = cells[0], None, True, True
+        elif self._seeking:
+            yield from self._seek(number, cells[:filled])
+        elif self.match:
+            self._keep(self.match, number, cells, filled)
+            if len(self._rows) >= CHUNK_ROWS:
+                yield from self.flush()
+
+    def flush(self) -> Iterator[Chunk]:
+        if self.match and self._rows:
+            yield Chunk.of(self._source.place(self.block), self.match, self._numbers, self._rows)
+        self._numbers, self._rows = [], []
+
+    def finish(self) -> Iterator[Chunk]:
+        if self._above:
+            self._refuse_header()
+        yield from self.flush()
+
+    def _starts_block(self, cell: str) -> bool:
+        """ISS puts each block's name alone on a line. Elsewhere such a line is a broken row."""
+        at_top = self._seeking and not self._above and not recognition.is_known_header(cell)
+        return (self._in_reply or at_top) and bool(_BLOCK_NAME.fullmatch(cell))
+
+    def _seek(self, number: int, cells: list[str]) -> Iterator[Chunk]:
+        self._source.check_width(len(cells), number)
+        found = recognition.closest(cells)
+        if found is None or found.missing:
+            self._above.append((number, cells))
+            if len(self._above) > TITLE_ROWS:
+                self._refuse_header()
+            return
+        if self._above:
+            title = quoted(" ".join(self._above[0][1]))
+            self._source.note(f"the header is in row {number}; what stands above it is not read: {title}")
+        self._above, self._seeking = [], False
+        self.match = self._source.recognise(cells, self._source.place(self.block, number))
+        if self.match:
+            yield Chunk.of(self._source.place(self.block), self.match, [], [])
+
+    def _refuse_header(self) -> None:
+        def promise(row: tuple[int, list[str]]) -> tuple[int, int]:
+            found = recognition.closest(row[1])
+            return len(found.positions) if found else 0, len(row[1])
+
+        number, cells = max(self._above, key=promise)
+        if self._sheet and all(len(row) == 1 for _, row in self._above) and len(self._above) <= TITLE_ROWS:
+            self._source.note(f"the sheet {quoted(self._sheet)} holds text but no table")
+        else:
+            self._source.recognise(cells, self._source.place(self.block, number))
+        self._above, self._seeking = [], False
+
+    def _keep(self, found: Match, number: int, cells: list[str], filled: int) -> None:
+        width = len(found.header)
+        if filled == width and all(trimmed(a) == b for a, b in zip(cells, found.header, strict=False)):
+            return  # Files joined end to end repeat their header.
+        if filled > width and not self._sheet:
+            hint = "; a decimal comma needs quotes here" if self._source.separator == "," else ""
+            cause = f"the row has {filled} cells, but the header has {width}{hint}"
+            self._source.problems.add(self._source.place(self.block, number), cause)
+            return
+        self._numbers.append(number)
+        self._rows.append(cells if len(cells) >= width else cells + [""] * (width - len(cells)))

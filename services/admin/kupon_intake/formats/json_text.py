@@ -1,0 +1,185 @@
+"""JSON and JSON Lines, streamed: lists of records, ISS's two forms, and records filed under keys."""
+
+from collections.abc import Generator, Iterator
+from typing import Any, TextIO
+
+import ijson
+
+from kupon_intake import recognition
+from kupon_intake.cells import NOT_A_CELL
+from kupon_intake.formats.records import Record
+from kupon_intake.formats.source import Source
+from kupon_intake.problems import UnreadableError, quoted
+
+_NOT_DATA = ("metadata", "charsetinfo")
+_OPENERS = ("start_map", "start_array")
+_NESTED = f"{NOT_A_CELL}a list or an object"
+
+
+class _Utf8:
+    """Hands the text to the parser, which would hold a string of any length in memory."""
+
+    def __init__(self, text: TextIO, longest: int) -> None:
+        self._text = text
+        self._longest = longest
+        self._since_quote = 0
+
+    def read(self, size: int) -> bytes:
+        data = self._text.read(size).encode()
+        self._since_quote = 0 if b'"' in data or b"[" in data else self._since_quote + len(data)
+        if self._since_quote > self._longest:
+            raise UnreadableError(f"a value is longer than {self._longest:,} characters, which is the limit")
+        return data
+
+
+def records(source: Source, text: TextIO) -> Iterator[Record]:
+    source.container = "json"
+    limits, count = source.options.limits, 0
+    events = ijson.basic_parse(_Utf8(text, limits.line_bytes), multiple_values=True)
+    walk = _Walk(events, source)
+    try:
+        for documents, (event, _) in enumerate(events):
+            source.container = "jsonl" if documents else "json"
+            for record in walk.value(event, None, (), 1):
+                count += 1
+                yield record
+    except (ijson.JSONError, ArithmeticError, SystemError, UnicodeDecodeError) as error:
+        detail = error.args[0] if isinstance(error, ijson.JSONError) else "a value is damaged"
+        detail = detail.decode(errors="replace") if isinstance(detail, bytes) else str(detail)
+        where = f"after {count} records" if count else "before its first record ends"
+        detail = " ".join(
+            detail.partition("(right here)")[0].replace("\n", " near:", 1).split()
+        ).removesuffix(" near:")
+        raise UnreadableError(f"not valid JSON {where}: {detail}") from None
+
+
+def _cell(value: Any) -> str:
+    return value if isinstance(value, str) else "" if value is None else str(value)
+
+
+def _is_a_record(cells: dict[str, str]) -> bool:
+    """A holder of tables may have a name and a date of its own, but hardly more that a table has."""
+    return sum(map(recognition.is_known_header, cells)) > 2
+
+
+class _Walk:
+    def __init__(self, events: Iterator[tuple[str, Any]], source: Source) -> None:
+        self._events = events
+        self._source = source
+        self._deepest = source.options.limits.nesting
+
+    def value(self, event: str, block: str | None, keys: tuple[str, ...], depth: int) -> Iterator[Record]:
+        self._check_depth(depth)
+        if event == "start_map":
+            yield from self._object(block, keys, depth)
+        elif event == "start_array":
+            yield from self._array(block, None, depth)
+        else:
+            raise UnreadableError("a bare value stands where a record is expected")
+
+    def _array(self, block: str | None, header: list[str] | None, depth: int) -> Iterator[Record]:
+        """Records, or rows. Rows with no header of their own take the first of them for it."""
+        rows = 0
+        for event, _ in self._events:
+            if event == "end_array":
+                return
+            if event != "start_array":
+                yield from self.value(event, block, (), depth + 1)
+            elif header is None:
+                header = self._header(depth + 1)
+            else:
+                rows += 1
+                yield block, self._paired(header, self._row(depth + 1), rows)
+
+    def _object(self, block: str | None, keys: tuple[str, ...], depth: int) -> Iterator[Record]:
+        """One record, or else a holder of tables and records."""
+        cells: dict[str, str] = {}
+        nested: dict[str, Any] = {}
+        for event, key in self._events:
+            if event == "end_map":
+                break
+            event, value = next(self._events)
+            if key in cells:
+                raise UnreadableError(f"the key {quoted(key)} stands twice in one record")
+            if event not in _OPENERS:
+                cells[key] = _cell(value)
+                self._source.check_width(len(cells), None)
+            elif _is_a_record(cells) or key in _NOT_DATA:
+                self._skip(depth + 1)
+                cells |= {} if key in _NOT_DATA else {key: _NESTED}
+            else:
+                nested[key] = yield from self._member(event, key, block, keys, nested, depth + 1)
+        for number, row in enumerate(nested.get("data") or (), 1):
+            if not nested.get("columns"):
+                raise UnreadableError("the rows in `data` have no `columns` beside them")
+            yield keys[-1] if keys else block, self._paired(nested["columns"], row, number)
+        if cells and nested and _is_a_record(cells):
+            yield block, cells | dict.fromkeys(nested, _NESTED)
+        elif cells and not nested:
+            # The central bank's register files each record under its subject and then its agency.
+            yield block, cells | ({"filed under": keys[-2]} if len(keys) > 1 else {})
+
+    def _member(
+        self, event: str, key: str, block: str | None, keys: tuple[str, ...], seen: dict[str, Any], depth: int
+    ) -> Generator[Record, None, Any]:
+        self._check_depth(depth)
+        if event == "start_map":
+            yield from self._object(block, (*keys, key), depth)
+        elif key == "columns":
+            return self._header(depth)
+        elif key != "data":
+            yield from self._array(key, None, depth)
+        elif "columns" in seen:
+            yield from self._array(keys[-1] if keys else block, seen["columns"], depth)
+        else:
+            return (yield from self._early_rows(block, depth))
+        return None
+
+    def _early_rows(self, block: str | None, depth: int) -> Generator[Record, None, list[list[str]]]:
+        rows: list[list[str]] = []
+        for event, _ in self._events:
+            if event == "end_array":
+                break
+            if event != "start_array":
+                yield from self.value(event, block, (), depth + 1)
+            elif len(rows) < self._source.options.limits.reference_rows:
+                rows.append(self._row(depth + 1))
+            else:
+                raise UnreadableError("too many rows stand before their `columns`; put `columns` first")
+        return rows
+
+    def _header(self, depth: int) -> list[str]:
+        header = self._row(depth)
+        if len(set(header)) < len(header):
+            raise UnreadableError(f"the column {quoted(max(header, key=header.count))} stands twice")
+        return header
+
+    def _paired(self, header: list[str], row: list[str], number: int) -> dict[str, str]:
+        if len(row) != len(header):
+            raise UnreadableError(f"the row has {len(row)} cells, but the header has {len(header)}", number)
+        return dict(zip(header, row, strict=True))
+
+    def _row(self, depth: int) -> list[str]:
+        row = []
+        for event, value in self._events:
+            if event == "end_array":
+                break
+            if event in _OPENERS:
+                self._skip(depth + 1)
+            row.append(_NESTED if event in _OPENERS else _cell(value))
+            self._source.check_width(len(row), None)
+        return row
+
+    def _skip(self, depth: int) -> None:
+        level = depth
+        for event, _ in self._events:
+            level += (event in _OPENERS) - (event in ("end_map", "end_array"))
+            self._check_depth(level)
+            if level < depth:
+                return
+
+    def _check_depth(self, depth: int) -> None:
+        if depth > self._deepest:
+            raise UnreadableError(
+                f"the file is nested more than {self._deepest} levels deep, which is the limit"
+            )

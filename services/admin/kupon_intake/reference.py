@@ -1,0 +1,97 @@
+"""A delivery's reference facts, each with the place that it came from, beside those already recorded."""
+
+import datetime as dt
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from typing import TypeVar
+
+from kupon_contracts.facts import Bond, Cashflow, Fact, Issuer, Key
+from kupon_intake.delivery import PublishedValue, SetAside
+from kupon_intake.names import Names
+from kupon_intake.problems import Place, Problems, visible
+from kupon_refdata.refdata import RefData
+
+_F = TypeVar("_F", bound=Fact)
+_ORDER = (
+    *("editions", "calendar", "issuers", "bonds", "cashflows", "ratings"),
+    *("actions", "curve", "bases", "opening", "sources"),
+)
+
+
+class Reference:
+    def __init__(self, known: RefData, problems: Problems) -> None:
+        self.known = known
+        self.problems = problems
+        self.refused: set[str] = set()
+        """Issuers and bonds whose own rows are bad. Calling them unknown elsewhere would bury the cause."""
+        self._aside: dict[str, str] = {}
+        self.unread: set[str] = set()
+        """Tables that could not be read, which has the same effect on every code that they hold."""
+        self._tables: dict[str, dict[Key, tuple[Fact, Place]]] = {table: {} for table in _ORDER}
+        self._published: dict[tuple[str, dt.date], tuple[PublishedValue, Place]] = {}
+
+    def add(self, fact: Fact, place: Place) -> None:
+        """An exact repeat is dropped."""
+        first, its_place = self._tables[fact.table].setdefault(fact.key, (fact, place))
+        if first is not fact and first != fact:
+            key = " ".join(str(part) for part in fact.key[1:] if part is not None)
+            fields = ", ".join(name for name, value in fact if getattr(first, name) != value)
+            self.problems.add(place, f"{key} also stands in {its_place}, with different content ({fields})")
+
+    def report_unknown(self, names: Names, given: str, place: Place, column: str) -> None:
+        if given not in self.refused and not self.unread & names.tables:
+            aside = self._aside.get(given)
+            self.problems.add(
+                place, f"{given} is set aside: {aside}" if aside else names.unknown(given), column
+            )
+
+    def set_aside(self, bond: str, reason: str) -> None:
+        self._aside.setdefault(bond, reason)
+
+    def aside(self) -> tuple[SetAside, ...]:
+        return tuple(SetAside(visible(bond), visible(reason)) for bond, reason in self._aside.items())
+
+    def has(self, fact: Fact) -> bool:
+        return fact.key in self._tables[fact.table]
+
+    def put(self, fact: Fact, place: Place) -> None:
+        """Replaces the fact with this key, whose place is kept."""
+        table = self._tables[fact.table]
+        table[fact.key] = fact, table.get(fact.key, (fact, place))[1]
+
+    def drain(self, kind: type[_F]) -> list[tuple[_F, Place]]:
+        found = list(self.of(kind))
+        self._tables[kind.model_fields["table"].default].clear()
+        return found
+
+    def of(self, kind: type[_F]) -> Iterator[tuple[_F, Place]]:
+        table = self._tables[kind.model_fields["table"].default]
+        return ((fact, place) for fact, place in table.values() if isinstance(fact, kind))
+
+    def issuers(self) -> Mapping[str, Issuer]:
+        return ChainMap({fact.issuer: fact for fact, _ in self.of(Issuer)}, self.known.issuers)
+
+    def bonds(self) -> Mapping[str, Bond]:
+        return ChainMap({fact.bond: fact for fact, _ in self.of(Bond)}, self.known.bonds)
+
+    def cashflows(self) -> dict[str, list[Cashflow]]:
+        by_bond: dict[str, list[Cashflow]] = {}
+        for fact, _ in self.of(Cashflow):
+            by_bond.setdefault(fact.bond, []).append(fact)
+        return by_bond
+
+    def place_of(self, fact: Fact) -> Place:
+        return self._tables[fact.table][fact.key][1]
+
+    def facts(self) -> tuple[Fact, ...]:
+        return tuple(fact for table in self._tables.values() for fact, _ in table.values())
+
+    def publish(self, value: PublishedValue, place: Place) -> None:
+        first, its_place = self._published.setdefault((value.index, value.date), (value, place))
+        if first != value:
+            self.problems.add(
+                place, f"{value.index} {value.date} also stands in {its_place}, as {first.value}"
+            )
+
+    def published(self) -> tuple[PublishedValue, ...]:
+        return tuple(value for value, _ in self._published.values())

@@ -1,0 +1,60 @@
+"""Parses a chunk's cells, each different text once."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from kupon_intake import arrays, cells, dates
+from kupon_intake.cells import CellError
+from kupon_intake.formats.source import Chunk
+from kupon_intake.layout import Column, Match
+from kupon_intake.problems import Place, visible
+from kupon_intake.spelling import Spelling
+
+_NUMBERS = (cells.number, cells.percent, cells.money_or_percent, cells.whole)
+
+
+class Row(NamedTuple):
+    place: Place
+    match: Match
+    values: dict[str, Any]
+    """By column, for the columns that the file has. An empty cell is None."""
+    errors: dict[str, CellError]
+
+
+def show(chunk: Chunk, spelling: Spelling) -> None:
+    """Lets the spelling see this chunk, should it need to."""
+
+    def texts(*parsers: cells.Parser) -> Iterator[tuple[str, bool]]:
+        for name, column in chunk.columns.items():
+            if (parse := chunk.match.layout.by_name[name].parse) in parsers:
+                yield from ((text, parse is cells.percent) for text in column.unique().to_pylist())
+
+    spelling.look_at(lambda: texts(*_NUMBERS), lambda: (text for text, _ in texts(dates.day, dates.moment)))
+
+
+def parsed(column: Column, text: str, spelling: Spelling) -> Any:
+    """The cell's value, None, or the CellError that says why it has none."""
+    if text.startswith(cells.NOT_A_CELL):
+        return CellError(
+            f"{visible(text.removeprefix(cells.NOT_A_CELL)[:60])} stands where one value is expected"
+        )
+    try:
+        value = column.parse(text, spelling) if (text := cells.trimmed(text)) else None
+    except CellError as error:
+        return error.with_traceback(None)
+    return CellError("a value is needed here") if value is None and column.need == "value" else value
+
+
+def rows(chunk: Chunk, spelling: Spelling) -> Iterator[Row]:
+    columns = []
+    flawed = []
+    for name, texts in chunk.columns.items():
+        different, positions = arrays.distinct(texts)
+        values = [parsed(chunk.match.layout.by_name[name], text, spelling) for text in different]
+        columns.append([values[at] for at in positions.tolist()])
+        if any(isinstance(value, CellError) for value in values):
+            flawed.append(name)
+    for number, *found in zip(chunk.rows.tolist(), *columns, strict=True):
+        row = dict(zip(chunk.columns, found, strict=True))
+        errors = {name: row.pop(name) for name in flawed if isinstance(row[name], CellError)}
+        yield Row(chunk.place.at(number), chunk.match, row, errors)

@@ -1,0 +1,153 @@
+"""A delivery's tape: takes chunks, is settled once all bonds are known, then gives batches."""
+
+import datetime as dt
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple, cast, get_args
+
+import numpy as np
+import pyarrow as pa
+
+from kupon_contracts.tape import Batch
+from kupon_intake import arrays
+from kupon_intake.arrays import Ints, Mask
+from kupon_intake.formats.source import Chunk
+from kupon_intake.problems import Place, Problems
+from kupon_intake.spelling import Spelling
+from kupon_intake.tape import repeats
+from kupon_intake.tape.batches import Batcher
+from kupon_intake.tape.columns import EPOCH, Columns
+from kupon_intake.tape.encoding import Encoded, Encoder, Kind, Listing
+from kupon_intake.tape.spool import Spool
+
+_KINDS: tuple[Kind, ...] = get_args(Kind)
+_SAME = {"deals": "deal number and day", "quotes": "time, bond and source", "prices": "day, bond and session"}
+
+
+class Mention(NamedTuple):
+    """A bond's code as one file spells it, at the first row that has it."""
+
+    code: str
+    place: Place
+    column: str
+    exchange: bool
+
+
+class Tape:
+    def __init__(self, problems: Problems) -> None:
+        self.encoder = Encoder()
+        self.spool = Spool()
+        self._problems = problems
+        self._tables: Listing[Place] = Listing()
+        self._spellings: Listing[tuple[str, str]] = Listing()
+        self._parsed: dict[str, dict[str, int]] = {}
+        self._mentions: dict[int, Mention] = {}
+        self._bonds: Listing[str] = Listing()
+        self._bond_of = arrays.ints([])
+        self._dropped: dict[tuple[str, int], bytes] = {}
+        self._kept: dict[int, int] = {}
+
+    def columns(self, chunk: Chunk, spelling: Spelling) -> tuple[Columns, Ints]:
+        """The chunk's columns, and its bonds as numbers that `settle` will resolve."""
+        columns = Columns(
+            chunk, spelling, lambda row, title, cause: self._problems.add(chunk.place.at(row), cause, title)
+        )
+        file = chunk.place.file
+        self._parsed = {file: self._parsed.get(file, {})}
+        bond = columns.each(
+            "bond", lambda code: self._spellings.number((file, code)), memory=self._parsed[file]
+        )
+        if len(self._spellings.values) > len(self._mentions):
+            read = ~columns.refused
+            numbers, firsts = np.unique(bond[read], return_index=True)
+            title, exchange = chunk.match.title("bond"), chunk.match.layout.exchange
+            for number, row in zip(numbers.tolist(), chunk.rows[read][firsts].tolist(), strict=True):
+                code = self._spellings.values[number][1]
+                self._mentions.setdefault(number, Mention(code, chunk.place.at(row), title, exchange))
+        return columns, bond
+
+    def mention(self, mention: Mention) -> int:
+        number = self._spellings.number((mention.place.file, mention.code))
+        self._mentions.setdefault(number, mention)
+        return number
+
+    def add(self, chunk: Chunk, spelling: Spelling) -> None:
+        kind = cast(Kind, chunk.match.layout.name)
+        columns, bond = self.columns(chunk, spelling)
+        encoded = getattr(self.encoder, kind)(columns, bond)
+        self.keep(kind, encoded, self.table(chunk.place), chunk.rows, columns.refused)
+
+    def table(self, place: Place) -> int:
+        return self._tables.number(place)
+
+    def keep(
+        self, kind: str, encoded: Encoded, table: int | Ints, rows: Ints, refused: Mask | None = None
+    ) -> None:
+        encoded.numbers |= {"table": np.full(len(rows), table), "row": rows}
+        days, batch = encoded.day, encoded.batch()
+        if refused is not None and refused.any():
+            days, batch = days[~refused], batch.take(arrays.to_arrow(np.flatnonzero(~refused)))
+        self.spool.add(kind, days, batch)
+
+    def place(self, table: int, row: int) -> Place:
+        return self._tables.values[table].at(row)
+
+    def resolve(self, bond_of: Callable[[Mention], str | None]) -> None:
+        """Names each mentioned bond. The rows of one that gets no name are left out."""
+        codes = [bond_of(self._mentions[number]) for number in range(len(self._mentions))]
+        self._bond_of = arrays.ints([-1 if code is None else self._bonds.number(code) for code in codes])
+
+    def bonds_of(self, mentions: Ints) -> Ints:
+        return self._bond_of[mentions]
+
+    def settle(self) -> None:
+        """Drops repeated rows and reports those that contradict each other."""
+        for (name, day), count in self.spool.rows.items():
+            if name not in _KINDS:
+                continue
+            kind, dropped = name, np.zeros(count, dtype=bool)
+            for found in repeats.find(kind, partial(self._numbered, kind, day, dropped), count):
+                dropped[found.dropped] = True
+                for table, row, other_table, other_row in found.conflicts:
+                    other = self.place(other_table, other_row)
+                    cause = f"the same {_SAME[kind]} as {other}, with different content"
+                    self._problems.add(self.place(table, row), cause)
+            if dropped.any():
+                self._dropped[kind, day] = np.packbits(dropped).tobytes()
+            self._kept[day] = self._kept.get(day, 0) + count - int(np.count_nonzero(dropped))
+
+    def _numbered(self, kind: Kind, day: int, dropped: Mask) -> Iterator[repeats.Piece]:
+        """The rows of named bonds; the others are marked as dropped on the way."""
+        start = 0
+        for batch in self.spool.pieces(kind, day):
+            piece = {name: arrays.to_numpy(batch[name]) for name in batch.schema.names if name != "deal"}
+            piece["bond"] = self.bonds_of(piece["bond"])
+            piece["position"] = np.arange(start, start := start + len(batch))
+            if (unnamed := piece["bond"] < 0).any():
+                dropped[piece["position"][unnamed]] = True
+                piece = {name: column[~unnamed] for name, column in piece.items()}
+            yield piece
+
+    @property
+    def rows(self) -> int:
+        return sum(self._kept.values())
+
+    def days(self) -> list[dt.date]:
+        return [EPOCH.date() + dt.timedelta(day) for day, rows in sorted(self._kept.items()) if rows]
+
+    def batches(self, date: dt.date) -> Iterator[Batch]:
+        batcher = Batcher(self._bonds.values, self.encoder.labels.values)
+        for kind in _KINDS:
+            yield from batcher.batches(kind, date, self._standing(kind, (date - EPOCH.date()).days))
+
+    def _standing(self, kind: Kind, day: int) -> Iterator[pa.RecordBatch]:
+        packed = self._dropped.get((kind, day))
+        dropped = np.unpackbits(np.frombuffer(packed, np.uint8)) if packed else None
+        start = 0
+        for batch in self.spool.pieces(kind, day):
+            bond = arrays.to_arrow(self.bonds_of(arrays.to_numpy(batch["bond"])))
+            rows = batch.set_column(batch.schema.get_field_index("bond"), "bond", bond)
+            if dropped is not None:
+                rows = rows.take(arrays.to_arrow(np.flatnonzero(dropped[start : start + len(batch)] == 0)))
+            start += len(batch)
+            yield rows

@@ -1,0 +1,89 @@
+"""Base management as a core: it proposes, people decide, and bases take effect as a day opens."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+
+from kupon_base import days, workflow
+from kupon_base.evolve import evolve
+from kupon_base.state import BaseState
+from kupon_contracts.commands import AdvanceClock, AmendReview, ApproveReview, DeclineReview, OpenReview
+from kupon_contracts.core import Core, Origin
+from kupon_contracts.events import (
+    BaseTookEffect,
+    CommandRefused,
+    FactsRecorded,
+    RestatementApproved,
+    ReviewDeclined,
+    SessionClosed,
+    SessionOpened,
+)
+from kupon_contracts.message import Event, Message
+from kupon_refdata import pending
+
+
+def decide(state: BaseState, message: Message, origin: Origin) -> Iterator[Event]:
+    match message:
+        case SessionOpened(session="morning"):
+            yield from days.at_opening(state, message.date)
+        case SessionClosed(prices=prices) if prices.session == "main":
+            yield from days.after_close(state, prices.date)
+        case FactsRecorded():
+            yield from days.after_news(state)
+        case RestatementApproved():
+            yield from _restate_supplies(state, message.restatement)
+        case OpenReview() | AmendReview() | ApproveReview() | DeclineReview():
+            try:
+                events = _act(state, message, origin.actor)
+            except workflow.RefusedError as refusal:
+                yield CommandRefused(reason=str(refusal))
+                return
+            yield from events
+            if isinstance(message, ApproveReview):
+                yield from days.after_news(state)
+
+
+def _restate_supplies(state: BaseState, restatement: str) -> Iterator[Event]:
+    for base in state.restated:
+        for case in state.supplies_answered_by(base):
+            if case.is_open or (case.in_force_from or dt.date.min) >= state.next_day():
+                reason = f"{restatement} put the supply of {base.effective} in force from its own date"
+                yield ReviewDeclined(id=case.review.id, family=base.family, reason=reason)
+        yield BaseTookEffect(base=base, restatement=restatement)
+
+
+def _act(
+    state: BaseState, command: OpenReview | AmendReview | ApproveReview | DeclineReview, actor: str
+) -> Iterable[Event]:
+    match command:
+        case OpenReview():
+            return [workflow.open_review(state, command, actor)]
+        case AmendReview():
+            return [workflow.amend_review(state, command, actor)]
+        case ApproveReview():
+            return workflow.approve_review(state, command, actor)
+        case DeclineReview():
+            return [workflow.decline_review(state, command, actor)]
+
+
+_READS: frozenset[type[Message]] = frozenset(
+    {
+        AdvanceClock,
+        OpenReview,
+        AmendReview,
+        ApproveReview,
+        DeclineReview,
+        FactsRecorded,
+        SessionOpened,
+        SessionClosed,
+        *pending.READS,
+    }
+)
+CORE = Core(
+    name="base",
+    state=BaseState,
+    reads=_READS,
+    decide=decide,
+    evolve=evolve,
+    streams=lambda _: ("base",),
+    stream_of=lambda _: "base",
+)

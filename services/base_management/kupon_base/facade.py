@@ -1,0 +1,15 @@
+"""All that other packages may import of base management. `make lint` holds them to it."""
+
+from kupon_base import proforma
+from kupon_base.changes import change, leavers_of
+from kupon_base.core import CORE
+from kupon_base.forming import screening_of
+from kupon_base.grounds import Watch, causes_in_facts, causes_in_prices
+from kupon_base.judgements import LIMITS
+from kupon_base.proposals import work_out
+from kupon_base.screens import judge
+from kupon_base.state import BaseState, Formed
+from kupon_base.supplies import check_supply
+from kupon_base.timetable import slots_around
+from kupon_base.valuing import Valuation, holdings_of
+from kupon_base.workflow import ACTS

@@ -1,0 +1,162 @@
+"""Forms a family's bases afresh: screens, groups, limits and caps."""
+
+from collections.abc import Mapping, Sequence
+
+from kupon_base.capping import UnmeetableError, capped_draft
+from kupon_base.groups import Grouping
+from kupon_base.judgements import LIMITS, Judged, sum_up
+from kupon_base.limits import Profile, meet_limits
+from kupon_base.screens import COSTLY, judge
+from kupon_base.screens.ratings import grades_held, rating_screen
+from kupon_base.screens.screening import Screening
+from kupon_base.state import BaseState
+from kupon_base.valuing import Valuation
+from kupon_contracts.definition import Definition
+from kupon_contracts.reviews import Candidate, Draft, Review, Verdict
+from kupon_contracts.rules import Screen
+
+IN = ("pass", "waived")
+
+
+def screening_of(state: BaseState, review: Review) -> Screening:
+    spread = sum_up(review.judgements).spread_points
+    return Screening(state, review.family, review.formation, review.effective, spread)
+
+
+def form(state: BaseState, review: Review, *, thorough: bool = False) -> Review:
+    """Fills in the review's verdicts and drafts.
+
+    Unless `thorough`, a bond that fails what nobody may waive keeps only that verdict, and a
+    costly screen is skipped for a bond that is out already: most of a market is one or the other.
+    """
+    definition = state.refdata.edition(review.family, review.effective).definition
+    judged, at = sum_up(review.judgements), screening_of(state, review)
+    close = Valuation(state, review.family, review.priced)
+    in_order = sorted(
+        definition.screen, key=lambda s: (s.waivable != "no", s.rule in COSTLY, s.rule == "listed")
+    )
+    verdicts = {
+        bond: _verdicts(definition, in_order, bond, at, judged, thorough)
+        for bond in _universe(at, review.bases)
+    }
+    passed = [bond for bond, found in verdicts.items() if all(verdict.outcome in IN for verdict in found)]
+    quantities = {
+        bond: judged.quantities.get(bond, at.refdata.quantity(bond, at.formation)) for bond in passed
+    }
+    left_out = {b: why for b in passed if (why := _why_out(b, quantities[b], review, judged, close))}
+    grouping = Grouping(definition, at)
+    members, ungrouped = grouping.sort(bond for bond in passed if bond not in left_out)
+    left_out |= ungrouped
+    drafts = []
+    for base in review.bases:
+        bonds = sorted(
+            bond for group in grouping.groups if base in group.bases for bond in members[group.name]
+        )
+        draft, dropped = _draft(
+            definition, base, {bond: quantities[bond] for bond in bonds}, judged, at, close
+        )
+        drafts.append(draft)
+        left_out |= dropped
+    candidates = (
+        Candidate.model_construct(bond=b, verdicts=found, left_out=left_out.get(b))
+        for b, found in verdicts.items()
+    )
+    return review.model_copy(update={"drafts": tuple(drafts), "candidates": tuple(candidates)})
+
+
+def _universe(at: Screening, bases: Sequence[str]) -> list[str]:
+    """The bonds that exist on the formation date, and the present constituents."""
+    day, in_force = at.formation, at.state.in_force
+    present = {c.bond for base in bases if base in in_force for c in in_force[base].base.constituents}
+    alive = (
+        code
+        for code, bond in at.refdata.bonds.items()
+        if (bond.listed or day) <= day
+        and (
+            not at.schedule(code).is_redeemed(day)
+            if code in at.refdata.actions
+            else day < (bond.maturity or day.max)
+        )
+    )
+    return sorted(present.union(alive))
+
+
+def _verdicts(
+    definition: Definition,
+    in_order: Sequence[Screen],
+    bond: str,
+    at: Screening,
+    judged: Judged,
+    thorough: bool,
+) -> tuple[Verdict, ...]:
+    found: dict[str, Verdict] = {}
+    for screen in in_order:
+        if not thorough and screen.rule in COSTLY and any(v.outcome not in IN for v in found.values()):
+            found[screen.rule] = Verdict(screen.rule, "skipped", "", "")
+            continue
+        verdict = judge(screen, bond, at)
+        if not thorough and verdict.outcome != "pass" and screen.waivable == "no":
+            return (verdict,)
+        waived = verdict.outcome != "pass" and judged.waives(bond, screen)
+        found[screen.rule] = verdict._replace(outcome="waived") if waived else verdict
+    return tuple(found[screen.rule] for screen in definition.screen)
+
+
+def _why_out(bond: str, quantity: int, review: Review, judged: Judged, close: Valuation) -> str | None:
+    if bond in judged.excluded:
+        return judged.excluded[bond]
+    if bond in review.excludes:
+        return "excluded by an earlier decision"
+    if close.is_redeemed(bond):
+        return f"redeemed by {close.day}"
+    if not quantity:
+        return "none is outstanding"
+    return None if close.worth(bond) else close.why_no_worth(bond)
+
+
+def _draft(
+    definition: Definition,
+    base: str,
+    quantities: Mapping[str, int],
+    judged: Judged,
+    at: Screening,
+    close: Valuation,
+) -> tuple[Draft, dict[str, str]]:
+    """The draft, and why the limits dropped each bond that they did."""
+    notes: dict[str, str] = {}
+    try:
+        if definition.limit:
+            exempt = {bond for bond, names in judged.waived.items() if LIMITS in names}
+            profiles = {bond: _profile(definition, bond, at, close) for bond in quantities}
+            quantities, notes = meet_limits(definition.limit, profiles, quantities, exempt)
+        draft = capped_draft(definition.cap, base, quantities, close)
+    except UnmeetableError as error:
+        said = {"note": f"Accepted although {error}."} if judged.accepted else {"obstacles": (str(error),)}
+        return capped_draft(None, base, quantities, close).model_copy(update=said), {}
+    frozen_below = definition.publication.frozen_below or 0
+    remarks = [f"{bond} is {note}." for bond, note in sorted(notes.items()) if bond in quantities]
+    if len(quantities) < frozen_below:
+        remarks.append(f"With fewer than {frozen_below} bonds, the index stays frozen.")
+    obstacles = () if quantities or frozen_below else ("no bond passes the screens",)
+    dropped = {bond: note for bond, note in notes.items() if bond not in quantities}
+    return draft.model_copy(update={"note": " ".join(remarks) or None, "obstacles": obstacles}), dropped
+
+
+def _profile(definition: Definition, bond: str, at: Screening, close: Valuation) -> Profile:
+    terms, issuer, worth = at.refdata.bonds[bond], at.refdata.issuer_of(bond), close.worth(bond)
+    if worth is None:
+        raise UnmeetableError(close.why_no_worth(bond))
+    screen = rating_screen(definition)
+    grades = (
+        grades_held(screen, bond, at.refdata, at.formation)
+        if screen
+        else at.refdata.grades(bond, at.formation)
+    )
+    return Profile(
+        clean=worth.clean,
+        issuer=terms.issuer or bond,
+        sector=issuer.sector if issuer else None,
+        subordinated=terms.subordinated,
+        unrated=not grades,
+        perpetual=terms.maturity is None,
+    )

@@ -1,0 +1,171 @@
+"""Finds the grounds on which a constituent may be excluded."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+from kupon_base.screens import judge
+from kupon_base.screens.ratings import rated_subjects, rating_screen
+from kupon_base.screens.screening import Screening
+from kupon_base.state import BaseState
+from kupon_bonds.dates import add_months
+from kupon_bonds.ratings import parse_grade
+from kupon_contracts.definition import Definition
+from kupon_contracts.rules import (
+    Ground,
+    OnDefault,
+    OnDelisting,
+    OnDowngrade,
+    OnFailedScreen,
+    OnPriceFall,
+    OnSilence,
+    PricedDays,
+    Rated,
+)
+from kupon_contracts.tape import price_pct
+
+
+class Cause(NamedTuple):
+    ground: Ground
+    bond: str
+    date: dt.date
+    text: str
+    episode: dt.date
+    """The day that tells this cause from an earlier one of the same ground."""
+
+
+class Watch(NamedTuple):
+    """One family's constituents, present and coming, on one day."""
+
+    state: BaseState
+    definition: Definition
+    day: dt.date
+    formed: dict[str, dt.date]
+    """Each bond, with the earliest formation date of the bases that hold it."""
+
+    @classmethod
+    def of(cls, state: BaseState, definition: Definition, day: dt.date) -> "Watch":
+        holders = [formed for base in definition.bases for formed in state.held_by(base)]
+        holders.sort(key=lambda formed: formed.formation, reverse=True)
+        return cls(
+            state, definition, day, {c.bond: h.formation for h in holders for c in h.base.constituents}
+        )
+
+    def tolerates(self, bond: str, day: dt.date) -> bool:
+        return day <= self.state.tolerated.get(self.definition.family, {}).get(bond, dt.date.min)
+
+
+def causes_in_facts(watch: Watch, subjects: Collection[str] | None) -> Iterator[Cause]:
+    """From ratings and actions: those of these issuers and bonds, or of all."""
+    refdata = watch.state.refdata
+    if subjects is not None:
+        # A default on one bond is a ground against its issuer's others.
+        subjects = {*subjects, *(refdata.bonds[s].issuer or s for s in subjects if s in refdata.bonds)}
+    bonds = [
+        b for b in sorted(watch.formed) if subjects is None or (refdata.bonds[b].issuer or b) in subjects
+    ]
+    for ground in watch.definition.ground:
+        for bond in bonds:
+            for day, text in _in_facts(ground, bond, watch):
+                if not watch.tolerates(bond, day):
+                    yield Cause(ground, bond, day, text, day)
+
+
+def _in_facts(ground: Ground, bond: str, watch: Watch) -> Iterator[tuple[dt.date, str]]:
+    refdata, screen = watch.state.refdata, rating_screen(watch.definition)
+    match ground:
+        case OnDefault():
+            for action in refdata.uncured_defaults(bond, watch.day, admitted_only=False):
+                if ground.technical or action.action == "default":
+                    yield (
+                        action.date,
+                        f"{action.action.replace('_', ' ')} of {action.subject} on {action.date}",
+                    )
+        case OnDelisting() if delisting := refdata.delisting(bond, watch.day):
+            yield delisting.date, f"delisting of {delisting.subject} on {delisting.date}"
+        case OnFailedScreen(screen="rating") if screen:
+            yield from _outside_the_screen(screen, bond, watch)
+        case OnDowngrade() if screen:
+            yield from _downgrades(ground, screen, bond, watch)
+
+
+def _outside_the_screen(screen: Rated, bond: str, watch: Watch) -> Iterator[tuple[dt.date, str]]:
+    refdata = watch.state.refdata
+    verdict = judge(screen, bond, Screening(watch.state, watch.definition.family, watch.day, watch.day))
+    if verdict.outcome == "pass":
+        return
+    ratings = [
+        r for subject in rated_subjects(screen, bond, refdata) for r in refdata.ratings_of(subject, watch.day)
+    ]
+    if last := max((r for r in ratings if r.agency in screen.at_least), key=lambda r: r.date, default=None):
+        yield (
+            last.date,
+            f"from {last.date} the rating of {last.subject} is {verdict.seen}; needed {verdict.needed}",
+        )
+
+
+def _downgrades(ground: OnDowngrade, screen: Rated, bond: str, watch: Watch) -> Iterator[tuple[dt.date, str]]:
+    refdata = watch.state.refdata
+    for subject in rated_subjects(screen, bond, refdata):
+        ratings = sorted(refdata.ratings_of(subject, watch.day), key=lambda rating: rating.agency)
+        for before, after in pairwise(ratings):
+            if (
+                before.agency != after.agency
+                or after.agency not in screen.at_least
+                or after.date <= watch.formed[bond]
+            ):
+                continue
+            was, now = parse_grade(before.agency, before.grade), parse_grade(after.agency, after.grade)
+            if was and now and was.scale == now.scale and was.rank - now.rank >= ground.notches:
+                yield (
+                    after.date,
+                    f"{after.agency} lowered {subject} from {was.label} to {now.label} on {after.date}",
+                )
+
+
+def causes_in_prices(watch: Watch) -> Iterator[Cause]:
+    """From the day's main close."""
+    for ground in watch.definition.ground:
+        match ground:
+            case OnPriceFall():
+                yield from _price_falls(ground, watch)
+            case OnSilence():
+                yield from _silences(ground, watch)
+            case OnFailedScreen(screen="priced_days"):
+                yield from _seldom_priced(ground, watch)
+
+
+def _price_falls(ground: OnPriceFall, watch: Watch) -> Iterator[Cause]:
+    history, family, day = watch.state.history, watch.definition.family, watch.day
+    before = watch.state.refdata.calendar.previous_working(day)
+    for bond in sorted(watch.formed):
+        was, now = history.last_price(family, bond, before), history.last_price(family, bond, day)
+        if was and now and (was.price_e8 - now.price_e8) * 100 >= ground.at_least_pct * was.price_e8:
+            fall = f"from {price_pct(was.price_e8)} to {price_pct(now.price_e8)}"
+            text = f"the price of {bond} fell {fall} on {day}"
+            yield Cause(ground, bond, day, text, day)
+
+
+def _silences(ground: OnSilence, watch: Watch) -> Iterator[Cause]:
+    state, day = watch.state, watch.day
+    stale = state.refdata.calendar.shift(day, -ground.working_days)
+    for bond in sorted(watch.formed):
+        last = state.history.last_price(watch.definition.family, bond, day)
+        if last and last.date <= stale:
+            yield Cause(ground, bond, day, f"{bond} has had no price since {last.date}", last.date)
+
+
+def _seldom_priced(ground: OnFailedScreen, watch: Watch) -> Iterator[Cause]:
+    state, family, day = watch.state, watch.definition.family, watch.day
+    screen = next(screen for screen in watch.definition.screen if isinstance(screen, PricedDays))
+    start = add_months(day, -screen.months)
+    if start < (state.first_day or day):
+        return
+    days = state.refdata.calendar.working_days(start + dt.timedelta(1), day + dt.timedelta(1))[::-1]
+    for bond, formation in sorted(watch.formed.items()):
+        priced = (when for when in days if state.history.traded_on(family, bond, when))
+        count = len(list(islice(priced, screen.at_least)))
+        if count < screen.at_least and not watch.tolerates(bond, formation):
+            text = f"{bond} was priced on {count} working days since {start}; needed ≥ {screen.at_least}"
+            yield Cause(ground, bond, day, text, formation)

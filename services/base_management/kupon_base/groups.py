@@ -1,0 +1,59 @@
+"""Sorts the bonds that passed into groups by horizon, and keeps each group's largest."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+from kupon_base.screens.screening import Screening
+from kupon_base.timetable import last_day_in_force
+from kupon_bonds.dates import add_months
+from kupon_contracts.definition import Definition
+from kupon_contracts.rules import Group
+
+
+class Grouping:
+    def __init__(self, definition: Definition, at: Screening) -> None:
+        self._at = at
+        self.groups = definition.group or (Group(name="all", bases=definition.bases),)
+        timetable = definition.timetable
+        # Counted from the scheduled month's end, so that an earlier effective date set by people
+        # does not take the old base's last day for this one's.
+        scheduled = max(at.effective, at.refdata.calendar.roll(add_months(at.formation.replace(day=1), 1)))
+        is_scheduled = timetable is not None and at.formation.month in timetable.months
+        start = scheduled if is_scheduled else at.effective
+        self.last_day = (
+            last_day_in_force(timetable, start, at.refdata.calendar) if timetable else at.effective
+        )
+
+    def group_of(self, bond: str) -> Group | None:
+        horizon = self._at.schedule(bond).horizon(self._at.formation)
+        for group in self.groups:
+            over, up_to = group.over_months, group.up_to_months
+            long_enough = over is None or horizon is None or horizon > add_months(self.last_day, over)
+            short_enough = up_to is None or (horizon and horizon <= add_months(self.last_day, up_to))
+            if long_enough and short_enough:
+                return group
+        return None
+
+    def sort(self, bonds: Iterable[str]) -> tuple[dict[str, list[str]], dict[str, str]]:
+        """Each group's bonds, and why each of the others is left out."""
+        members: dict[str, list[str]] = {group.name: [] for group in self.groups}
+        left_out = {}
+        for bond in bonds:
+            if group := self.group_of(bond):
+                members[group.name].append(bond)
+            else:
+                horizon = self._at.schedule(bond).horizon(self._at.formation)
+                left_out[bond] = f"its horizon, {horizon}, is in no group as counted from {self.last_day}"
+        for group in self.groups:
+            if group.keep and len(members[group.name]) > group.keep:
+                ranked = sorted(members[group.name], key=self._rank)
+                members[group.name] = sorted(ranked[: group.keep])
+                reason = f"not among the {group.keep} largest, then most liquid, of the group {group.name}"
+                left_out |= dict.fromkeys(ranked[group.keep :], reason)
+        return members, left_out
+
+    def _rank(self, bond: str) -> tuple[Decimal, int, str]:
+        """Turnover · deals⁴ is L⁵ without the means, which all share: the same order, exactly."""
+        activity = self._at.activity(*self._at.previous_quarter, money=True)
+        liquidity = activity.tie_break_turnover_cents[bond] * activity.tie_break_deals[bond] ** 4
+        return -self._at.outstanding(bond), -liquidity, bond

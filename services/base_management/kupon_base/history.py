@@ -1,0 +1,155 @@
+"""The recent sessions' prices and activity, as far back as any screen looks."""
+
+import datetime as dt
+from base64 import b64decode, b64encode
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress, filterfalse, repeat
+from operator import add
+
+import zstandard
+
+from kupon_contracts.prices import Priced, PriceTable, SessionPrices
+from kupon_contracts.sessions import closes_at
+from kupon_refdata.refdata import RefData
+
+# A base formed in mid-January from October's deals can still be taken over at the end of April.
+KEPT = dt.timedelta(days=215)
+
+
+@dataclass
+class Activity:
+    """By bond, over a run of days."""
+
+    days: Counter[str] = field(default_factory=Counter)
+    turnover_cents: Counter[str] = field(default_factory=Counter)
+    tie_break_deals: Counter[str] = field(default_factory=Counter)
+    tie_break_turnover_cents: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass
+class _Kept:
+    """One session, packed once: a snapshot then costs little, and loading one unpacks nothing."""
+
+    closed: dt.datetime
+    families: tuple[str, ...]
+    packed: str
+
+    @classmethod
+    def of(cls, prices: SessionPrices) -> "_Kept":
+        packed = b64encode(zstandard.compress(prices.model_dump_json(exclude_none=True).encode(), 1))
+        families = tuple(family for table in prices.tables for family in table.families)
+        kept = cls(closes_at(prices.date, prices.session), families, packed.decode())
+        kept.prices = prices
+        return kept
+
+    @cached_property
+    def prices(self) -> SessionPrices:
+        return SessionPrices.model_validate_json(zstandard.decompress(b64decode(self.packed)))
+
+    def table(self, family: str) -> PriceTable:
+        return self._tables[family]
+
+    @cached_property
+    def _tables(self) -> dict[str, PriceTable]:
+        return {family: table for table in self.prices.tables for family in table.families}
+
+
+@dataclass
+class History:
+    sessions: list[_Kept] = field(default_factory=list)
+    older: dict[str, dict[str, Priced]] = field(default_factory=dict)
+    """By family, the last price of each bond that the kept sessions may lack."""
+
+    def add(self, prices: SessionPrices, refdata: RefData) -> None:
+        if not prices.tables:
+            return
+        self.sessions.append(_Kept.of(prices))
+        # Forgetting a month at a time spares most bonds' prices from being copied at all.
+        if self.sessions[0].closed.date() < prices.date - KEPT - dt.timedelta(30):
+            old = [kept.prices for kept in self.sessions if kept.closed.date() < prices.date - KEPT]
+            self.sessions = self.sessions[len(old) :]
+            self._forget(old)
+            self.older = {
+                f: refdata.without_the_long_redeemed(of, old[-1].date) for f, of in self.older.items()
+            }
+        self._by_family.clear()
+
+    def restate(self, revised: Iterable[SessionPrices]) -> None:
+        kept = {one.closed: one for one in self.sessions}
+        start = self.sessions[0].closed if self.sessions and self.older else dt.datetime.min
+        timed = sorted((closes_at(prices.date, prices.session), prices) for prices in revised)
+        self._forget([prices for closed, prices in timed if closed < start])
+        kept |= {closed: _Kept.of(prices) for closed, prices in timed if closed >= start}
+        self.sessions = [kept[time] for time in sorted(kept) if kept[time].families]
+        self._by_family.clear()
+
+    def _forget(self, sessions: list[SessionPrices]) -> None:
+        seen: dict[str, set[str]] = {}
+        for session in reversed(sessions):
+            for table in session.tables:
+                for family in table.families:
+                    older, done = self.older.setdefault(family, {}), seen.setdefault(family, set())
+                    for bond in sorted(filterfalse(done.__contains__, table.bonds)):
+                        done.add(bond)
+                        if bond not in older or older[bond].date <= session.date:
+                            price = table.price_e8[bisect_left(table.bonds, bond)]
+                            older[bond] = Priced(price, session.date, session.session)
+
+    def last_price(self, family: str, bond: str, day: dt.date) -> Priced | None:
+        """At the day's main close, carried if need be."""
+        times, sessions = self._of(family)
+        for at in range(bisect_right(times, closes_at(day, "main")) - 1, -1, -1):
+            table, prices = sessions[at].table(family), sessions[at].prices
+            if (row := _row_of(table, bond)) is not None:
+                return Priced(table.price_e8[row], prices.date, prices.session)
+        found = self.older.get(family, {}).get(bond)
+        return found if found and found.date <= day else None
+
+    def traded_on(self, family: str, bond: str, day: dt.date) -> bool:
+        for table in self._tables_on(family, day):
+            if (row := _row_of(table, bond)) is not None and table.deals[row]:
+                return True
+        return False
+
+    def activity(self, family: str, days: Iterable[dt.date], *, money: bool = False) -> Activity:
+        found = Activity()
+        for day in days:
+            traded: set[str] = set()
+            for table in self._tables_on(family, day):
+                traded.update(compress(table.bonds, table.deals))
+                if money:
+                    _add(found.turnover_cents, table.bonds, table.turnover_cents)
+                    _add(found.tie_break_deals, table.bonds, table.tie_break_deals or table.deals)
+                    prompt = table.tie_break_turnover_cents or table.turnover_cents
+                    _add(found.tie_break_turnover_cents, table.bonds, prompt)
+            found.days.update(traded)
+        return found
+
+    def _tables_on(self, family: str, day: dt.date) -> list[PriceTable]:
+        times, sessions = self._of(family)
+        start = bisect_left(times, dt.datetime.combine(day, dt.time.min))
+        end = bisect_right(times, dt.datetime.combine(day, dt.time.max))
+        return [kept.table(family) for kept in sessions[start:end]]
+
+    def _of(self, family: str) -> tuple[list[dt.datetime], list[_Kept]]:
+        if family not in self._by_family:
+            sessions = [kept for kept in self.sessions if family in kept.families]
+            self._by_family[family] = ([kept.closed for kept in sessions], sessions)
+        return self._by_family[family]
+
+    @cached_property
+    def _by_family(self) -> dict[str, tuple[list[dt.datetime], list[_Kept]]]:
+        return {}
+
+
+def _row_of(table: PriceTable, bond: str) -> int | None:
+    row = bisect_left(table.bonds, bond)
+    return row if row < len(table.bonds) and table.bonds[row] == bond else None
+
+
+def _add(totals: Counter[str], bonds: tuple[str, ...], numbers: Iterable[int]) -> None:
+    dict.update(totals, zip(bonds, map(add, map(totals.get, bonds, repeat(0)), numbers), strict=True))

@@ -1,0 +1,211 @@
+"""What the platform proposes by itself, and what it may approve by itself."""
+
+import datetime as dt
+from collections.abc import Collection, Iterable, Iterator
+from itertools import groupby
+
+from kupon_base.approval import approvable, approve
+from kupon_base.changes import leavers_of, plan, preview_exclusion
+from kupon_base.forming import form
+from kupon_base.grounds import Cause, Watch, causes_in_facts
+from kupon_base.history import KEPT
+from kupon_base.state import BaseState
+from kupon_base.supplies import check_supply, supply_key
+from kupon_base.timetable import Slot, slots_around
+from kupon_base.valuing import Valuation
+from kupon_contracts.definition import Definition
+from kupon_contracts.events import AlertRaised, ReviewProposed
+from kupon_contracts.message import Event
+from kupon_contracts.reviews import Review
+
+
+def work_out(state: BaseState, review: Review) -> Review:
+    """Fills in a review's drafts from its dates and judgements."""
+    if review.kind == "exclusion":
+        return preview_exclusion(state, review)
+    return check_supply(state, review) if review.kind == "supplied" else form(state, review)
+
+
+def awake_bases(state: BaseState, definition: Definition) -> dict[str, dt.date]:
+    """The bases that are not dormant, each with the first day on which its indices need it."""
+    start_dates = state.refdata.start_dates(definition, state.first_day or dt.date.max)
+    return {
+        base: state.refdata.calendar.next_working(start_dates[base])
+        for base in definition.bases
+        if base in start_dates
+    }
+
+
+def approve_automatic(state: BaseState, family: str, earliest: dt.date) -> Iterator[Event]:
+    """A clean supply and a redistribution need nobody; the rest of the rules' own changes wait for a
+    person unless the run is unattended. Whatever a person has touched waits for another.
+    """
+    for case in list(state.cases.values()):
+        review = case.review
+        if review.family != family or not review.automatic or review.judgements or not approvable(case):
+            continue
+        if state.unattended or review.kind in ("supplied", "redistribution"):
+            yield from approve(state, case, None, earliest)
+
+
+def scheduled_reviews(state: BaseState, definition: Definition, closed: dt.date) -> Iterator[Event]:
+    """The last review whose day has closed; and the one before it, for an index taken over meanwhile."""
+    if definition.timetable is None or not (awake := awake_bases(state, definition)):
+        return
+    slots = slots_around(definition.timetable, closed, state.refdata.calendar)
+    due = [at for at, slot in enumerate(slots) if closed - KEPT < slot.review_day <= closed]
+    for at in due[-2:]:
+        slot, ends = slots[at], slots[at + 1].effective
+        keys = {
+            base: key
+            for base, needed in awake.items()
+            if (key := f"scheduled/{base}/{slot.month}") not in state.raised
+            and max(needed, closed + dt.timedelta(1)) < ends
+            and not _is_settled(state, base, slot, needed)
+        }
+        if keys:
+            review = Review(
+                id=state.next_id,
+                family=definition.family,
+                kind="scheduled",
+                cause=f"the scheduled review of {slot.review_day}",
+                formation=slot.formation,
+                priced=slot.review_day,
+                effective=slot.effective,
+                automatic=True,
+                raised_for=tuple(keys.values()),
+                bases=tuple(keys),
+            )
+            yield ReviewProposed(review=form(state, review), version=1)
+
+
+def _is_settled(state: BaseState, base: str, slot: Slot, needed: dt.date) -> bool:
+    """A base supplied for the same days takes the review's place, and so does a later one in force."""
+    roll, formed = state.refdata.calendar.roll, state.in_force.get(base)
+    if formed and formed.formation >= slot.formation and formed.base.effective >= slot.effective:
+        return True
+    supplied = [roll(day) for day in state.refdata.supplied.get(base, ())]
+    if slot.review_day < (state.first_day or slot.review_day) and any(day <= needed for day in supplied):
+        return True
+    return any(slot.effective <= day <= max(slot.effective, needed) for day in supplied)
+
+
+def supplied_bases(
+    state: BaseState, definition: Definition, closed: dt.date, day: dt.date
+) -> Iterator[Event]:
+    """Checks each base's latest supply for `day`, at the close before."""
+    for base, needed in awake_bases(state, definition).items():
+        given = max((when for when in state.refdata.supplied.get(base, ()) if when <= day), default=None)
+        formed = state.in_force.get(base)
+        if given is None or day < needed or (formed and given <= formed.base.effective):
+            continue
+        key = supply_key(state.refdata.supplied[base][given])
+        if key not in state.raised:
+            review = Review(
+                id=state.next_id,
+                family=definition.family,
+                kind="supplied",
+                cause=f"the base supplied for {given}",
+                formation=closed,
+                priced=closed,
+                effective=given if formed is None or state.refdata.calendar.roll(given) == day else day,
+                automatic=True,
+                raised_for=(key,),
+                bases=(base,),
+                supplied_for=given,
+            )
+            yield ReviewProposed(review=check_supply(state, review), version=1)
+
+
+def exclusions(state: BaseState, watch: Watch, causes: Iterable[Cause], earliest: dt.date) -> Iterator[Event]:
+    """One proposal or alert for each cause, naming all the bonds that it is against."""
+    family, refdata = watch.definition.family, state.refdata
+    fresh = [cause for cause in causes if _key(family, cause) not in state.raised]
+    fresh.sort(
+        key=lambda c: (("remove", "propose", "alert").index(c.ground.response), c.date, c.text, c.bond)
+    )
+    for _, same in groupby(fresh, key=lambda cause: (cause.ground, cause.text)):
+        group = [
+            cause
+            for cause in same
+            if not refdata.schedule(cause.bond, watch.day).is_redeemed(watch.day)
+            and not _is_leaving(state, family, cause, watch.formed[cause.bond])
+        ]
+        for cause in group if group and group[0].ground.response == "alert" else ():
+            text = f"{cause.bond}: {cause.text}."
+            yield AlertRaised(
+                kind="ground", text=text, at=state.now, about=_key(family, cause), family=family
+            )
+        if group and group[0].ground.response != "alert":
+            review = Review(
+                id=state.next_id,
+                family=family,
+                kind="exclusion",
+                cause=group[0].text,
+                formation=group[0].date,
+                priced=state.last_close or watch.day,
+                effective=max(earliest, refdata.calendar.next_working(group[0].date)),
+                automatic=group[0].ground.response == "remove",
+                raised_for=tuple(_key(family, cause) for cause in group),
+                bases=(),
+                excludes=tuple(dict.fromkeys(cause.bond for cause in group)),
+            )
+            yield ReviewProposed(review=preview_exclusion(state, review), version=1)
+
+
+def exclusions_in_facts(
+    state: BaseState,
+    definition: Definition,
+    day: dt.date,
+    subjects: Collection[str] | None,
+    earliest: dt.date,
+) -> Iterator[Event]:
+    if definition.ground and (subjects is None or subjects):
+        watch = Watch.of(state, definition, day)
+        yield from exclusions(state, watch, causes_in_facts(watch, subjects), earliest)
+
+
+def _key(family: str, cause: Cause) -> str:
+    return f"{cause.ground.on}/{family}/{cause.episode}/{cause.bond}"
+
+
+def _is_leaving(state: BaseState, family: str, cause: Cause, formation: dt.date) -> bool:
+    """A cause that follows from the rules alone is raised even beside a proposal that waits for people."""
+    if cause.bond in state.leaving_after(family, formation):
+        return True
+    return any(
+        case.review.family == family
+        and case.review.kind == "exclusion"
+        and cause.bond in leavers_of(case.review)
+        and (case.review.automatic or cause.ground.response != "remove")
+        for case in state.cases.values()
+    )
+
+
+def freed_weight(state: BaseState, definition: Definition, closed: dt.date, day: dt.date) -> Iterator[Event]:
+    """Announces the redistribution for `day`, or raises the full review that takes its place."""
+    if definition.extraordinary.redistribute_up_to_pct is None:
+        return
+    for code in definition.bases:
+        planned = plan(state, definition, code, day, Valuation(state, definition.family, closed))
+        if planned is None or planned.outcome is None:
+            continue
+        over, draft = planned.outcome.over_limit, planned.outcome.draft
+        key = f"{'full' if over else 'redistribution'}/{code}/{day}"
+        if key in state.raised or not (over or planned.base.kind == "redistribution"):
+            continue
+        review = Review(
+            id=state.next_id,
+            family=definition.family,
+            kind="full" if over else "redistribution",
+            cause=draft.note or "",
+            formation=closed,
+            priced=closed,
+            effective=day,
+            automatic=True,
+            raised_for=(key,),
+            bases=(code,),
+            excludes=state.leaving_after(definition.family, closed) if over else (),
+            drafts=(draft,),
+        )
+        yield ReviewProposed(review=form(state, review) if over else review, version=1)

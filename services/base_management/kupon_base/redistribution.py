@@ -1,0 +1,121 @@
+"""Spreads freed weight over the bonds that hold the median rating."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+from kupon_base.screens.ratings import grades_held, rating_screen
+from kupon_base.screens.screening import to_places
+from kupon_base.valuing import Holding, Valuation
+from kupon_bonds.ratings import Grade
+from kupon_contracts.definition import Definition
+
+_ZERO = Decimal(0)
+
+
+class Freed(NamedTuple):
+    what: str
+    money: Decimal
+    share_pct: Decimal
+    judged_at: Valuation
+    """The close before the day of the change, where the share and the median are found."""
+
+
+class Spread(NamedTuple):
+    holdings: dict[str, Holding]
+    freed_pct: Decimal
+    """Since the last review, with this day's."""
+    over_limit: bool
+    note: str
+
+
+def _values(holdings: Mapping[str, Holding], close: Valuation) -> dict[str, Decimal]:
+    worths = ((bond, close.worth(bond)) for bond in holdings)
+    return {
+        bond: worth.dirty * holdings[bond].quantity * holdings[bond].factor for bond, worth in worths if worth
+    }
+
+
+def _freed(what: str, money: Decimal, holdings: Mapping[str, Holding], close: Valuation) -> Freed:
+    total = sum(_values(holdings, close).values(), _ZERO)
+    return Freed(what, money, 100 * money / total if total else Decimal(100), close)
+
+
+def freed_by_principal(holdings: Mapping[str, Holding], close: Valuation) -> Freed | None:
+    """The principal that was counted on the close's day."""
+    refdata, day = close.state.refdata, close.day
+    before = refdata.calendar.previous_working(day)
+    paid = {b: amount for b in holdings if (amount := refdata.schedule(b, day).paid(before, day).principal)}
+    if not paid:
+        return None
+    money = sum((amount * holdings[b].quantity * holdings[b].factor for b, amount in paid.items()), _ZERO)
+    return _freed(
+        f"Principal of {', '.join(paid)}", money, holdings, Valuation(close.state, close.family, before)
+    )
+
+
+def freed_by_exclusion(holdings: Mapping[str, Holding], leavers: Collection[str], close: Valuation) -> Freed:
+    money = sum(_values({bond: holdings[bond] for bond in leavers}, close).values(), _ZERO)
+    return _freed(f"The exclusion of {', '.join(sorted(leavers))}", money, holdings, close)
+
+
+def median_grade(values: Mapping[str, Decimal], grades: Mapping[str, Grade]) -> Grade | None:
+    """From the best grade down, the one at which the sum reaches half of the rated weight."""
+    by_grade: dict[Grade, Decimal] = defaultdict(Decimal)
+    for bond, grade in grades.items():
+        by_grade[grade] += values[bond]
+    rated, reached = sum(by_grade.values(), _ZERO), _ZERO
+    for grade in sorted(by_grade, reverse=True):
+        reached += by_grade[grade]
+        if 2 * reached >= rated:
+            return grade
+    return None
+
+
+def _receivers(
+    definition: Definition, holdings: Mapping[str, Holding], staying: Collection[str], close: Valuation
+) -> tuple[Grade | None, list[str]]:
+    screen, values = rating_screen(definition), _values(holdings, close)
+    held = {b: grades_held(screen, b, close.state.refdata, close.day) for b in values if screen and values[b]}
+    grades = {bond: min(one.grade for one in found) for bond, found in held.items() if found}
+    # A leaver counts toward the median, unless that leaves nobody to receive.
+    for counted in (grades, {bond: grade for bond, grade in grades.items() if bond in staying}):
+        median = median_grade(values, counted)
+        if receivers := [bond for bond, grade in counted.items() if grade == median and bond in staying]:
+            return median, receivers
+    return None, []
+
+
+def spread(
+    definition: Definition,
+    holdings: Mapping[str, Holding],
+    leavers: Collection[str],
+    freed: list[Freed],
+    freed_before_pct: Decimal,
+    close: Valuation,
+) -> Spread:
+    """Buys at `close`, unless the shares since the last review add up to more than the limit."""
+    limit = definition.extraordinary.redistribute_up_to_pct or _ZERO
+    total_pct = to_places(freed_before_pct + sum(part.share_pct for part in freed), 30)
+    after = {b: holding for b, holding in holdings.items() if b not in leavers and not close.is_redeemed(b)}
+    notes = [f"{part.what} frees {part.money:,.2f}, or {part.share_pct:.4f}%." for part in freed]
+    notes.append(f"Freed since the last review: {total_pct:.4f}%.")
+    # Shares are quotients: thirds that make exactly the limit must not pass it in the last digit.
+    if to_places(total_pct, 24) > limit:
+        return Spread(
+            after, total_pct, True, " ".join([*notes, f"That is above {limit}%: nothing is spread."])
+        )
+    worths = {bond: worth for bond in after if (worth := close.worth(bond))}
+    for part in freed:
+        median, receivers = _receivers(definition, holdings, worths, part.judged_at)
+        for bond in receivers:
+            more = int(part.money // (len(receivers) * worths[bond].dirty * after[bond].factor))
+            after[bond] = after[bond]._replace(quantity=after[bond].quantity + more)
+        given = f"The median rating at the close of {part.judged_at.day} is {median.label}" if median else ""
+        notes.append(
+            f"{given}; equal parts go to {', '.join(receivers)}."
+            if median
+            else "No bond is rated to receive."
+        )
+    return Spread(after, total_pct, False, " ".join(notes))

@@ -1,0 +1,68 @@
+"""The rating screen, and the grades that a family takes notice of."""
+
+import datetime as dt
+from typing import NamedTuple
+
+from kupon_base.screens.screening import Finding, Screening
+from kupon_bonds.ratings import Grade, parse_grade
+from kupon_contracts.definition import Definition
+from kupon_contracts.rules import Agency, Rated
+from kupon_refdata.refdata import RefData
+
+
+class Held(NamedTuple):
+    agency: Agency
+    grade: Grade
+    above_floor: int
+    """In notches; negative below it."""
+
+
+def rating_screen(definition: Definition) -> Rated | None:
+    return next((screen for screen in definition.screen if isinstance(screen, Rated)), None)
+
+
+def rated_subjects(screen: Rated, bond: str, refdata: RefData) -> list[str]:
+    issuer = refdata.bonds[bond].issuer
+    return [
+        *([bond] if screen.of != "issuer" else []),
+        *([issuer] if issuer and screen.of != "issue" else []),
+    ]
+
+
+def grades_held(screen: Rated, bond: str, refdata: RefData, day: dt.date) -> list[Held]:
+    """The current grades of the screen's agencies, on the scales of its floors."""
+    found: list[Held] = []
+    for subject in rated_subjects(screen, bond, refdata):
+        if found and screen.of == "issue_else_issuer":
+            break
+        for agency, grade in sorted(refdata.grades(subject, day).items()):
+            floor = parse_grade(agency, screen.at_least[agency]) if agency in screen.at_least else None
+            if floor and floor.scale == grade.scale:
+                found.append(Held(agency, grade, grade.rank - floor.rank))
+    return found
+
+
+def rated(screen: Rated, bond: str, at: Screening) -> Finding:
+    held, needed = grades_held(screen, bond, at.refdata, at.formation), at.once(_needed, screen)
+    if not held:
+        return screen.unrated_passes, "unrated", needed
+    too_high = any(
+        (ceiling := parse_grade(agency, screen.at_most[agency])) and grade.rank > ceiling.rank
+        for agency, grade, _ in held
+        if agency in screen.at_most
+    )
+    seen = ", ".join(dict.fromkeys(f"{grade.label} ({agency})" for agency, grade, _ in held))
+    return not too_high and any(grade.above_floor >= 0 for grade in held), seen, needed
+
+
+def _needed(screen: Rated) -> str:
+    floor, ceiling = (_bound(bounds) for bounds in (screen.at_least, screen.at_most))
+    needed = f"from {floor} to {ceiling}" if ceiling else f"at least {floor}"
+    return f"{needed}, if rated" if screen.unrated_passes else needed
+
+
+def _bound(grades: dict[Agency, str]) -> str:
+    labels = {agency: grade.label for agency, text in grades.items() if (grade := parse_grade(agency, text))}
+    if len(set(labels.values())) == 1:
+        return next(iter(labels.values()))
+    return " or ".join(f"{label} ({agency})" for agency, label in labels.items())

@@ -1,0 +1,118 @@
+"""Checks a supplied base at the close before it takes effect, and lists every breach."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from decimal import ROUND_HALF_UP, Decimal
+from hashlib import sha256
+
+from kupon_base.forming import screening_of
+from kupon_base.judgements import sum_up
+from kupon_base.screens import judge
+from kupon_base.screens.screening import to_places
+from kupon_base.state import BaseState
+from kupon_base.valuing import Holding, Valuation
+from kupon_bonds.yields import Analytics, to_horizon
+from kupon_contracts.facts import SuppliedBase
+from kupon_contracts.reviews import Candidate, Review
+from kupon_contracts.rules import DurationCheck, IssuerShareCheck
+
+
+def supply_key(supply: SuppliedBase) -> str:
+    """A supply that is corrected before it takes effect is a new cause."""
+    lines = [(line.bond, line.quantity, str(line.weight_pct), str(line.factor)) for line in supply.lines]
+    return f"supplied/{supply.base}/{supply.effective}/{sha256(repr(lines).encode()).hexdigest()[:16]}"
+
+
+def check_supply(state: BaseState, review: Review) -> Review:
+    """Fills in the review's verdicts and draft."""
+    definition = state.refdata.edition(review.family, review.effective).definition
+    supply = state.refdata.supplied[review.bases[0]][review.supplied_for or review.effective]
+    close, at = Valuation(state, review.family, review.priced), screening_of(state, review)
+    holdings, unsized = _holdings(supply, definition.notional, close)
+    # A family that forms its own bases takes a supplied one as it is: that is how it is taken over.
+    screens = () if definition.timetable else definition.screen
+    candidates = tuple(
+        Candidate(bond=b, verdicts=tuple(judge(s, b, at) for s in screens)) for b in sorted(holdings)
+    )
+    breaches = [
+        f"{candidate.bond} fails {verdict.screen}: {verdict.seen}; needed {verdict.needed}"
+        for candidate in candidates
+        for verdict in candidate.verdicts
+        if verdict.outcome != "pass"
+    ]
+    values, cap_pct = close.values(holdings), None
+    if definition.check and not values:
+        breaches += [close.why_no_worth(bond) for bond in sorted(holdings) if close.worth(bond) is None]
+    for check in definition.check if values else ():
+        if isinstance(check, IssuerShareCheck):
+            cap_pct = _limit_on(check, review.effective)
+            given = {line.bond: line.weight_pct * line.factor for line in supply.lines if line.weight_pct}
+            breaches += _issuer_breaches(check, cap_pct, given or values or {}, close)
+        else:
+            breaches += _duration_breaches(check, values or {}, close)
+    accepted = sum_up(review.judgements).accepted
+    remarks = {
+        "obstacles": (*unsized, *(() if accepted else breaches)),
+        "note": f"Accepted although: {'; '.join(breaches)}." if accepted and breaches else None,
+        "cap_pct": cap_pct,
+        "cap_unit": "issuer" if cap_pct else None,
+    }
+    if not holdings and not unsized:
+        remarks["obstacles"] = ("every supplied bond is redeemed",)
+    draft = close.draft(supply.base, holdings).model_copy(update=remarks)
+    return review.model_copy(update={"drafts": (draft,), "candidates": candidates})
+
+
+def _holdings(
+    supply: SuppliedBase, notional: Decimal, close: Valuation
+) -> tuple[dict[str, Holding], list[str]]:
+    """The holdings, and why any weight could not become a quantity."""
+    holdings, unsized = {}, []
+    for line in supply.lines:
+        if close.is_redeemed(line.bond):
+            continue
+        if line.quantity is not None:
+            holdings[line.bond] = Holding(line.quantity, line.factor)
+        elif line.weight_pct is not None and (worth := close.worth(line.bond)):
+            quantity = (line.weight_pct * notional / (100 * worth.dirty)).to_integral_value(ROUND_HALF_UP)
+            holdings[line.bond] = Holding(max(int(quantity), 1), line.factor)
+        else:
+            unsized.append(f"{close.why_no_worth(line.bond)}, so its weight cannot become a quantity")
+    return holdings, unsized
+
+
+def _limit_on(check: IssuerShareCheck, day: dt.date) -> Decimal | None:
+    begun = [step for step in check.steps if (step.since or day) <= day]
+    return max(begun, key=lambda step: step.since or dt.date.min).limit_pct if begun else None
+
+
+def _issuer_breaches(
+    check: IssuerShareCheck, limit_pct: Decimal | None, values: Mapping[str, Decimal], close: Valuation
+) -> Iterator[str]:
+    """Supplied weights are checked as they were given, before quantities round them."""
+    total, by_issuer = sum(values.values(), Decimal(0)), defaultdict[str, Decimal](Decimal)
+    for bond, value in values.items():
+        issuer = close.state.refdata.issuer_of(bond)
+        if not (issuer and issuer.kind in check.exempt):
+            by_issuer[issuer.issuer if issuer else bond] += value
+    for name, value in sorted(by_issuer.items()):
+        if limit_pct is not None and value * 100 > limit_pct * total:
+            yield f"the issuer {name} has {to_places(100 * value / total, 4)}%; needed ≤ {limit_pct}%"
+
+
+def _duration_breaches(
+    check: DurationCheck, values: Mapping[str, Decimal], close: Valuation
+) -> Iterator[str]:
+    """As in the indicator, a bond with no duration stands outside the average."""
+    refdata, weighted, total = close.state.refdata, Decimal(0), Decimal(0)
+    settlement = refdata.calendar.next_working(close.day)
+    for bond, value in values.items():
+        found = to_horizon(refdata.schedule(bond, close.day), close.price_pct(bond) or Decimal(0), settlement)
+        if isinstance(found, Analytics):
+            weighted, total = weighted + found.duration_days * value, total + value
+    needed = f"needed from {check.at_least_days} to {check.at_most_days} days"
+    if not total:
+        yield f"no bond has a duration; {needed}"
+    elif not check.at_least_days <= to_places(weighted / total, 6) <= check.at_most_days:
+        yield f"the weighted duration is {to_places(weighted / total, 1)}; {needed}"

@@ -1,0 +1,106 @@
+"""Bonds' values at a main close, and the weights that follow from them."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from decimal import ROUND_HALF_UP, Decimal
+from typing import NamedTuple
+
+from kupon_base.state import BaseState
+from kupon_contracts.reviews import Constituent, Draft
+from kupon_contracts.tape import price_pct
+
+_WEIGHT = Decimal("0.0001")
+_ZERO = Decimal(0)
+
+
+class Holding(NamedTuple):
+    quantity: int
+    factor: Decimal = Decimal(1)
+
+
+class Worth(NamedTuple):
+    """Money per bond."""
+
+    clean: Decimal
+    dirty: Decimal
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """One family's prices at one main close."""
+
+    state: BaseState
+    family: str
+    day: dt.date
+
+    def price_pct(self, bond: str) -> Decimal | None:
+        if stated := self.state.exit_prices.get(self.family, {}).get(self.day, {}).get(bond):
+            return stated
+        found = self.state.history.last_price(self.family, bond, self.day)
+        return price_pct(found.price_e8) if found else None
+
+    def is_redeemed(self, bond: str) -> bool:
+        return self.state.refdata.schedule(bond, self.day).is_redeemed(self.day)
+
+    def worth(self, bond: str) -> Worth | None:
+        """None without a price, or while the running coupon is unknown."""
+        if self.is_redeemed(bond):
+            return Worth(_ZERO, _ZERO)
+        schedule, price = self.state.refdata.schedule(bond, self.day), self.price_pct(bond)
+        accrued = schedule.accrued(self.day)
+        if price is None or accrued is None:
+            return None
+        clean = price * schedule.face(self.day) / 100
+        return Worth(clean, clean + accrued)
+
+    def why_no_worth(self, bond: str) -> str:
+        lack = "no price" if self.price_pct(bond) is None else "an unknown running coupon"
+        return f"{bond} has {lack} at the close of {self.day}"
+
+    def values(self, holdings: Mapping[str, Holding]) -> dict[str, Decimal] | None:
+        """(V + A)·N·W of each, or None if any lacks one."""
+        found = {}
+        for bond, holding in holdings.items():
+            if (worth := self.worth(bond)) is None:
+                return None
+            found[bond] = worth.dirty * holding.quantity * holding.factor
+        return found
+
+    def weigh(self, holdings: Mapping[str, Holding]) -> tuple[Constituent, ...]:
+        values = self.values(holdings) or {}
+        total = sum(values.values(), _ZERO)
+        return tuple(
+            Constituent(bond, *holdings[bond], _pct(values[bond], total) if total else None)
+            for bond in sorted(holdings)
+        )
+
+    def draft(self, base: str, holdings: Mapping[str, Holding]) -> Draft:
+        """The holdings as a draft, beside the base in force."""
+        formed = self.state.in_force.get(base)
+        before = holdings_of(formed.base.constituents) if formed else {}
+        old, new = self.values(before), self.values(holdings)
+        return Draft(
+            base=base,
+            constituents=self.weigh(holdings),
+            joiners=tuple(sorted(holdings.keys() - before.keys())),
+            leavers=tuple(sorted(before.keys() - holdings.keys())),
+            turnover_pct=_turnover_pct(old, new) if old and new else None,
+        )
+
+
+def holdings_of(constituents: Iterable[Constituent]) -> dict[str, Holding]:
+    return {c.bond: Holding(c.quantity, c.factor) for c in constituents}
+
+
+def _pct(part: Decimal, whole: Decimal) -> Decimal:
+    return (100 * part / whole).quantize(_WEIGHT, ROUND_HALF_UP)
+
+
+def _turnover_pct(old: Mapping[str, Decimal], new: Mapping[str, Decimal]) -> Decimal | None:
+    """One-way: half of the sum of the changes in weight."""
+    was, now = sum(old.values(), _ZERO), sum(new.values(), _ZERO)
+    if not (was and now):
+        return None
+    moved = sum((abs(new.get(b, 0) * was - old.get(b, 0) * now) for b in old.keys() | new.keys()), _ZERO)
+    return _pct(moved, 2 * was * now)

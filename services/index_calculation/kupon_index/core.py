@@ -1,0 +1,154 @@
+"""Index calculation as a core. A worker calculates some of the families, or all that others do not."""
+
+import datetime as dt
+from collections.abc import Iterator
+
+from kupon_contracts.commands import ReleaseClose
+from kupon_contracts.core import Core, Origin, index_stream
+from kupon_contracts.definition import Definition
+from kupon_contracts.events import (
+    AlertRaised,
+    BaseTookEffect,
+    CloseHeld,
+    ClosePublished,
+    CloseReleased,
+    CloseWithdrawn,
+    CommandRefused,
+    ExitPriceStated,
+    FactsCorrected,
+    FactsRecorded,
+    IntradayPublished,
+    PricesMoved,
+    RestatementApproved,
+    SessionClosed,
+    SessionOpened,
+    TapeCorrected,
+    ValuesTouched,
+)
+from kupon_contracts.message import Event, Message
+from kupon_index.alerts import price_jumps
+from kupon_index.closes import open_indices, publish_waiting
+from kupon_index.evolve import evolve
+from kupon_index.impact import touched_by_facts, touched_by_tape, touched_since
+from kupon_index.intraday import publish_instants
+from kupon_index.revisions import publish_revisions
+from kupon_index.state import IndexState
+from kupon_refdata import pending
+
+_READS: frozenset[type[Message]] = frozenset(
+    {
+        ReleaseClose,
+        FactsRecorded,
+        FactsCorrected,
+        TapeCorrected,
+        SessionOpened,
+        PricesMoved,
+        SessionClosed,
+        BaseTookEffect,
+        ExitPriceStated,
+        *pending.READS,
+    }
+)
+
+
+def decide(state: IndexState, message: Message, origin: Origin) -> Iterator[Event]:
+    for family in state.chains:
+        definition = state.refdata.edition(family, state.today or dt.date.min).definition
+        yield from _decide(state, definition, message, origin)
+
+
+def _decide(state: IndexState, definition: Definition, message: Message, origin: Origin) -> Iterator[Event]:
+    family = definition.family
+    match message:
+        case PricesMoved() if message.family == family:
+            for base in state.running_bases(definition, message.date):
+                yield from open_indices(state, definition, base, message.date - dt.timedelta(1))
+            yield from publish_instants(state, definition, message)
+        case SessionClosed():
+            yield from _publish(state, definition)
+            for base in definition.bases if message.prices.session == "main" else ():
+                yield from open_indices(state, definition, base, message.prices.date)
+        case FactsRecorded():
+            yield from _publish(state, definition)
+        case ReleaseClose() if state.refdata.bases().get(message.base) == family:
+            yield _release(state, family, message, origin.actor)
+            yield from _publish(state, definition)
+        case FactsCorrected():
+            yield from touched_by_facts(state, definition, message.corrections)
+        case TapeCorrected():
+            yield from touched_by_tape(state, definition, message)
+        case BaseTookEffect(base=base, restatement=None) if base.family == family and base.base in state.held:
+            yield from touched_since(state, definition, base.base, base.effective)
+        case RestatementApproved() if state.adopted:
+            yield from publish_revisions(state.adopted, family, message.restatement)
+            yield from _publish(state, definition)
+            # The open session's instants so far chained from the close that has just been restated.
+            changed = {close.base for close in state.adopted.closes if close.family == family}
+            for code in sorted(changed.intersection(state.intraday_open)):
+                yield from touched_since(state, definition, code, state.reached[code])
+
+
+def _publish(state: IndexState, definition: Definition) -> Iterator[Event]:
+    for event in publish_waiting(state, definition.family):
+        yield event
+        if isinstance(event, ClosePublished):
+            yield from price_jumps(state, definition, event.close.date, event.close.lines, {})
+
+
+def _release(state: IndexState, family: str, command: ReleaseClose, actor: str) -> Event:
+    held = state.held.get(command.base)
+    if held is None or held.date != command.date:
+        first = f"its first held close is that of {held.date}" if held else "it has no held close"
+        reason = f"{command.base} is not held at {command.date}: {first}."
+    elif strays := sorted(command.prices.keys() - set(held.unpriced)):
+        reason = f"Only a constituent with no price can be given one here, and {strays[0]} is not such."
+    elif missing := [bond for bond in held.unpriced if bond not in command.prices]:
+        reason = f"To release {command.base}, state a price for {', '.join(missing)}."
+    elif not held.releasable:
+        reason = f"{command.base} cannot be released: {held.reason}. Record what is missing."
+    else:
+        return CloseReleased(
+            family=family,
+            base=command.base,
+            date=command.date,
+            by=actor,
+            reason=command.reason,
+            prices=command.prices,
+        )
+    return CommandRefused(reason=reason, family=family)
+
+
+def _stream_of(event: Event) -> str:
+    family: str | None = None
+    match event:
+        case ClosePublished():
+            family = event.close.family
+        case IntradayPublished():
+            family = event.intraday.family
+        case CloseWithdrawn():
+            family = event.change.family
+        case CloseHeld() | CloseReleased() | ValuesTouched() | AlertRaised() | CommandRefused():
+            family = event.family
+    if family is None:
+        raise TypeError(f"{type(event).__name__} belongs to no family's stream")
+    return index_stream(family)
+
+
+def core_for_families(
+    only: frozenset[str] | None = None, besides: frozenset[str] = frozenset()
+) -> Core[IndexState]:
+    def is_mine(family: str) -> bool:
+        return (only is None or family in only) and family not in besides
+
+    return Core(
+        name="index",
+        state=IndexState,
+        reads=_READS,
+        decide=decide,
+        evolve=lambda state, message, _: evolve(state, message, is_mine),
+        streams=lambda state: [index_stream(family) for family in state.chains],
+        stream_of=_stream_of,
+    )
+
+
+CORE = core_for_families()

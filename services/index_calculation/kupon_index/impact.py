@@ -1,0 +1,75 @@
+"""Which published values a correction may change. It errs on the side of naming too many."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from kupon_contracts.definition import Definition
+from kupon_contracts.events import FactCorrection, TapeCorrected, ValuesTouched
+from kupon_contracts.rules import QuoteMiddle
+from kupon_index.state import IndexState
+from kupon_refdata.impact import impact_of
+
+
+class _Affected(NamedTuple):
+    since: dt.date
+    bond: str | None = None
+
+
+def touched_by_tape(
+    state: IndexState, definition: Definition, event: TapeCorrected
+) -> Iterator[ValuesTouched]:
+    rule = definition.prices
+    if isinstance(rule, QuoteMiddle) != (event.kind == "quotes"):
+        return
+    if not isinstance(rule, QuoteMiddle) and event.session not in rule.sessions:
+        return
+    for base in definition.bases:
+        if not event.session_closed and base not in state.intraday_open:
+            continue
+        members = state.members.get(base, {})
+        affected = [
+            _Affected(max(event.date, member.joined), bond)
+            for bond in event.bonds
+            if (member := members.get(bond))
+            and member.priced_since <= event.date < (member.left or dt.date.max)
+        ]
+        hold = state.held.get(base)
+        yield from touched(state, definition, base, affected or ([_Affected(hold.date)] if hold else []))
+
+
+def touched_by_facts(
+    state: IndexState, definition: Definition, corrections: Iterable[FactCorrection]
+) -> Iterator[ValuesTouched]:
+    impacts = [(c.since or dt.date.min, impact_of(c.fact, state.refdata)) for c in corrections]
+    for base in definition.bases:
+        affected = [_Affected(since) for since, impact in impacts if base in impact.bases]
+        for since, impact in impacts:
+            held = state.held_since(base, impact.valued, since)
+            affected += (_Affected(max(since, joined), bond) for bond, joined in held.items())
+        yield from touched(state, definition, base, affected)
+
+
+def touched_since(
+    state: IndexState, definition: Definition, base: str, since: dt.date
+) -> Iterator[ValuesTouched]:
+    return touched(state, definition, base, [_Affected(since)])
+
+
+def touched(
+    state: IndexState, definition: Definition, base: str, affected: list[_Affected]
+) -> Iterator[ValuesTouched]:
+    woke = state.refdata.start_dates(definition, state.first_day or dt.date.max).get(base)
+    until = state.reached.get(base, state.today)
+    if not (affected and woke and until):
+        return
+    since = max(woke, min(each.since for each in affected))
+    if since <= until:
+        yield ValuesTouched(
+            family=definition.family,
+            base=base,
+            indices=tuple(index.code for index in definition.indices_of(base)),
+            since=since,
+            until=until,
+            bonds=tuple(sorted({each.bond for each in affected if each.bond})),
+        )

@@ -1,0 +1,122 @@
+"""What index calculation remembers: each chain's last closes, the bases in force, and what waits."""
+
+import datetime as dt
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from itertools import repeat
+from typing import NamedTuple
+
+from kupon_contracts.definition import Definition
+from kupon_contracts.events import CloseHeld
+from kupon_contracts.prices import Priced, PriceTable, SessionPrices
+from kupon_contracts.restatements import FamilyStanding, Level, Recalculation, WaitingClose
+from kupon_contracts.reviews import Base
+from kupon_contracts.sessions import Session
+from kupon_contracts.values import Close
+from kupon_refdata.pending import PendingRecalculation
+from kupon_refdata.refdata import RefData
+
+
+class Membership(NamedTuple):
+    """When a bond's data could first, and last, reach a base's values."""
+
+    priced_since: dt.date
+    joined: dt.date
+    left: dt.date | None
+
+
+@dataclass
+class Chain:
+    """One family's side of the state."""
+
+    levels: dict[str, tuple[Level, ...]] = field(default_factory=dict)
+    main_closes: dict[dt.date, dict[str, Priced]] = field(default_factory=dict)
+    latest: dict[str, Priced] = field(default_factory=dict)
+    waiting: list[WaitingClose] = field(default_factory=list)
+    moved: dict[str, int] = field(default_factory=dict)
+    """Prices of the open session, at its last instant."""
+    moved_before: dict[str, int] = field(default_factory=dict)
+    """The same, before the latest instants."""
+
+    def standing(self) -> FamilyStanding:
+        return FamilyStanding(
+            levels=self.levels, main_closes=self.main_closes, latest=self.latest, waiting=tuple(self.waiting)
+        )
+
+    def adopt(self, standing: FamilyStanding) -> None:
+        self.levels = dict(standing.levels)
+        self.main_closes = dict(standing.main_closes)
+        self.latest = dict(standing.latest)
+        self.waiting = list(standing.waiting)
+
+    def previous_close(self, day: dt.date) -> dt.date | None:
+        """The last main close before the day, as it was held, whatever the calendar has since become."""
+        return max((close for close in self.main_closes if close < day), default=None)
+
+    def level_before(self, index: str, day: dt.date) -> Level | None:
+        return next((level for level in reversed(self.levels.get(index, ())) if level.date < day), None)
+
+    def first_waiting(self, base: str) -> WaitingClose | None:
+        return next((close for close in self.waiting if close.base == base), None)
+
+
+@dataclass
+class Release:
+    """What people have said about one base's close of one day."""
+
+    exit_prices: dict[str, Decimal] = field(default_factory=dict)
+    prices: dict[str, Decimal] = field(default_factory=dict)
+    """These stand in where a bond has no price, on that day and until it gets one."""
+    released: bool = False
+
+
+@dataclass
+class IndexState:
+    refdata: RefData = field(default_factory=RefData)
+    first_day: dt.date | None = None
+    today: dt.date | None = None
+    now: dt.datetime | None = None
+    chains: dict[str, Chain] = field(default_factory=dict)
+    bases: dict[str, Base] = field(default_factory=dict)
+    said: dict[str, dict[dt.date, Release]] = field(default_factory=dict)
+    held: dict[str, CloseHeld] = field(default_factory=dict)
+    members: dict[str, dict[str, Membership]] = field(default_factory=dict)
+    reached: dict[str, dt.date] = field(default_factory=dict)
+    """Each base's last day with a value, published or held."""
+    withdrawn: dict[str, int] = field(default_factory=dict)
+    """The revision at which a restatement withdrew a value, by `value_key`. A release goes on from it."""
+    intraday_open: list[str] = field(default_factory=list)
+    """The bases with intraday values in the open session."""
+    alerted: list[str] = field(default_factory=list)
+    pending: PendingRecalculation = field(default_factory=PendingRecalculation)
+    adopted: Recalculation | None = None
+    """Approved in this turn."""
+
+    @cached_property
+    def published_before(self) -> dict[tuple[str, dt.date, Session], Close]:
+        """A memo that a recalculation may fill, by base, day and session: equal lines have equal yields."""
+        return {}
+
+    def chain(self, family: str) -> Chain:
+        return self.chains[family]
+
+    def held_since(self, base: str, bonds: Collection[str], since: dt.date) -> dict[str, dt.date]:
+        """Those of the bonds that the base held on that day or later, each with the day that it joined."""
+        members = self.members.get(base, {})
+        found = ((bond, members[bond]) for bond in bonds if bond in members)
+        return {bond: member.joined for bond, member in found if since < (member.left or dt.date.max)}
+
+    def running_bases(self, definition: Definition, day: dt.date) -> list[str]:
+        start_dates = self.refdata.start_dates(definition, self.first_day or day)
+        return [base for base, close in start_dates.items() if close < day]
+
+
+def priced(table: PriceTable, prices: SessionPrices) -> dict[str, Priced]:
+    rows = zip(table.price_e8, repeat(prices.date), repeat(prices.session))
+    return dict(zip(table.bonds, map(tuple.__new__, repeat(Priced), rows), strict=True))
+
+
+def value_key(index: str, day: dt.date, session: str) -> str:
+    return f"{day}/{session}/{index}"

@@ -1,6 +1,0 @@
-"""A made-up bond market, written as an input folder. It serves the demo, the benchmark and the tests."""
-
-from kupon.demo_market.folder import write_market
-from kupon.demo_market.spec import DEMO, SMALL, BadDeal, Event, Market, MarketSpec
-
-__all__ = ["DEMO", "SMALL", "BadDeal", "Event", "Market", "MarketSpec", "write_market"]

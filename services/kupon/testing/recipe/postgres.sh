@@ -1,1 +1,0 @@
-../../../../infra/postgres.sh

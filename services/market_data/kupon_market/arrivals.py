@@ -1,0 +1,116 @@
+"""What a batch of deals, quotes or prices is: news for an open session, or a correction."""
+
+import datetime as dt
+from collections.abc import Iterator
+from itertools import filterfalse
+
+import numpy as np
+
+from kupon_contracts.commands import RecordDeals
+from kupon_contracts.events import AlertRaised, CommandRefused, TapeCorrected, TapeRecorded
+from kupon_contracts.message import Event
+from kupon_contracts.rules import QuoteMiddle
+from kupon_contracts.sessions import SESSIONS_OF, Session, closes_at, opens_at, session_for
+from kupon_contracts.tape import Batch, DailyPrices, Quotes
+from kupon_market.day_tape import TapeCommand, kind_of, micros_into, rows_of
+from kupon_market.deal_tape import column
+from kupon_market.quotes import sources_in_force
+from kupon_market.state import MarketState
+
+
+def unknown_bond(state: MarketState, batch: Batch) -> str | None:
+    return next(filterfalse(state.refdata.bonds.__contains__, batch.bonds), None)
+
+
+def is_still_kept(state: MarketState, batch: Batch) -> bool:
+    """Whether the batch's day is one whose tape market data holds."""
+    if state.clock is None or state.first_day is None:
+        return True
+    if isinstance(batch, Quotes):
+        return batch.date >= (state.main_closed.date() if state.main_closed else state.first_day)
+    sessions = SESSIONS_OF[state.refdata.calendar.kind(batch.date)]
+    return closes_at(batch.date, sessions[-1] if sessions else "evening") > state.clock
+
+
+def receive(state: MarketState, command: TapeCommand) -> Iterator[Event]:
+    batch = command.batch
+    if bond := unknown_bond(state, batch):
+        yield CommandRefused(reason=f"There is no bond {bond}.")
+        return
+    yield TapeRecorded(kind=kind_of(batch), date=batch.date, rows=rows_of(batch))
+    yield from _corrections(state, command)
+    for alert in _alerts(state, batch):
+        if alert.about not in state.alerted:
+            yield alert
+
+
+def _corrections(state: MarketState, command: TapeCommand) -> Iterator[Event]:
+    batch, clock = command.batch, state.clock
+    if clock is None:
+        return
+    effect = state.tape(batch.date).last_effect if is_still_kept(state, batch) else None
+    news = effect.rows if effect else np.ones(rows_of(batch), dtype=np.bool_)
+    touched: dict[tuple[Session, bool], set[str]] = {}
+    late = news & _is_late(state, batch, clock)
+    if late.any():
+        at = np.flatnonzero(late) if isinstance(batch, DailyPrices) else np.unique(column(batch.bond)[late])
+        touched[_session(state, batch) or "main", True] = {batch.bonds[i] for i in at.tolist()}
+    named = command.supersedes if isinstance(command, RecordDeals) else ()
+    for bond, label in effect.amended if effect else named:
+        session = session_for(state.refdata.calendar.kind(batch.date), label)
+        if session is None or opens_at(batch.date, session) > clock:
+            continue
+        closed = closes_at(batch.date, session) <= clock
+        if not (closed and isinstance(batch, Quotes)):
+            touched.setdefault((session, closed), set()).add(bond)
+    for (session, closed), bonds in sorted(touched.items()):
+        yield TapeCorrected(
+            kind=kind_of(batch),
+            date=batch.date,
+            session=session,
+            bonds=tuple(sorted(bonds)),
+            rows=int(late.sum()) or len(bonds),
+            reason=command.reason or ("arrived after the close" if late.any() else "amended by the feed"),
+            session_closed=closed,
+        )
+
+
+def _session(state: MarketState, batch: Batch) -> Session | None:
+    label = "main" if isinstance(batch, Quotes) else batch.session
+    return session_for(state.refdata.calendar.kind(batch.date), label)
+
+
+def _is_late(state: MarketState, batch: Batch, clock: dt.datetime) -> "np.typing.NDArray[np.bool_] | bool":
+    if isinstance(batch, Quotes):
+        if state.main_closed is None:
+            return batch.date < (state.first_day or batch.date)
+        return column(batch.time_us) <= micros_into(batch.date, state.main_closed)
+    session = _session(state, batch)
+    return session is not None and closes_at(batch.date, session) <= clock
+
+
+def _alerts(state: MarketState, batch: Batch) -> Iterator[AlertRaised]:
+    if not isinstance(batch, Quotes):
+        if _session(state, batch) is None:
+            yield AlertRaised(
+                kind="no_session",
+                text=f"The calendar has no {batch.session} session on {batch.date}. "
+                f"Its {kind_of(batch)} are recorded, and make no price.",
+                at=state.clock,
+                about=f"no_session/{batch.date}/{batch.session}",
+            )
+        return
+    source = (batch.source or "").casefold()
+    used = (
+        source in sources_in_force(d.prices, state.refdata.switched_source(d.family, batch.date))
+        for d in state.refdata.definitions(batch.date)
+        if isinstance(d.prices, QuoteMiddle)
+    )
+    if not any(used):
+        yield AlertRaised(
+            kind="unused_source",
+            text=f"Quotes from {batch.source or 'an unnamed source'} are recorded, but on {batch.date} "
+            "it is no family's source in force.",
+            at=state.clock,
+            about=f"unused_source/{source}",
+        )

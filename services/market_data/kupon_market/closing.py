@@ -1,0 +1,146 @@
+"""The prices at which a session closes, by each family's rule."""
+
+import datetime as dt
+from array import array
+from collections import Counter
+from collections.abc import Iterable
+from itertools import repeat
+
+from kupon_contracts.definition import Definition
+from kupon_contracts.prices import PriceTable, SessionPrices
+from kupon_contracts.rules import LastDealsPrice, QuoteMiddle
+from kupon_contracts.sessions import Session, closes_at, session_for
+from kupon_contracts.tape import E8
+from kupon_market import last_deals
+from kupon_market.averages import order_by, run_ends, run_starts, sums, weighted_prices, where
+from kupon_market.counting import DealRule, counted
+from kupon_market.deal_tape import BOND, Column, DealTape
+from kupon_market.quotes import middles_in_force, middles_since_close
+from kupon_market.state import MarketState
+
+_Rows = dict[str, tuple[int, ...]]
+"""By bond: price, deals, turnover, and the tie-break's deals and turnover."""
+_Grouped = tuple[Column, Column, Column]
+"""Rows by bond, and where each bond's begin and end."""
+_MOST_CENTS = 10**17
+
+
+def closing_prices(state: MarketState, day: dt.date, session: Session) -> SessionPrices:
+    given = _daily_prices(state, day, session)
+    made: dict[object, _Rows] = {}
+    shared: list[tuple[_Rows, list[str]]] = []
+    for definition in state.refdata.definitions(day):
+        rule = definition.prices
+        if isinstance(rule, QuoteMiddle):
+            rows = _from_quotes(state, definition.family, rule, day) if session == "main" else {}
+        elif session in rule.sessions:
+            key = definition.family if isinstance(rule, LastDealsPrice) else rule
+            if key not in made:
+                dealt = _from_deals(state, definition.family, rule, day, session)
+                made[key] = given | dealt if dealt else given
+            rows = made[key]
+        else:
+            continue
+        twin = next((families for other, families in shared if other is rows), None)
+        if twin is not None:
+            twin.append(definition.family)
+        elif rows:
+            shared.append((rows, [definition.family]))
+    return SessionPrices(date=day, session=session, tables=tuple(_table(*table) for table in shared))
+
+
+def carry_over(state: MarketState, day: dt.date) -> None:
+    """Takes a closed main session's last deals and quotes into the carry."""
+    for definition in state.refdata.definitions(day):
+        if folded := _fold_day(state, definition, day):
+            state.last_deals[definition.family] = last_deals.to_carry(folded.window, state.tape(day).deals)
+    for middle in middles_since_close(state, closes_at(day, "main")):
+        state.middles.setdefault(middle.source, {})[middle.bond] = middle.price_e8
+
+
+def _fold_day(state: MarketState, definition: Definition, day: dt.date) -> last_deals.Folded | None:
+    rule, tape = definition.prices, state.tape(day).deals
+    if not isinstance(rule, LastDealsPrice) or not tape.numbers:
+        return None
+    rows = where(tape.columns, counted(rule, tape, "working", "main"))
+    return _fold(state, definition.family, rule, tape, rows)
+
+
+def _fold(
+    state: MarketState, family: str, rule: LastDealsPrice, tape: DealTape, rows: Column
+) -> last_deals.Folded:
+    window = last_deals.window_of(state.last_deals.get(family, last_deals.NO_DEALS), tape)
+    return last_deals.fold(window, rows, rule.count)
+
+
+def _table(rows: _Rows, families: list[str]) -> PriceTable:
+    bonds = sorted(rows)
+    price, deals, turnover, *tie_break = (
+        array("q", c) for c in zip(*map(rows.__getitem__, bonds), strict=True)
+    )
+    differs = tie_break != [deals, turnover]
+    return PriceTable.model_construct(
+        families=tuple(families),
+        bonds=tuple(bonds),
+        price_e8=price,
+        deals=deals,
+        turnover_cents=turnover,
+        tie_break_deals=tie_break[0] if differs else None,
+        tie_break_turnover_cents=tie_break[1] if differs else None,
+    )
+
+
+def _daily_prices(state: MarketState, day: dt.date, session: Session) -> _Rows:
+    kind = state.refdata.calendar.kind(day)
+    return {
+        bond: (price, abs(deals), turnover, abs(deals), turnover)
+        for label, rows in sorted(state.tape(day).prices.items())
+        if session_for(kind, label) == session
+        for bond, (price, deals, turnover) in rows.items()
+        if price
+    }
+
+
+def _from_quotes(state: MarketState, family: str, rule: QuoteMiddle, day: dt.date) -> _Rows:
+    middles = list(middles_in_force(state, family, rule, closes_at(day, "main")))
+    counts = Counter(middle.bond for middle in middles)
+    return {m.bond: (m.price_e8, counts[m.bond], 0, counts[m.bond], 0) for m in middles}
+
+
+def _from_deals(state: MarketState, family: str, rule: DealRule, day: dt.date, session: Session) -> _Rows:
+    tape, kind = state.tape(day).deals, state.refdata.calendar.kind(day)
+    rows = where(tape.columns, counted(rule, tape, kind, session))
+    if not rows.size:
+        return {}
+    steps, grouped = state.price_steps(tape), _by_bond(rows)
+    if isinstance(rule, LastDealsPrice):
+        _, prices = last_deals.closing_prices(_fold(state, family, rule, tape, rows), steps)
+    else:
+        prices = weighted_prices(*grouped, steps)
+    bonds, deals, turnover = _activity(state, tape, grouped, steps, day)
+    tie_break: Iterable[Iterable[int]] = (deals, turnover)
+    if rule.tie_break_settlements is not None:
+        prompt = _by_bond(where(tape.columns, counted(rule, tape, kind, session, tie_break=True)))
+        fewer, *totals = _activity(state, tape, prompt, steps, day)
+        tie_break = [map(dict(zip(fewer, total, strict=True)).get, bonds, repeat(0)) for total in totals]
+    return dict(zip(bonds, zip(prices.tolist(), deals, turnover, *tie_break, strict=True), strict=True))
+
+
+def _by_bond(rows: Column) -> _Grouped:
+    rows = rows.take(order_by(rows[BOND]), axis=1)
+    ends = run_ends(rows[BOND])
+    return rows, run_starts(ends), ends
+
+
+def _activity(
+    state: MarketState, tape: DealTape, grouped: _Grouped, steps: Column, day: dt.date
+) -> tuple[list[str], list[int], list[int]]:
+    """The bonds in the tape's order, with the number of their deals and their clean value in cents."""
+    rows, starts, ends = grouped
+    amounts, _ = sums(rows, starts, ends, steps)
+    bonds = [tape.bonds[at] for at in rows[BOND][ends].tolist()]
+    cents = [
+        min((2 * amount * face + per * E8) // (2 * per * E8), _MOST_CENTS)
+        for amount, (face, per) in zip(amounts.tolist(), state.faces(bonds, day), strict=True)
+    ]
+    return bonds, (ends - starts + 1).tolist(), cents

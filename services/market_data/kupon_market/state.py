@@ -1,0 +1,145 @@
+"""What market data remembers: the open days' tape, and what it carries between sessions."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kupon_contracts.commands import RecordDeals, RecordPrices, RecordQuotes
+from kupon_contracts.facts import Fact
+from kupon_contracts.prices import Carry, LastDeals
+from kupon_contracts.sessions import Session
+from kupon_contracts.tape import E8
+from kupon_market.day_tape import DayTape, TapeCommand
+from kupon_market.deal_tape import Column, DealTape
+from kupon_market.restatement_workflow import RestatementWorkflow
+from kupon_refdata.refdata import RefData
+
+
+class Mark(NamedTuple):
+    """A family's last intraday instant, and how far the day's deals had come by then."""
+
+    second: int
+    rows: int
+    amendments: int
+
+
+class Running(NamedTuple):
+    """A family's deals as of a mark."""
+
+    mark: Mark
+    window: Column
+    """Each bond's last deals."""
+    waiting: Column
+    """Those that had arrived, and were timed later."""
+
+
+@dataclass
+class DayCommands:
+    deals: list[RecordDeals] = field(default_factory=list)
+    quotes: list[RecordQuotes] = field(default_factory=list)
+    prices: list[RecordPrices] = field(default_factory=list)
+
+    def add(self, command: TapeCommand) -> None:
+        match command:
+            case RecordDeals():
+                self.deals.append(command)
+            case RecordQuotes():
+                self.quotes.append(command)
+            case RecordPrices():
+                self.prices.append(command)
+
+
+@dataclass
+class MarketState:
+    refdata: RefData = field(default_factory=RefData)
+    first_day: dt.date | None = None
+    clock: dt.datetime | None = None
+    clock_before: dt.datetime | None = None
+    """Where the clock stood before its last advance."""
+    session: tuple[dt.date, Session] | None = None
+    """The open one."""
+    main_closed: dt.datetime | None = None
+    days: dict[dt.date, DayCommands] = field(default_factory=dict)
+    """The tape of days that are not over, and quotes that wait for a main close."""
+    last_deals: dict[str, LastDeals] = field(default_factory=dict)
+    middles: dict[str, dict[str, int]] = field(default_factory=dict)
+    marks: dict[str, Mark] = field(default_factory=dict)
+    heard: dict[str, dt.datetime] = field(default_factory=dict)
+    """The clock when deals, and when quotes, last arrived."""
+    alerted: list[str] = field(default_factory=list)
+    restatements: RestatementWorkflow = field(default_factory=RestatementWorkflow)
+
+    @property
+    def carry(self) -> Carry:
+        return Carry(last_deals=self.last_deals, middles=self.middles)
+
+    def tape(self, day: dt.date) -> DayTape:
+        if day not in self._tapes:
+            kept = self.days.get(day, DayCommands())
+            self._tapes[day] = DayTape([*kept.deals, *kept.quotes, *kept.prices])
+        return self._tapes[day]
+
+    def put_on_tape(self, command: TapeCommand) -> None:
+        day = command.batch.date
+        self.tape(day).add(command)
+        self.days.setdefault(day, DayCommands()).add(command)
+
+    def end_days(self, through: dt.date) -> None:
+        """Forgets their tape, but for quotes that no main close has taken yet."""
+        for day in [day for day in self._tapes if day <= through]:
+            del self._tapes[day]
+        for day in [day for day in self.days if day <= through]:
+            quotes = self.days.pop(day).quotes
+            if quotes and (self.main_closed is None or day >= self.main_closed.date()):
+                self.days[day] = DayCommands(quotes=quotes)
+        self.days = dict(sorted(self.days.items()))
+        self.running.clear()
+
+    def quote_days(self) -> list[dt.date]:
+        return [day for day, kept in self.days.items() if kept.quotes]
+
+    def price_steps(self, tape: DealTape) -> Column:
+        """By the tape's bond positions."""
+        known = self._steps_e8
+        for bond in tape.bonds:
+            if bond not in known:
+                known[bond] = int(self.refdata.bonds[bond].price_step * E8)
+        return np.array([known[bond] for bond in tape.bonds], dtype=np.int64)
+
+    def faces(self, bonds: list[str], day: dt.date) -> list[tuple[int, int]]:
+        """Each bond's face on the day, as a fraction."""
+        if day not in self._faces:
+            self._faces.clear()
+        known = self._faces.setdefault(day, {})
+        for bond in bonds:
+            if bond not in known:
+                known[bond] = self.refdata.schedule(bond, day).face(day).as_integer_ratio()
+        return [known[bond] for bond in bonds]
+
+    def record(self, facts: Iterable[Fact]) -> None:
+        self.refdata.record(facts)
+        self._steps_e8.clear()
+        self._faces.clear()
+
+    # Memos: each can be worked out from the fields above, and none enters a snapshot.
+
+    @cached_property
+    def _tapes(self) -> dict[dt.date, DayTape]:
+        return {}
+
+    @cached_property
+    def running(self) -> dict[str, Running]:
+        """So that an instant costs only the deals since the one before."""
+        return {}
+
+    @cached_property
+    def _steps_e8(self) -> dict[str, int]:
+        return {}
+
+    @cached_property
+    def _faces(self) -> dict[dt.date, dict[str, tuple[int, int]]]:
+        return {}

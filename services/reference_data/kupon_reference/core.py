@@ -1,0 +1,63 @@
+"""Reference data as a core: records facts, and says which of them are corrections or editions."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from kupon_contracts.commands import AdvanceClock, RecordFacts, ReleaseClose
+from kupon_contracts.core import Core, Origin
+from kupon_contracts.events import CommandRefused, FactsCorrected, FactsRecorded
+from kupon_contracts.facts import Edition
+from kupon_contracts.message import Event, Message
+from kupon_refdata.refdata import RefData
+from kupon_reference.corrections import corrections_among, date_what_is_undated
+from kupon_reference.editions import announce
+from kupon_reference.integrity import first_fault
+
+
+@dataclass
+class ReferenceState:
+    refdata: RefData = field(default_factory=RefData)
+    clock: dt.datetime | None = None
+
+
+def evolve(state: ReferenceState, message: Message, origin: Origin) -> None:
+    match message:
+        case AdvanceClock():
+            state.clock = max(message.to, state.clock or message.to)
+        case FactsRecorded():
+            state.refdata.record(message.facts)
+
+
+def decide(state: ReferenceState, message: Message, origin: Origin) -> Iterator[Event]:
+    match message:
+        case RecordFacts():
+            yield from _record(state, message)
+        case ReleaseClose() if message.base not in state.refdata.bases():
+            yield CommandRefused(reason=f"There is no base {message.base}.")
+
+
+def _record(state: ReferenceState, command: RecordFacts) -> list[Event]:
+    refdata, clock = state.refdata, state.clock
+    news = [date_what_is_undated(fact, old, refdata, clock) for fact, old in refdata.news(command.facts)]
+    facts = tuple(fact for fact, _ in news)
+    if not facts:
+        return []
+    if fault := first_fault(facts, refdata, clock):
+        return [CommandRefused(reason=fault)]
+    events: list[Event] = [FactsRecorded(facts=facts)]
+    if clock and (corrections := corrections_among(news, refdata, clock)):
+        events.append(FactsCorrected(reason=command.reason, corrections=corrections))
+    editions = [fact for fact in facts if isinstance(fact, Edition)]
+    return [*events, *announce(editions, refdata, clock, command.reason)]
+
+
+CORE = Core(
+    name="reference",
+    state=ReferenceState,
+    reads=frozenset({RecordFacts, AdvanceClock, ReleaseClose}),
+    decide=decide,
+    evolve=evolve,
+    streams=lambda _: ("reference",),
+    stream_of=lambda _: "reference",
+)

@@ -1,0 +1,84 @@
+"""Tells news from corrections, and from which day a correction can matter."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+from kupon_contracts.events import FactCorrection
+from kupon_contracts.facts import (
+    Action,
+    Bond,
+    CalendarDay,
+    Cashflow,
+    Curve,
+    Edition,
+    Fact,
+    Issuer,
+    Opening,
+    QuoteSource,
+    Rating,
+    SuppliedBase,
+)
+from kupon_contracts.sessions import HOURS
+from kupon_refdata.impact import first_day_affected
+from kupon_refdata.refdata import RefData
+
+News = tuple[Fact, Fact | None]
+_DAY = dt.timedelta(1)
+
+
+def last_begun(clock: dt.datetime) -> dt.date:
+    return clock.date() if clock.time() >= HOURS["morning"].opens else clock.date() - _DAY
+
+
+def _last_closed(clock: dt.datetime) -> dt.date:
+    return clock.date() if clock.time() >= HOURS["main"].closes else clock.date() - _DAY
+
+
+def date_what_is_undated(fact: Fact, old: Fact | None, refdata: RefData, clock: dt.datetime | None) -> News:
+    """A changed definition, and a coupon that was unknown, hold from now on unless they say otherwise."""
+    if isinstance(fact, Edition) and fact.effective is None and old is not None and clock:
+        return fact.model_copy(update={"effective": refdata.calendar.next_working(last_begun(clock))}), None
+    if isinstance(fact, Cashflow) and isinstance(old, Cashflow) and fact.known is None:
+        if old.known is not None:
+            return fact.model_copy(update={"known": old.known}), old
+        if clock and old.amount is None and fact.amount is not None:
+            return fact.model_copy(update={"known": _last_closed(clock) + _DAY}), None
+    return fact, old
+
+
+def corrections_among(
+    news: Sequence[News], refdata: RefData, clock: dt.datetime
+) -> tuple[FactCorrection, ...]:
+    """The facts that bear on days already priced, but for the first facts of a new bond or issuer."""
+    found = []
+    for fact, old in news:
+        if isinstance(fact, Edition) or (old is None and _is_of_a_newcomer(fact, refdata)):
+            continue
+        since = first_day_affected(fact, refdata)
+        if old is not None:
+            since = min(since, first_day_affected(old, refdata))
+        if since <= _last_settled(fact, old, clock):
+            day = None if since == dt.date.min else since
+            found.append(FactCorrection(fact=fact, supersedes=old, since=day))
+    return tuple(found)
+
+
+def _is_of_a_newcomer(fact: Fact, refdata: RefData) -> bool:
+    match fact:
+        case Bond() | Issuer():
+            return True
+        case Cashflow():
+            return fact.bond not in refdata.bonds
+        case Rating() | Action():
+            return fact.subject not in refdata.bonds and fact.subject not in refdata.issuers
+        case CalendarDay():
+            return refdata.calendar.kind(fact.date) == fact.day
+    return False
+
+
+def _last_settled(fact: Fact, old: Fact | None, clock: dt.datetime) -> dt.date:
+    """The last day of which a fact comes too late to be plain news."""
+    if old is not None or isinstance(fact, SuppliedBase | QuoteSource):
+        return last_begun(clock)
+    # A day's curve and its published close are only to be had after that close.
+    return _last_closed(clock) - _DAY if isinstance(fact, Curve | Opening) else _last_closed(clock)

@@ -1,0 +1,47 @@
+import signal
+import subprocess
+import sys
+
+import httpx
+import pytest
+
+from kupon.demo import SMALL, write_market
+from kupon_gateway.auth.users import Users
+from support.cli import environment, kupon
+from support.live import listening
+
+SERVE = """
+import sys
+from kupon.cli.invocation import Invocation
+from kupon.cli.up import serve_demo
+with Invocation(sys.argv[1], None, None, False) as cli:
+    serve_demo(cli)
+"""
+
+
+@pytest.mark.slow
+def test_the_demo_goes_on_live_with_passwords_that_work(tmp_path):
+    market, data = write_market(tmp_path / "market", SMALL), tmp_path / "data"
+    kupon("run", tmp_path / "market", "--data", data, "--out", tmp_path / "out")
+    serve, users = [sys.executable, "-c", SERVE, data], Users(data / "users.json")
+    with subprocess.Popen(serve, env=environment(KUPON_PORT="0"), stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            said = dict(line.split() for line in [demo.stdout.readline() for _ in range(5)][2:])
+            for name in ("operator", "approver"):
+                assert users.with_password(name, said[name]).roles == (name,)
+            headers = {"Authorization": f"Bearer {users.issue_token('operator')}"}
+            with httpx.Client(
+                base_url=said["Console"], headers=headers, trust_env=False, timeout=60
+            ) as client:
+                with listening(client) as stream:
+                    value = next(value for value in stream if (value["time"] or "") > "12:30:00")
+                state, metrics = client.get("/api/v1/live").json(), client.get("/metrics").text
+            demo.send_signal(signal.SIGINT)
+            assert demo.wait() == 0
+        finally:
+            demo.kill()
+    assert value["date"] > market.last_day.isoformat()
+    assert (state["mode"], state["session"], state["simulated"]) == ("live", "main", True)
+    assert 'kupon_feed_refusals_total{source="inbox"} 0.0' in metrics
+    assert 'kupon_feed_rows_total{source="inbox"} 0.0' not in metrics
+    assert "kupon_open_corrections 0.0" in metrics
