@@ -34,7 +34,7 @@ class Archive:
         return self._indexes[name]
 
     def read(self, stream: str, after: int, through: int) -> Iterator[tuple[int, Stored]]:
-        """The entries after one number, up to another that ends a file. Each comes with its moment."""
+        """Yields each entry in (after, through] with its moment. `through` must end a file."""
         names = self.names()
         start = bisect_right(names, after, key=lambda name: self.index(name).heads.get(stream, Head()).seq)
         for name in names[start:]:
@@ -60,7 +60,7 @@ class Archive:
     @contextmanager
     def open(self, name: str) -> Iterator[IO[bytes]]:
         """Inside the block, a ValueError means that the file is damaged."""
-        with self._reaching():
+        with self._translating_errors():
             try:
                 if self._folder:
                     file = (self._folder / name).open("rb")
@@ -75,7 +75,7 @@ class Archive:
 
     def put(self, name: str, source: IO[bytes]) -> None:
         """The file appears whole and durable, or not at all."""
-        with self._reaching():
+        with self._translating_errors():
             if self._folder:
                 with replacing(self._folder / name) as file:
                     shutil.copyfileobj(source, file)
@@ -83,7 +83,7 @@ class Archive:
                 self._store.pipe_file(self._key(name), source.read())
 
     def discard(self, name: str) -> None:
-        with self._reaching():
+        with self._translating_errors():
             if self._folder:
                 (self._folder / name).unlink(missing_ok=True)
             else:
@@ -102,7 +102,7 @@ class Archive:
 
     @cached_property
     def _store(self) -> Any:
-        import fsspec  # A tenth of a second that a local archive need not pay.
+        import fsspec  # Takes 0.1 s to import, and a local archive does not need it.
 
         try:
             return fsspec.url_to_fs(self._url, use_listings_cache=False)[0]
@@ -115,7 +115,7 @@ class Archive:
         return f"{self._url.rstrip('/')}/{name}"
 
     @contextmanager
-    def _reaching(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except LogError:
@@ -126,5 +126,5 @@ class Archive:
 
 @lru_cache(maxsize=8)
 def _unpacked(block: Block, frame: bytes) -> list[tuple[int, Stored]]:
-    """An audit reads a frame's entries one by one. Kept by its bytes, so a changed file is still noticed."""
+    """Cached, as audits read entries one by one. The bytes are the key, so a changed file is noticed."""
     return list(block.entries(frame))

@@ -13,7 +13,7 @@ from kupon_contracts.message import Command, Message
 from kupon_contracts.registry import MESSAGES
 from kupon_log.writers import STAGES, Writer
 
-# The contracts list the events in the order of their streams. Any service may write those before these.
+# The first event of each service in the registry. Any service may write the events listed before them.
 _FIRST_EVENTS = (events.FactsRecorded, events.TapeRecorded, events.ReviewProposed, events.ClosePublished)
 
 _HEADER = {

@@ -34,7 +34,7 @@ class _Contents(BaseModel, extra="forbid"):
 def backup(log: Log, file: Path) -> int:
     """Safe while the stack runs. Returns the moment that it holds. The signing key is left out."""
     require_tail(log)
-    # In this order, neither the heads nor the archive can reach past the moment.
+    # Read in this order, so that neither the heads nor the archive are later than the moment.
     lines, names, moment = head_lines(log.settings), log.archive.names(), log.settled()
     sealed = Sealed()
     try:
@@ -78,7 +78,7 @@ def restore(file: Path, log: Log) -> int:
         _restore_heads(log, lines, sealed)
         heads = {name: (str(head.seq), head.hash) for name, head in sealed.segment.heads.items()}
         state = {"through": str(contents.moment), "files": contents.files, "heads": heads, "stages": STAGES}
-        # A retry over a dropped connection finds its own work.
+        # After a dropped connection, the retry finds the files already listed. That is not a conflict.
         if not log.redis.script("adopt", json.dumps(state)) and log.archive.names() != contents.files:
             raise BackupError("Commands were recorded in this stack while the backup was being restored.")
     return contents.moment

@@ -1,4 +1,4 @@
-"""Questions to the cache. It answers as of a settled moment, so nobody sees half of a turn."""
+"""Queries on the SQL cache. They answer as of a settled moment, so nobody sees half of a turn."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -94,16 +94,16 @@ class Cache:
         offset: int = 0,
     ) -> list[ValueRow]:
         """Closes by index, then in time. Only "all" shows withdrawals."""
-        horizon = self._horizon(as_of)
+        through = self._visible_through(as_of)
         equal = ((ValueRow.index, index), (ValueRow.family, family), (ValueRow.session, session))
         query = select(ValueRow).where(
-            col(ValueRow.moment) <= horizon,
+            col(ValueRow.moment) <= through,
             *(col(column) == wanted for column, wanted in equal if wanted is not None),
             *([col(ValueRow.date) >= since] if since else []),
             *([col(ValueRow.date) <= until] if until else []),
         )
         if revision != "all":
-            chosen = col(ValueRow.revision) == 1 if revision == "first" else ~_superseded(horizon)
+            chosen = col(ValueRow.revision) == 1 if revision == "first" else ~_superseded(through)
             query = query.where(chosen, ~col(ValueRow.withdrawn))
         in_time = (
             col(ValueRow.date),
@@ -125,15 +125,15 @@ class Cache:
         )
         with self.database.transaction() as connection:
             moment = connection.scalar(query.limit(1))
-        return self._horizon(moment or 0)
+        return self._visible_through(moment or 0)
 
-    def _horizon(self, as_of: int | None) -> int:
+    def _visible_through(self, as_of: int | None) -> int:
         return self.settled() if as_of is None else min(as_of, self.settled())
 
     def _conditions(self, kinds: tuple[type[Message], ...], where: Where) -> list[Condition]:
         if unknown := where.keys() - Where.__optional_keys__:
-            raise TypeError(f"the catalogue cannot be searched by {', '.join(sorted(unknown))}")
-        conditions = [col(EventRow.moment) <= self._horizon(where.get("as_of"))]
+            raise TypeError(f"the event index cannot be searched by {', '.join(sorted(unknown))}")
+        conditions = [col(EventRow.moment) <= self._visible_through(where.get("as_of"))]
         if kinds:
             conditions.append(col(EventRow.type).in_([kind.__name__ for kind in kinds]))
         for name in ("subject", "day", "stream", "moment"):
@@ -148,12 +148,12 @@ class Cache:
         return conditions
 
 
-def _superseded(horizon: int) -> Condition:
+def _superseded(through: int) -> Condition:
     later = aliased(ValueRow)
     return sa.exists().where(
         col(later.index) == ValueRow.index,
         col(later.date) == ValueRow.date,
         col(later.session) == ValueRow.session,
-        col(later.moment) <= horizon,
+        col(later.moment) <= through,
         sa.tuple_(col(later.moment), col(later.seq)) > sa.tuple_(col(ValueRow.moment), col(ValueRow.seq)),
     )

@@ -1,4 +1,4 @@
-"""The way to Redis: scripts, patient retries, and its errors in an operator's words."""
+"""The Redis connection: it runs scripts, retries requests, and words errors for an operator."""
 
 import time
 from collections.abc import Callable
@@ -33,7 +33,7 @@ class Connection:
             raise LogUnavailableError("No Redis is named: set KUPON_REDIS_URL.")
         self.prefix = f"{settings.prefix}:"
         self.watch: Callable[[], None] | None = None
-        """Set by a launcher. It raises if a process of its stack has died, which ends any waiting."""
+        """Set for an embedded stack. It raises if one of its processes has died, which ends any wait."""
         self._patience = settings.patience_seconds
         try:
             self.client: Any = redis.Redis.from_url(

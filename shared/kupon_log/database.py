@@ -55,12 +55,12 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[sa.Connection]:
-        with self._explained(), self.engine.begin() as connection:
+        with self._translating_errors(), self.engine.begin() as connection:
             yield connection
 
     def prepare(self) -> None:
-        """Leaves a cache that is true to the log, if only by being empty."""
-        with self._explained(), ExitStack() as stack:
+        """Creates the cache, or empties it if it does not match the log."""
+        with self._translating_errors(), ExitStack() as stack:
             if self._file:
                 stack.enter_context(locked(self._file.parent))
                 self._engine.dispose()
@@ -72,7 +72,7 @@ class Database:
                     if self._file:
                         connection.exec_driver_sql("BEGIN IMMEDIATE")
                     CacheTable.metadata.drop_all(connection)
-                    connection.exec_driver_sql("DROP TABLE IF EXISTS books")  # Format 1 alone has it.
+                    connection.exec_driver_sql("DROP TABLE IF EXISTS books")  # A table of cache format 1.
                     CacheTable.metadata.create_all(connection)
                     connection.execute(sa.insert(FormatRow).values(format=FORMAT))
             self._opened = self._identity()
@@ -95,7 +95,7 @@ class Database:
         except sa.exc.OperationalError:
             raise
         except sa.exc.DatabaseError:
-            self._engine.dispose()  # It is no database any more.
+            self._engine.dispose()  # The file is corrupt, so it is replaced.
         for suffix in ("", "-wal", "-shm"):
             Path(f"{file}{suffix}").unlink(missing_ok=True)
         file.touch(mode=0o600)
@@ -116,7 +116,7 @@ class Database:
         return True
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except sa.exc.DatabaseError as error:
@@ -144,6 +144,6 @@ def _url(given: str | None, data: Path) -> sa.URL:
 
 
 def _tune_sqlite(connection: Any, _record: Any) -> None:
-    # A power cut may cost the last commits, never consistency: the log has them.
+    # A power cut may lose the last commits, which the log can restore, but cannot corrupt the file.
     for pragma in ("busy_timeout = 60000", "journal_mode = WAL", "synchronous = NORMAL"):
         connection.execute(f"PRAGMA {pragma}")

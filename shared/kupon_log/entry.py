@@ -93,7 +93,7 @@ class Stored(NamedTuple):
     previous: str
 
     def flaw(self, seq: int, previous: str | None) -> str | None:
-        """Why this cannot be entry `seq`, following the entry with that hash."""
+        """Says why this cannot be entry `seq` after the hash `previous`, or returns None if it can."""
         if self.id != f"{seq}-0":
             skipped = int(self.id.partition("-")[0]) > seq
             return "it is missing" if skipped else f"an entry {self.id} was inserted before it"
@@ -118,7 +118,7 @@ class Draft(NamedTuple):
 
     def after(self, stream: str, head: Head, recorded: str) -> Entry:
         kind = type(self.message)
-        # The scripts find `moment` by pattern, so it stands before any text that a user chose.
+        # The Lua scripts find `moment` by pattern, so it must come before any text that a user chose.
         header = to_json(
             {
                 "stream": stream,

@@ -1,4 +1,4 @@
-"""Signed heads, kept outside Redis: a chain alone cannot show a lost tail, or that it was forged anew."""
+"""Signed heads, kept outside Redis: a hash chain alone cannot show that it was truncated or rebuilt."""
 
 import datetime as dt
 import json
@@ -42,7 +42,7 @@ class SignedHead(BaseModel, frozen=True, extra="forbid"):
         return sha256(self.statement).hexdigest()
 
     def is_genuine(self) -> bool:
-        """Whether the key that it names signed it. Whose key that is, the reader must know."""
+        """Whether the signature matches `public_key`. The caller must check whose key that is."""
         try:
             key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(self.public_key))
             key.verify(bytes.fromhex(self.signature), self.statement)
@@ -52,7 +52,7 @@ class SignedHead(BaseModel, frozen=True, extra="forbid"):
 
 
 def head_lines(settings: Settings) -> list[bytes]:
-    """A last line without its end was torn by a crash, and does not count."""
+    """Ignores a last line with no newline: a crash cut it short."""
     try:
         return settings.heads_file.read_bytes().split(b"\n")[:-1]
     except FileNotFoundError:
@@ -93,7 +93,7 @@ def sign(log: Log) -> SignedHead | None:
         last, moment = require_tail(log), log.settled()
         if moment <= (last.moment if last else 0):
             return None
-        # Each head vouches for those before it, so a stranger's must never be built on.
+        # Each head vouches for those before it, so never sign after a head made with another key.
         if last and not (last.is_genuine() and last.public_key == own_public_key(settings)):
             raise SigningError(
                 f"The last head in {settings.heads_file} was not signed with the key in {settings.key_file}. "

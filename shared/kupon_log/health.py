@@ -26,7 +26,7 @@ class Health(Collector):
         self._log = Log(worker.log.settings.model_copy(update={"patience_seconds": 0.2}))
 
     def report(self) -> dict[str, Any]:
-        """Healthy while the oldest turn that it could take has waited less than the patience."""
+        """The service is healthy while its oldest available turn has waited less than `patience_seconds`."""
         worker = self._worker
         moment = worker.moment
         report: dict[str, Any] = {"service": worker.writer.name, "moment": moment}

@@ -22,7 +22,7 @@ _KEYS_KEPT = 100_000
 _MAX_SUBMISSION_BYTES = 256 * 2**20
 
 
-class Standing(NamedTuple):
+class StreamStatus(NamedTuple):
     """One stream's head, and the last moment that its writer has finished."""
 
     head: Head = Head()
@@ -31,16 +31,16 @@ class Standing(NamedTuple):
 
 
 class LogHeads(NamedTuple):
-    """The whole log's extent, at one instant."""
+    """Every writer's watermark and every stream's head, read atomically."""
 
     marks: dict[Writer, int]
-    streams: dict[str, Standing]
+    streams: dict[str, StreamStatus]
     archived_through: int
     hot_bytes: int
 
     @property
     def last(self) -> int:
-        return self.streams.get(COMMANDS, Standing()).head.seq
+        return self.streams.get(COMMANDS, StreamStatus()).head.seq
 
 
 def damaged(stream: str, seq: int, flaw: str) -> DamagedLogError:
@@ -59,23 +59,24 @@ class Log:
     ) -> int:
         """Records all of the commands or none, and returns the last one's moment.
 
-        The same actor's same `key` records nothing again. With `expect`, that must be the last moment.
+        A `key` that this actor has used records nothing again. If `expect` is given, it must be the
+        log's last moment.
         """
         if not commands:
             return self.last()
-        payloads = self._admitted(commands, actor)
-        # Without the caller's key, one of our own still makes a retry over a dropped connection safe.
+        payloads = self._validated_payloads(commands, actor)
+        # If the caller gives no key, a random one still makes a retry after a dropped connection safe.
         name = (
             sha256(f"{actor}\n{key}".encode(errors="replace")).hexdigest()[:32] if key else uuid.uuid4().hex
         )
         content = _content(commands, payloads) if key else ""
         while True:
             acknowledged = self._acknowledged
-            head, _, recorded = self.log_heads().streams.get(COMMANDS, Standing())
+            head, _, recorded = self.log_heads().streams.get(COMMANDS, StreamStatus())
             if head.seq < acknowledged:
                 raise damaged(COMMANDS, head.seq + 1, "it was acknowledged, and is gone")
             if expect is not None and head.seq != expect:
-                head = Head(expect, "")  # The script still answers for a repeated key.
+                head = Head(expect, "")  # Forces a conflict, unless the script finds the key repeated.
             drafts = [
                 Draft(command, payload, moment, actor, None, {})
                 for moment, (command, payload) in enumerate(
@@ -97,7 +98,7 @@ class Log:
                 raise MovedOnError(f"The log no longer stands at moment {expect}. Nothing was recorded.")
 
     def append(self, writer: Writer, through: int, parts: Mapping[str, tuple[Head, list[Entry]]]) -> bool:
-        """Adds entries after each expected head, and moves the watermark. False if another was first."""
+        """Adds entries after each expected head, and moves the watermark. False on a conflict."""
         return self._append(writer, through, parts)[0] == "appended"
 
     def read(self, stream: str, after: int = 0, through: int | None = None) -> Iterator[Entry]:
@@ -111,7 +112,7 @@ class Log:
                 return
 
     def follow(self, stream: str, head: Head, moment: int) -> Iterator[Entry]:
-        """The entries that continue this very head, up to and including a moment."""
+        """The entries that chain on from this head, up to and including a moment."""
         return _checked(stream, head.seq, head.hash, self.stored(stream, head.seq, moment))
 
     def entry(self, stream: str, seq: int) -> Entry:
@@ -122,7 +123,7 @@ class Log:
     def stored(
         self, stream: str, after: int, moment: int | None = None, page_bytes: int = _PAGE_BYTES
     ) -> Iterator[Stored]:
-        """What lies after an entry, unchecked: first in the archive, then in Redis."""
+        """The entries after a number, unchecked: first from the archive, then from Redis."""
         while True:
             more, archived, last, rows = self.redis.script(
                 "read", stream, after, -1 if moment is None else moment, page_bytes
@@ -142,15 +143,15 @@ class Log:
                 return
 
     def log_heads(self) -> LogHeads:
-        marks, streams, archived_through, archived_bytes = self.redis.script("survey", *STAGES)
+        marks, streams, archived_through, archived_bytes = self.redis.script("heads", *STAGES)
         pairs = zip(marks[::2], marks[1::2], strict=True)
-        standings = {
-            name.decode(): Standing(_head(seq, hashed), int(through), recorded.decode())
+        statuses = {
+            name.decode(): StreamStatus(_head(seq, hashed), int(through), recorded.decode())
             for name, seq, hashed, through, _, recorded in streams
         }
         return LogHeads(
             {Writer.named(name.decode()): int(moment) for name, moment in pairs},
-            {name: standings[name] for name in sorted(standings, key=in_order)},
+            {name: statuses[name] for name in sorted(statuses, key=in_order)},
             int(archived_through),
             sum(int(stream[4]) for stream in streams) - int(archived_bytes),
         )
@@ -167,7 +168,7 @@ class Log:
         return list(self.log_heads().streams)
 
     def heads(self) -> dict[str, Head]:
-        return {name: standing.head for name, standing in self.log_heads().streams.items()}
+        return {name: status.head for name, status in self.log_heads().streams.items()}
 
     def heads_at(self, moment: int, streams: Iterable[str] | None = None) -> dict[str, Head]:
         """Where the streams stood after a moment. Unless they are named, empty ones are left out."""
@@ -200,7 +201,7 @@ class Log:
     def close(self) -> None:
         self.redis.close()
 
-    def _admitted(self, commands: Sequence[Command], actor: str) -> list[bytes]:
+    def _validated_payloads(self, commands: Sequence[Command], actor: str) -> list[bytes]:
         if not (actor.strip() and actor.isprintable() and len(actor) <= 256):
             raise LogError(f"{actor[:40]!r} cannot be a user's name: it takes 1 to 256 printable characters.")
         for command in commands:
@@ -210,7 +211,7 @@ class Log:
         size = sum(map(len, payloads))
         if size > _MAX_SUBMISSION_BYTES:
             raise LogFullError(f"At most {_MAX_SUBMISSION_BYTES >> 20} MiB can be recorded in one step.")
-        # With `appendfsync always` a server that cannot write exits, so the refusal has to come earlier.
+        # With `appendfsync always` a server that cannot write exits, so refuse before the disk is full.
         folder = self.settings.server_folder
         if (
             folder.is_dir()

@@ -1,4 +1,4 @@
-"""Which services are there. A subscription ends with its process, so it says so without a heartbeat."""
+"""Which services are running. Each holds a subscription that ends with it, so no heartbeat is needed."""
 
 import contextlib
 import threading
@@ -12,7 +12,7 @@ from kupon_log.connection import Connection
 from kupon_log.errors import LogError, ServiceDownError
 from kupon_log.writers import Writer, settled
 
-_LOOK_EVERY_SECONDS = 0.25
+_CHECK_EVERY_SECONDS = 0.25
 
 
 @contextlib.contextmanager
@@ -63,25 +63,25 @@ def failure(connection: Connection, service: str) -> str | None:
 
 
 class Waiter:
-    """Keeps one wait from outlasting its timeout, or the service that it waits for."""
+    """Ends a wait when it times out, or when a service that it waits for has stopped."""
 
     def __init__(self, connection: Connection, patience: float, timeout: float | None) -> None:
         self._connection = connection
         self._patience = patience
-        self._looked = self._seen = time.monotonic()
-        self._deadline = self._looked + (float("inf") if timeout is None else timeout)
+        self._checked_at = self._all_present_at = time.monotonic()
+        self._deadline = self._checked_at + (float("inf") if timeout is None else timeout)
 
     def check(self, moment: int, marks: Mapping[Writer, int]) -> float:
         """Raises if waiting is pointless. Otherwise returns how long to block before asking again."""
         now = time.monotonic()
         if now >= self._deadline:
             raise TimeoutError(f"Moment {moment} is not settled yet.")
-        if now - self._looked >= _LOOK_EVERY_SECONDS:
-            self._looked = now
-            self._look(min(moment, marks.get(Writer(COMMANDS), moment)), marks)
-        return min(_LOOK_EVERY_SECONDS, self._deadline - now)
+        if now - self._checked_at >= _CHECK_EVERY_SECONDS:
+            self._checked_at = now
+            self._check_presence(min(moment, marks.get(Writer(COMMANDS), moment)), marks)
+        return min(_CHECK_EVERY_SECONDS, self._deadline - now)
 
-    def _look(self, moment: int, marks: Mapping[Writer, int]) -> None:
+    def _check_presence(self, moment: int, marks: Mapping[Writer, int]) -> None:
         watch = self._connection.watch
         if watch:
             watch()
@@ -92,13 +92,13 @@ class Waiter:
             if writer.through(marks) < moment and not writer.through(present)
         ]
         if not absent:
-            self._seen = self._looked
+            self._all_present_at = self._checked_at
             return
-        # Under a launcher a note may be an earlier run's, left for a service that is only now starting.
+        # Under a supervisor, a stored failure may be from an earlier run of a service that is now starting.
         for service in () if watch else absent:
             if reason := failure(self._connection, service):
                 raise ServiceDownError(f"The {service} service has stopped. {reason}")
-        if self._looked - self._seen > self._patience:
+        if self._checked_at - self._all_present_at > self._patience:
             split = any(writer.service == absent[0] for writer in present)
             raise ServiceDownError(
                 f"The {absent[0]} service is not running" + (" for every family." if split else ".")

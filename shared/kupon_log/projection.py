@@ -1,4 +1,4 @@
-"""Entries become the cache's rows, committed with the checkpoint that accounts for them."""
+"""Turns entries into the cache's rows, and commits them in one transaction with the checkpoint."""
 
 import json
 from collections.abc import Iterator
@@ -59,13 +59,13 @@ class Projection:
             dialect = connection.dialect.name
             checkpoint = {"writer": self._writer.name, "moment": moment, "heads": json.dumps(heads)}
             self.require_intact(connection)
-            # First, so that its row lock makes two copies take turns instead of deadlocking.
+            # The checkpoint goes first: its row lock makes two copies take turns instead of deadlocking.
             connection.execute(_advance(dialect), checkpoint)
             for table, rows in ((EventRow, self._events), (ValueRow, self._values)):
                 if rows:
                     connection.execute(_insert_new(dialect, table), rows)
             if snapshot:
-                _keep(connection, *snapshot)
+                _store_snapshot(connection, *snapshot)
         self._events, self._values = [], []
         self.through = max(self.through, moment)
 
@@ -74,16 +74,16 @@ class Projection:
             raise CacheLostError
 
 
-def _keep(connection: sa.Connection, snapshot: SnapshotRow, refdata: RefDataRow | None) -> None:
+def _store_snapshot(connection: sa.Connection, snapshot: SnapshotRow, refdata: RefDataRow | None) -> None:
     replaced = ~col(SnapshotRow.regular) | (col(SnapshotRow.moment) == snapshot.moment)
-    own = sa.delete(SnapshotRow).where(col(SnapshotRow.writer) == snapshot.writer, replaced)
-    freed = [digest for digest in connection.scalars(own.returning(col(SnapshotRow.refdata))) if digest]
+    delete = sa.delete(SnapshotRow).where(col(SnapshotRow.writer) == snapshot.writer, replaced)
+    freed = [digest for digest in connection.scalars(delete.returning(col(SnapshotRow.refdata))) if digest]
     connection.execute(_insert_new(connection.dialect.name, SnapshotRow), snapshot.model_dump())
     stored = sa.select(col(RefDataRow.digest))
     if refdata and not connection.scalar(stored.where(col(RefDataRow.digest) == refdata.digest)):
         connection.execute(_insert_new(connection.dialect.name, RefDataRow), refdata.model_dump())
     if freed:
-        # A snapshot that loses its book in a race is passed over, as a damaged one is.
+        # A race may delete a snapshot's reference data. That snapshot is then skipped as damaged.
         in_use = sa.exists().where(col(SnapshotRow.refdata) == col(RefDataRow.digest))
         connection.execute(sa.delete(RefDataRow).where(col(RefDataRow.digest).in_(freed), ~in_use))
 

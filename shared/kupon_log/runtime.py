@@ -1,7 +1,7 @@
-"""Any core as a FastStream process.
+"""Runs any core as a FastStream process.
 
-It subscribes to the progress of the service on its left, and then reads the turns that this frees at
-its own pace. So nothing queues in memory, and no acknowledgement can skip an event.
+The process subscribes to the watermark of the service upstream, and reads the finished turns from the
+log at its own pace. So nothing queues in memory, and no acknowledgement can skip an event.
 """
 
 import asyncio
@@ -28,7 +28,7 @@ from kupon_log.settings import Settings
 from kupon_log.worker import Worker
 from kupon_log.writers import Writer
 
-_LOOK_AROUND_EVERY_SECONDS = 1
+_CHECK_EVERY_SECONDS = 1
 
 
 def run(settings: Settings, core: Core[Any], writer: Writer) -> None:
@@ -65,7 +65,7 @@ class _Service:
             self._stopping = True
             loop.call_soon_threadsafe(self._stopped.set)
 
-        # Not the loop's handlers: a long catch-up keeps the loop busy, and must still see the signal.
+        # Plain handlers, not asyncio's: a long catch-up blocks the loop, and must still see the signal.
         signal.signal(signal.SIGTERM, stop)
         signal.signal(signal.SIGINT, stop)
         with ExitStack() as stack:
@@ -76,11 +76,11 @@ class _Service:
             async with self._application():
                 while not self._stopping:
                     with suppress(TimeoutError):
-                        await asyncio.wait_for(self._stopped.wait(), _LOOK_AROUND_EVERY_SECONDS)
-                    self._guarded(worker.look_around)
+                        await asyncio.wait_for(self._stopped.wait(), _CHECK_EVERY_SECONDS)
+                    self._guarded(worker.check_stores)
             if self._failure:
                 raise self._failure
-            worker.rest()
+            worker.snapshot_before_stop()
 
     def _application(self) -> FastStream:
         worker = self._worker
@@ -92,21 +92,21 @@ class _Service:
             retry=Retry(ExponentialBackoff(cap=0.25, base=0.005), -1),
             retry_on_error=[redis.ConnectionError, redis.TimeoutError],
         )
-        # A group would not read its pending entries again after a crash, and the default `$` loses some.
+        # An explicit ID: a consumer group skips its pending entries after a crash, and `$` misses some.
         progress = StreamSub(
             f"{worker.log.redis.prefix}{worker.writer.upstream[-1]}:progress",
             last_id=f"{worker.moment}-0",
             polling_interval=1000,
         )
 
-        @broker.subscriber(stream=progress, parser=_as_it_is, decoder=_moment, no_reply=True)
+        @broker.subscriber(stream=progress, parser=_unparsed, decoder=_moment, no_reply=True)
         async def take_turns(through: int) -> None:
             self._guarded(lambda: worker.advance(through))
 
         return FastStream(broker, logger=None)
 
     def _guarded(self, work: Callable[[], None]) -> None:
-        """FastStream would log a handler's error and go on to the next message."""
+        """Stops the service on an error. FastStream would log it and go on to the next message."""
         try:
             if not self._stopping:
                 work()
@@ -115,7 +115,7 @@ class _Service:
             self._stopped.set()
 
 
-async def _as_it_is(raw: Any) -> StreamMessage[Any]:
+async def _unparsed(raw: Any) -> StreamMessage[Any]:
     return StreamMessage(raw_message=raw, body=b"")
 
 

@@ -66,7 +66,7 @@ def seal(log: Log, through: int | None = None, keep_bytes: int = 0) -> int:
             names = log.archive.names()
             if last_sealed(log, names) == before:
                 raise
-            # Another process sealed these turns first, or a retry met its own work.
+            # Another process sealed these turns first, or a retried request had already succeeded.
             if name not in names:
                 log.archive.discard(name)
 

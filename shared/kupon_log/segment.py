@@ -1,4 +1,4 @@
-"""The archive's file format: a stretch of whole turns, as Zstandard frames and an index."""
+"""The archive's file format: a range of whole turns, as Zstandard frames and an index."""
 
 import struct
 from collections.abc import Iterator
@@ -50,7 +50,7 @@ class Segment(BaseModel, frozen=True):
     previous: str = GENESIS
     """The digest of the index before it."""
     heads: dict[str, Head] = {}
-    """Every stream that has begun, at the stretch's end."""
+    """Every stream that has begun, at the segment's end."""
     size: int = 0
     """Bytes of headers and payloads."""
     blocks: tuple[Block, ...] = ()
@@ -122,9 +122,9 @@ def read_index(file: IO[bytes], name: str) -> Segment:
 def check(
     file: IO[bytes], name: str, before: Segment, previous: str, unmet: dict[str, Head] | None = None
 ) -> Segment:
-    """Reads a whole file, and raises ValueError unless every entry continues the stretch before it.
+    """Reads a whole file, and raises ValueError unless every entry continues the segment before it.
 
-    Each head that it meets is struck from `unmet`.
+    Removes from `unmet` each head that it finds in the file.
     """
     segment = read_index(file, name)
     if (segment.after, segment.previous, segment.through) != (before.through, previous, through_of(name)):

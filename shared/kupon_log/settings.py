@@ -7,7 +7,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 
 class Settings(BaseSettings):
-    """Each is also an environment variable: `KUPON_REDIS_URL` and so on. Unset places lie in `data`."""
+    """Each is also an environment variable: `KUPON_REDIS_URL` and so on. Paths default to `data`."""
 
     model_config = SettingsConfigDict(env_prefix="KUPON_", env_ignore_empty=True, frozen=True)
 

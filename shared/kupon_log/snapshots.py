@@ -58,7 +58,7 @@ class SnapshotPolicy(BaseModel):
 
 
 def fingerprint(core: Core[Any]) -> str:
-    """Changes with any code that shapes the state, and so with the state's schema."""
+    """A digest of all the code that shapes the state. Only code with the same one uses a snapshot."""
     state: type = core.state
     return _digest_of_code(state)
 
@@ -67,7 +67,7 @@ class Saved(NamedTuple):
     """A state as it is stored."""
 
     state: bytes
-    """JSON, with an empty book."""
+    """JSON, without the reference data."""
     refdata: RefDataRow | None
 
 
@@ -98,7 +98,7 @@ def _load(core: Core[State], database: Database, packed: bytes, digest: str | No
 @cache
 def _digest_of_code(state: type) -> str:
     module = sys.modules[state.__module__]
-    # A state holds packed parts, and replay compares snapshots byte by byte.
+    # The Zstandard version counts: a state has compressed parts, and replay compares their bytes.
     digest = sha256(f"{state.__module__}.{state.__qualname__} {zstandard.ZSTD_VERSION}".encode())
     for package in (module.__name__.partition(".")[0], *_BENEATH_EVERY_CORE):
         spec = find_spec(package)
@@ -149,13 +149,13 @@ class FoldedState(Generic[State]):
 
     def rehydrate(self, log: Log, through: int) -> Iterator[Turn]:
         """Applies the recorded turns, deciding nothing, and yields each once it is applied."""
-        own = {name for name in log.streams() if self.writer.writes(name)}
-        reader = Reader(log, dict.fromkeys(own, Head()) | self.heads)
+        written = {name for name in log.streams() if self.writer.writes(name)}
+        reader = Reader(log, dict.fromkeys(written, Head()) | self.heads)
         self.heads = reader.heads
         for turn in reader.turns(through):
             for entry in turn.woven:
                 try:
-                    if entry.stream in own or entry.kind in self.core.reads:
+                    if entry.stream in written or entry.kind in self.core.reads:
                         self.core.recall(self.state, (entry.message,), turn.origin)
                 except Exception as error:
                     raise cannot_apply(self.core, entry, error) from error

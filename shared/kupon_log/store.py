@@ -1,4 +1,4 @@
-"""The log and its cache together: what a door or an audit works with."""
+"""The log and its cache together: what the app and the audits work with."""
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
@@ -82,11 +82,8 @@ class Store:
         return turn_at(self.log, moment)
 
     def status(self) -> Status:
-        cached, log_heads, present = (
-            self.cache.settled(),
-            self.log.log_heads(),
-            presence.copies(self.log.redis),
-        )
+        cached, log_heads = self.cache.settled(), self.log.log_heads()
+        present = presence.copies(self.log.redis)
         services = []
         for writer in map(Writer, SERVICES):
             through = writer.through(log_heads.marks)

@@ -47,7 +47,7 @@ class FormatRow(CacheTable, table=True):
 
 
 class EventRow(CacheTable, table=True):
-    """The catalogue: every command and event."""
+    """The event index: every command and event."""
 
     __tablename__ = "events"
     __table_args__ = (
@@ -116,17 +116,17 @@ class SnapshotRow(CacheTable, table=True):
     writer: str = Field(primary_key=True)
     moment: int = Field(primary_key=True, sa_type=BigInteger)
     regular: bool
-    """At a moment where every service takes one. Otherwise taken on stopping, and replaced by the next."""
+    """True if every service takes one at this moment. False if taken at a stop: the next replaces it."""
     fingerprint: str
     heads: str
     policy: str
     state: bytes = Field(sa_type=LargeBinary)
     refdata: str | None = None
-    """The digest of the state's book, which `state` leaves out."""
+    """The digest of the state's reference data, which `state` leaves out."""
 
 
 class RefDataRow(CacheTable, table=True):
-    """A book of facts. Every service holds the same one, and it seldom changes between snapshots."""
+    """Reference data, stored once: all services hold the same, and it seldom changes between snapshots."""
 
     __tablename__ = "refdata"
 

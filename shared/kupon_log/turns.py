@@ -84,10 +84,10 @@ def turns(
     through = log.settled() if through is None else min(through, log.last())
     known = [name for name in log.streams() if name != COMMANDS]
     chosen = {name for name in known if streams is None or name in streams or stage_of(name) in streams}
-    # The order between two streams follows from their causes, which may lie in any stream to their left.
+    # The order between two streams follows from their causes, which may lie in any stream upstream.
     weave = len(chosen) > 1
-    reach = max(in_order(name)[0] for name in chosen) if weave else 0
-    needed = chosen.union(name for name in known if stage_of(name) in STAGES[:reach])
+    last_stage = max(in_order(name)[0] for name in chosen) if weave else 0
+    needed = chosen.union(name for name in known if stage_of(name) in STAGES[:last_stage])
     for turn in Reader(log, log.heads_at(after, (COMMANDS, *needed))).turns(through, weave=weave):
         if needed == chosen:
             yield turn

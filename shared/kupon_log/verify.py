@@ -19,7 +19,7 @@ ARCHIVE = "archive"
 
 class Fault(NamedTuple):
     stream: str
-    """Or `HEADS` with the line's number, or `ARCHIVE` with the file's."""
+    """A stream's name, or `HEADS` or `ARCHIVE`: `seq` is then the number of the line or the file."""
     seq: int
     reason: str
 
@@ -28,7 +28,7 @@ class Fault(NamedTuple):
         return f"{place}{self.seq}: {self.reason}"
 
 
-class Verdict(NamedTuple):
+class Verification(NamedTuple):
     entries: int
     signed_through: int
     """Later moments are vouched for by their chains alone."""
@@ -41,7 +41,9 @@ class Verdict(NamedTuple):
         return not self.faults
 
 
-def verify(log: Log, public_key: str | None = None, progress: Callable[[int], None] | None = None) -> Verdict:
+def verify(
+    log: Log, public_key: str | None = None, progress: Callable[[int], None] | None = None
+) -> Verification:
     """`public_key` pins who may sign (several, with commas). `progress` gets the count of entries so far."""
     signed, faults = _trusted_heads(log, public_key or log.settings.public_key)
     heads = log.heads()
@@ -58,7 +60,7 @@ def verify(log: Log, public_key: str | None = None, progress: Callable[[int], No
             found.append((walk.moment, stage_of(stream) != STAGES[0], stream, Fault(stream, *flaw.args)))
     faults += [*(fault for *_, fault in sorted(found)), *_archive_faults(log)]
     last = signed[-1] if signed else None
-    return Verdict(entries, last.moment if last else 0, last.public_key if last else None, tuple(faults))
+    return Verification(entries, last.moment if last else 0, last.public_key if last else None, tuple(faults))
 
 
 class _Flaw(Exception):
@@ -98,7 +100,7 @@ class _Walk:
         if not in_place:
             raise _Flaw(seq, "its header does not belong in this place")
         if stored.previous != self._at.hash:
-            # An entry that was edited and given a fitting hash shows only in the next one's link.
+            # If an entry was edited and its hash recomputed, only the next entry's link shows it.
             if self._at.seq > self._vouched:
                 raise _Flaw(seq - 1, "its hash is not the one that the next entry follows from")
             raise _Flaw(seq, "it does not follow from the entry before it")
@@ -110,7 +112,7 @@ class _Walk:
             raise _Flaw(seq, "it is not the entry that the stream's head names")
 
     def _meet_signatures(self, next_moment: float) -> None:
-        """Each head signed before the next entry's moment must name the entry that we stand on."""
+        """Each head signed before the next entry's moment must name the current entry."""
         while self._signed and self._signed[0].moment < next_moment:
             signed = self._signed.popleft()
             head, when = signed.streams.get(self._stream, Head()), f"signed at moment {signed.moment}"
@@ -139,12 +141,12 @@ def _trusted_heads(log: Log, pinned: str | None) -> tuple[list[SignedHead], list
         if keys and head.public_key not in keys:
             return heads, [Fault(HEADS, number, f"its key, {head.public_key}, is not the pinned one")]
         heads.append(head)
-    own = None if keys else own_public_key(log.settings)
-    if own and not heads:
+    our_key = None if keys else own_public_key(log.settings)
+    if our_key and not heads:
         return heads, [Fault(HEADS, 1, f"it is missing from {log.settings.heads_file}, though a key exists")]
     # A head of ours vouches for all before it, whatever key they had before a restore.
-    ours = max((number for number, head in enumerate(heads, 1) if head.public_key == own), default=0)
-    if own and ours < len(heads):
+    ours = max((number for number, head in enumerate(heads, 1) if head.public_key == our_key), default=0)
+    if our_key and ours < len(heads):
         return heads[:ours], [Fault(HEADS, ours + 1, f"its key, {heads[ours].public_key}, is not this log's")]
     return heads, []
 

@@ -1,4 +1,4 @@
-"""A core at work on the log: recall what is recorded, decide what is new, commit in groups."""
+"""Runs a core on the log: rehydrates it from recorded turns, decides new ones, and commits in groups."""
 
 import time
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from kupon_log.database import Database
 from kupon_log.entry import Draft, Entry, Head, chained, now
 from kupon_log.errors import CannotApplyError, DivergedError, LogFullError
 from kupon_log.heads import require_tail
-from kupon_log.log import Log, Standing, damaged
+from kupon_log.log import Log, StreamStatus, damaged
 from kupon_log.projection import CacheLostError, Projection
 from kupon_log.snapshots import FoldedState, cannot_apply
 from kupon_log.turns import Reader, Turn
@@ -22,7 +22,7 @@ _REHYDRATION_WORTH_A_SNAPSHOT_SECONDS = 0.5
 
 
 class Worker(Generic[State]):
-    """`recover` first, then `advance` whenever the service to the left has moved."""
+    """`recover` first, then `advance` whenever the service upstream has moved."""
 
     def __init__(
         self,
@@ -54,16 +54,16 @@ class Worker(Generic[State]):
                 return self._recover()
 
     def advance(self, through: int) -> None:
-        """Takes every turn up to a moment that the service to the left has finished."""
+        """Takes every turn up to a moment that the service upstream has finished."""
         if self.moment == 0 and self.log.log_heads().archived_through:
-            self.recover()  # A backup was restored under us.
+            self.recover()  # A backup was restored while this service was running.
         while True:
             with suppress(CacheLostError):
                 return self._advance(through)
             self.recover()
 
-    def look_around(self) -> None:
-        """Notices, even with nothing to do, a log that has lost its tail or a cache that was emptied."""
+    def check_stores(self) -> None:
+        """Detects a truncated log or an emptied cache, even while the service is idle."""
         head = self._folded.heads[COMMANDS]
         if self.log.heads_at(head.seq, [COMMANDS])[COMMANDS] != head:
             raise damaged(COMMANDS, head.seq, "it was acknowledged, and is gone")
@@ -73,8 +73,8 @@ class Worker(Generic[State]):
         except CacheLostError:
             self.recover()
 
-    def rest(self) -> None:
-        """Before a clean stop: spares the next start a long recall."""
+    def snapshot_before_stop(self) -> None:
+        """Takes a snapshot before a clean stop, so that the next start is quick."""
         if time.process_time() - self._snapshot_cpu > _REHYDRATION_WORTH_A_SNAPSHOT_SECONDS and self.moment:
             with suppress(CacheLostError):
                 self._projection.commit(self.moment, self._folded.heads, self._folded.snapshot(regular=False))
@@ -90,7 +90,7 @@ class Worker(Generic[State]):
         )
         self._folded, self._snapshot_cpu, start = folded, time.process_time(), folded.moment
         for turn in folded.rehydrate(self.log, self.writer.through(self.log.log_heads().marks)):
-            self._file_command(turn)
+            self._index_command(turn)
             for entry in turn.events:
                 if self.writer.writes(entry.stream):
                     self._projection.add(entry)
@@ -117,7 +117,7 @@ class Worker(Generic[State]):
             for stream, draft in decided:
                 self._drafts.setdefault(stream, []).append(draft)
             folded.heads.update(reader.heads)
-            self._file_command(turn)
+            self._index_command(turn)
             snapshot = folded.policy.is_due_after(turn.command)
             if snapshot or self._group_is_full():
                 self._commit(snapshot=snapshot)
@@ -141,7 +141,7 @@ class Worker(Generic[State]):
                 raise cannot_apply(core, entry, error) from error
         return decided
 
-    def _file_command(self, turn: Turn) -> None:
+    def _index_command(self, turn: Turn) -> None:
         if self.writer.service == SERVICES[0]:
             self._projection.add(turn.command)
 
@@ -164,15 +164,15 @@ class Worker(Generic[State]):
             if self._append(parts):
                 break
             self.conflicts += 1
-            standings = self.log.log_heads().streams
-            streams = {name for name in streams if self._reconcile(name, standings.get(name, Standing()))}
+            statuses = self.log.log_heads().streams
+            streams = {name for name in streams if self._reconcile(name, statuses.get(name, StreamStatus()))}
         for name, (_, entries) in parts.items():
             self._accept(name, entries)
             self.appended += len(entries)
         self._drafts = {}
 
     def _append(self, parts: dict[str, tuple[Head, list[Entry]]]) -> bool:
-        """A full Redis can be relieved from outside, by archiving, so it is given some time."""
+        """Retries for a while if Redis is full, because another process may archive and free memory."""
         deadline = time.monotonic() + self.log.settings.patience_seconds
         while True:
             try:
@@ -182,12 +182,12 @@ class Worker(Generic[State]):
                     raise
                 time.sleep(0.1)
 
-    def _reconcile(self, stream: str, standing: Standing) -> bool:
-        """Takes over what another copy, or our own unacknowledged append, recorded. True if turns remain."""
+    def _reconcile(self, stream: str, status: StreamStatus) -> bool:
+        """Adopts entries that another copy or an unacknowledged append wrote. True if turns remain."""
         head, moment = self._folded.heads[stream], self._folded.moment
-        if standing.head.seq <= head.seq and standing.head != head:
+        if status.head.seq <= head.seq and status.head != head:
             raise damaged(stream, head.seq, "it was acknowledged, and is gone")
-        through = min(moment, standing.through)
+        through = min(moment, status.through)
         drafts = self._drafts.get(stream, [])
         ours = [draft for draft in drafts if draft.moment <= through]
         theirs = list(self.log.follow(stream, head, through))
@@ -197,11 +197,11 @@ class Worker(Generic[State]):
                     f"{self.writer.name} decided otherwise than the log records at "
                     f"{stream}:{head.seq + offset + 1}. Do two different releases run?"
                 )
-        if standing.through < moment and standing.head != (theirs[-1].head if theirs else head):
-            raise damaged(stream, standing.head.seq, "it is not the entry that the stream's head names")
+        if status.through < moment and status.head != (theirs[-1].head if theirs else head):
+            raise damaged(stream, status.head.seq, "it is not the entry that the stream's head names")
         self._accept(stream, theirs)
         self._drafts[stream] = drafts[len(ours) :]
-        return standing.through < moment
+        return status.through < moment
 
     def _accept(self, stream: str, entries: list[Entry]) -> None:
         for entry in entries:
@@ -210,10 +210,10 @@ class Worker(Generic[State]):
 
     def _commit_cache(self, *, snapshot: bool = False) -> None:
         folded = self._folded
-        own = {
+        heads = {
             name: head for name, head in folded.heads.items() if name == COMMANDS or self.writer.writes(name)
         }
-        self._projection.commit(folded.moment, own, folded.snapshot(regular=True) if snapshot else None)
+        self._projection.commit(folded.moment, heads, folded.snapshot(regular=True) if snapshot else None)
         self.log.redis.command("PUBLISH", f"{self.log.redis.prefix}cached", folded.moment)
         self.moment, self.committed_at = folded.moment, time.monotonic()
         if snapshot:

@@ -1,4 +1,4 @@
-"""Who writes which streams, and how far their watermarks carry together."""
+"""Who writes which streams, and which moment their watermarks have all reached."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ def stage_of(stream: str) -> str:
 
 
 def in_order(stream: str) -> tuple[int, str]:
-    """Sorts streams in the way of the data."""
+    """A sort key that puts upstream streams first."""
     return STAGES.index(stage_of(stream)), stream
 
 

@@ -3,10 +3,10 @@
 -- Redis does not roll a script back, so every check comes before the first write.
 local prefix, service, writer, through, recorded = ARGV[1], ARGV[2], ARGV[3], ARGV[4], ARGV[5]
 local key, content, keys_kept = ARGV[6], ARGV[7], tonumber(ARGV[8])
-local own = prefix .. service
+local service_key = prefix .. service
 
 if key ~= '' then
-  local earlier = redis.call('HGET', own .. ':keys', key)
+  local earlier = redis.call('HGET', service_key .. ':keys', key)
   if earlier then return {'repeated', earlier} end
 end
 
@@ -43,20 +43,20 @@ for _, part in ipairs(parts) do
     redis.call('HINCRBY', stream .. ':head', 'bytes', bytes)
   end
   if tonumber(through) > part.through then redis.call('HSET', stream .. ':head', 'through', through) end
-  redis.call('SADD', own .. ':streams', part.name)
+  redis.call('SADD', service_key .. ':streams', part.name)
 end
 
-if tonumber(through) > tonumber(redis.call('HGET', own .. ':through', writer) or 0) then
-  redis.call('HSET', own .. ':through', writer, through)
-  -- Index workers stand at different moments, so theirs cannot serve as rising IDs.
+if tonumber(through) > tonumber(redis.call('HGET', service_key .. ':through', writer) or 0) then
+  redis.call('HSET', service_key .. ':through', writer, through)
+  -- Index workers stand at different moments, so their moments cannot serve as rising IDs.
   local id = service == 'index' and '*' or through .. '-0'
-  redis.call('XADD', own .. ':progress', 'MAXLEN', 1, id, 'writer', writer, 'through', through)
+  redis.call('XADD', service_key .. ':progress', 'MAXLEN', 1, id, 'writer', writer, 'through', through)
 end
 
 if key ~= '' then
-  redis.call('HSET', own .. ':keys', key, through .. ' ' .. content)
-  if redis.call('RPUSH', own .. ':key-order', key) > keys_kept then
-    redis.call('HDEL', own .. ':keys', redis.call('LPOP', own .. ':key-order'))
+  redis.call('HSET', service_key .. ':keys', key, through .. ' ' .. content)
+  if redis.call('RPUSH', service_key .. ':key-order', key) > keys_kept then
+    redis.call('HDEL', service_key .. ':keys', redis.call('LPOP', service_key .. ':key-order'))
   end
 end
 return {'appended', through}

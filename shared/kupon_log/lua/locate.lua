@@ -1,5 +1,5 @@
 #!lua flags=no-writes
--- Each stream's last entry at or before a moment, as its number and hash. Nil if the archive must say.
+-- Each stream's last entry at or before a moment, as its number and hash. Nil if it is archived.
 local prefix, moment = ARGV[1], tonumber(ARGV[2])
 if moment < tonumber(redis.call('HGET', prefix .. 'archive:extent', 'through') or 0) then return nil end
 

@@ -1,5 +1,5 @@
 #!lua flags=allow-oom
--- Hands a sealed stretch over to the archive. It frees memory, so it runs in a full Redis too.
+-- Lists a sealed segment in the archive and trims its entries. It frees memory, so it runs in a full Redis too.
 local prefix, after, through, file, bytes = ARGV[1], ARGV[2], ARGV[3], ARGV[4], ARGV[5]
 if (redis.call('HGET', prefix .. 'archive:extent', 'through') or '0') ~= after then return 0 end
 redis.call('RPUSH', prefix .. 'archive:files', file)

@@ -33,8 +33,8 @@ def new_store(redis_url, sql_url, tmp_path):
 
     def make(**settings):
         name = uuid.uuid4().hex
-        own = {"data": tmp_path / name, "redis_url": redis_url, "sql_url": sql_url, "prefix": name}
-        stores.append(Store(Settings(**own | settings)))
+        defaults = {"data": tmp_path / name, "redis_url": redis_url, "sql_url": sql_url, "prefix": name}
+        stores.append(Store(Settings(**defaults | settings)))
         return stores[-1]
 
     yield make

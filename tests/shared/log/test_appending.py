@@ -135,7 +135,7 @@ def test_an_event_cannot_enter_as_a_command(log):
     assert log.last() == 0
 
 
-def test_a_door_does_not_build_on_a_log_that_lost_what_it_acknowledged(log):
+def test_the_ingress_does_not_build_on_a_log_that_lost_what_it_acknowledged(log):
     log.submit([note("a")], "operator")
     log.redis.client.delete(*log.redis.client.keys(f"{log.redis.prefix}*"))
     with pytest.raises(DamagedLogError, match="commands:1"):

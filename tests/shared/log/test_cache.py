@@ -107,7 +107,7 @@ def test_a_days_sessions_come_in_the_order_of_time(store):
     assert [row.session for row in store.cache.values("TR", newest_first=True, limit=1)] == ["evening"]
 
 
-def test_the_catalogue_finds_events_and_loads_bulky_ones_from_the_log(store):
+def test_the_event_index_finds_events_and_loads_bulky_ones_from_the_log(store):
     store.submit(story(4), "operator")
     settle(store.log)
     [(row, event)] = store.cache.events(ClosePublished, subject="b", day=dt.date(2026, 1, 21))
@@ -216,13 +216,13 @@ def test_a_damaged_snapshot_gives_way_to_an_earlier_one(store):
     assert store.state_at(CORES[2], 16) == expected
 
 
-def test_a_snapshot_taken_on_stopping_keeps_the_rhythm_and_is_replaced(store, monkeypatch):
+def test_a_snapshot_taken_on_stopping_keeps_the_policy_and_is_replaced(store, monkeypatch):
     monkeypatch.setattr("kupon_log.worker._REHYDRATION_WORTH_A_SNAPSHOT_SECONDS", -1)
     store.submit(story(8), "operator")
     for through in (3, 9, 16):
         stopping = worker(store.log, "reference")
         stopping.advance(through)
-        stopping.rest()
+        stopping.snapshot_before_stop()
     with store.cache.engine.begin() as connection:
         kept = connection.execute(sa.select(SnapshotRow.moment, SnapshotRow.regular)).all()
     assert sorted(kept) == [(10, True), (14, True), (16, False)]

@@ -61,7 +61,7 @@ def test_chosen_streams_keep_their_order_among_themselves(log, streams):
         assert [entry.position for entry in some.events] == wanted
 
 
-def test_a_door_sees_its_command_refused(log):
+def test_the_ingress_sees_its_command_refused(log):
     log.submit([note("a"), DeclineReview(review="r", reason="no")], "operator")
     settle(log)
     assert turn_at(log, 1).refusals == []
@@ -162,10 +162,10 @@ def test_an_idle_service_notices_that_the_log_lost_its_tail(log):
     log.submit([note("a")], "operator")
     idle = worker(log, "reference")
     idle.advance(1)
-    idle.look_around()
+    idle.check_stores()
     log.redis.client.delete(*log.redis.client.keys(f"{log.redis.prefix}*"))
     with pytest.raises(DamagedLogError):
-        idle.look_around()
+        idle.check_stores()
 
 
 def test_waiting_ends_when_a_service_is_absent_or_has_failed(new_store):

@@ -9,7 +9,7 @@ from pkgutil import iter_modules
 
 
 def main() -> None:
-    # Imports and facts are many objects and little garbage: the default would walk them over and over.
+    # Imports and facts create many long-lived objects, which the default thresholds would scan repeatedly.
     gc.set_threshold(50_000, 20, 100)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from kupon.cli import screen
+from kupon.cli import terminal
 from kupon_app.errors import AppError
 
 if TYPE_CHECKING:
@@ -24,21 +24,21 @@ def reported() -> Iterator[None]:
         yield
         sys.stdout.flush()
     except KeyboardInterrupt:
-        screen.error("Interrupted. What was already recorded stays recorded.")
+        terminal.error("Interrupted. What was already recorded stays recorded.")
         raise typer.Exit(_INTERRUPTED) from None
     except BrokenPipeError:
-        # Python flushes once more on its way out.
+        # Python flushes stdout again at exit, which would raise the same error.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise typer.Exit(_PIPE_CLOSED) from None
     except Exception as error:
-        if (account := _account_of(error)) is None:
+        if (described := _describe(error)) is None:
             raise
-        code, message, details = account
-        screen.error(message, details)
+        code, message, details = described
+        terminal.error(message, details)
         raise typer.Exit(code) from None
 
 
-def _account_of(error: Exception) -> tuple[int, str, Sequence[str]] | None:
+def _describe(error: Exception) -> tuple[int, str, Sequence[str]] | None:
     from pydantic import ValidationError
 
     from kupon_log.errors import LogError
@@ -57,7 +57,7 @@ def _account_of(error: Exception) -> tuple[int, str, Sequence[str]] | None:
 
 
 def _mistake(found: "ErrorDetails", is_setting: bool) -> str:
-    """In the words that the user typed: a flag's or a setting's name, and no regular expression."""
+    """Words a validation error with the flag's or the setting's name, and without regular expressions."""
     field = next((key for key in reversed(found["loc"]) if isinstance(key, str) and key != "[key]"), "")
     name = f"KUPON_{field.upper()}" if is_setting else field.removesuffix("_pct").replace("_", "-")
     what = {

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from kupon.cli import screen
-from kupon.cli.screen import Styled, heading, say, table
+from kupon.cli import terminal
+from kupon.cli.terminal import Styled, heading, say, table
 from kupon_audit.explain import wording
 from kupon_audit.explain.models import Correction, Explanation, Holding, Price, Revision, Ruling
 from kupon_audit.explain.wording import money, signed, utc
@@ -12,27 +12,27 @@ _IN = "  "
 _NAMED = 8
 
 
-def show(told: Explanation) -> None:
-    _title(told)
+def show(explained: Explanation) -> None:
+    _title(explained)
     for section in (_revisions, _later, _holds, _formula, _movement, _prices, _averages, _base, _sources):
-        section(told)
+        section(explained)
 
 
-def _title(told: Explanation) -> None:
-    revision = f", revision {told.revision}" if told.revision else ""
-    value = told.state if told.value is None else told.value
-    when = told.time or told.session
+def _title(explained: Explanation) -> None:
+    revision = f", revision {explained.revision}" if explained.revision else ""
+    value = explained.state if explained.value is None else explained.value
+    when = explained.time or explained.session
     say(
-        Styled(f"{told.index} {told.date} {when}: {value}", "bold"),
-        f" ({wording.KINDS[told.kind]}{revision})",
+        Styled(f"{explained.index} {explained.date} {when}: {value}", "bold"),
+        f" ({wording.KINDS[explained.kind]}{revision})",
     )
-    say(told.summary)
-    for discrepancy in told.discrepancies:
+    say(explained.summary)
+    for discrepancy in explained.discrepancies:
         say(Styled("Does not agree: ", "bold red"), discrepancy)
 
 
-def _revisions(told: Explanation) -> None:
-    if not any(revision.verdict for revision in told.revisions):
+def _revisions(explained: Explanation) -> None:
+    if not any(revision.verdict for revision in explained.revisions):
         return
     heading("Revisions")
     rows = [
@@ -43,11 +43,11 @@ def _revisions(told: Explanation) -> None:
             r.verdict and r.verdict.restatement,
             utc(r.entry.recorded),
         )
-        for r in told.revisions
+        for r in explained.revisions
     ]
     table(["Revision", "Value", "Change", "By", "Published"], rows, indent=_IN)
-    for revision in told.revisions:
-        if revision.revision == told.revision or revision.causes:
+    for revision in explained.revisions:
+        if revision.revision == explained.revision or revision.causes:
             _restatement(revision)
 
 
@@ -61,9 +61,12 @@ def _restatement(revision: Revision) -> None:
         rows: list[tuple[object, ...]] = [
             (wording.cause(cause), cause.own_day, cause.down_the_chain, cause.total) for cause in causes
         ]
-        own, down = sum(cause.own_day for cause in causes), sum(cause.down_the_chain for cause in causes)
+        on_the_day, down = (
+            sum(cause.own_day for cause in causes),
+            sum(cause.down_the_chain for cause in causes),
+        )
         say()
-        rows.append((Styled("Whole change", "bold"), own, down, revision.change))
+        rows.append((Styled("Whole change", "bold"), on_the_day, down, revision.change))
         table(["Correction", "On this day", "Down the chain", "Total"], rows, indent=_IN)
     for correction in (*(cause.correction for cause in revision.causes), *revision.corrections):
         if correction:
@@ -82,10 +85,10 @@ def _correction(correction: Correction) -> None:
         say(_IN * 2, f"and {correction.count - _NAMED:,} more")
 
 
-def _later(told: Explanation) -> None:
-    if told.later:
+def _later(explained: Explanation) -> None:
+    if explained.later:
         heading("Corrections that are not in this revision")
-    for later in told.later:
+    for later in explained.later:
         _correction(later.correction)
         say(_IN * 2, wording.outcome(later))
 
@@ -94,22 +97,22 @@ def _ruling(indent: str, ruling: Ruling) -> None:
     say(indent, ruling.what, " (", ruling.author, "): ", ruling.reason)
 
 
-def _holds(told: Explanation) -> None:
-    if told.holds:
+def _holds(explained: Explanation) -> None:
+    if explained.holds:
         heading("Held")
-    for hold in told.holds:
+    for hold in explained.holds:
         say(_IN, f"The {hold.session} close of {hold.date} was held: ", hold.reason, ".")
         if hold.released:
             _ruling(_IN, hold.released)
 
 
-def _formula(told: Explanation) -> None:
-    if (formula := told.formula) is None:
+def _formula(explained: Explanation) -> None:
+    if (formula := explained.formula) is None:
         return
     heading("Formula")
-    say(_IN, told.index, " = ", formula.symbols)
-    for step in (formula.numbers, f"{formula.unrounded}, published as {told.value}"):
-        say(_IN, " " * len(told.index), " = ", step)
+    say(_IN, explained.index, " = ", formula.symbols)
+    for step in (formula.numbers, f"{formula.unrounded}, published as {explained.value}"):
+        say(_IN, " " * len(explained.index), " = ", step)
     say()
     width = max(len(money(term.amount)) for term in formula.terms)
     for term in formula.terms:
@@ -117,8 +120,8 @@ def _formula(told: Explanation) -> None:
     say(_IN, Styled("Each sum runs over the base, times quantity and cap factor.", "dim"))
 
 
-def _movement(told: Explanation) -> None:
-    if (move := told.movement) is None:
+def _movement(explained: Explanation) -> None:
+    if (move := explained.movement) is None:
         return
     heading("Contributions, in index points")
     rows: list[tuple[object, ...]] = [
@@ -131,24 +134,24 @@ def _movement(told: Explanation) -> None:
             h.points.total,
             h.contribution_bp,
         )
-        for h in told.holdings
+        for h in explained.holdings
     ]
     bonds, blank = move.bonds, (None,) * 4
     rows.append(
         (Styled("All bonds", "bold"), None, bonds.price, bonds.accrued, bonds.cash, bonds.total, None)
     )
-    rows += [(label, *blank, amount, None) for label, amount in wording.remainders(told.kind, move)]
+    rows += [(label, *blank, amount, None) for label, amount in wording.remainders(explained.kind, move)]
     rows.append((Styled("Change", "bold"), *blank, wording.points(move.change), move.return_bp))
     table(["Bond", "Weight %", "Price", "Accrued", "Cash", "Total", "bp"], rows, indent=_IN)
-    say(_IN, f"{move.previous} {'-' if move.change < 0 else '+'} {abs(move.change)} = {told.value}")
+    say(_IN, f"{move.previous} {'-' if move.change < 0 else '+'} {abs(move.change)} = {explained.value}")
 
 
-def _prices(told: Explanation) -> None:
-    if not told.holdings:
+def _prices(explained: Explanation) -> None:
+    if not explained.holdings:
         return
     heading("Prices, in % of face")
-    say(_IN, told.price_rule)
-    holdings = sorted(told.holdings, key=lambda holding: holding.bond)
+    say(_IN, explained.price_rule)
+    holdings = sorted(explained.holdings, key=lambda holding: holding.bond)
     rows = [
         (
             h.bond,
@@ -169,23 +172,23 @@ def _prices(told: Explanation) -> None:
     say(_IN, Styled("Add --bond BOND for the deals or quotes behind one price.", "dim"))
 
 
-def _averages(told: Explanation) -> None:
-    if (averages := told.averages) is None:
+def _averages(explained: Explanation) -> None:
+    if (averages := explained.averages) is None:
         return
     heading("Yield and duration")
     say(_IN, wording.averages(averages))
     rows = [
         (h.bond, h.indicator_weight_pct, h.yield_pct, h.duration_days, h.horizon, h.no_yield)
-        for h in sorted(told.holdings, key=lambda holding: holding.bond)
+        for h in sorted(explained.holdings, key=lambda holding: holding.bond)
         if h.face
     ]
     table(["Bond", "Weight %", "Yield %", "Duration, days", "Horizon", "Left out"], rows, indent=_IN)
 
 
-def _base(told: Explanation) -> None:
-    if (base := told.in_force) is None:
+def _base(explained: Explanation) -> None:
+    if (base := explained.in_force) is None:
         return
-    heading(f"Base {told.base}")
+    heading(f"Base {explained.base}")
     say(_IN, wording.base(base))
     for decision in base.decisions:
         say(_IN, Styled(decision.review, "bold"), f", {wording.BASE_KINDS[decision.kind]}: ", decision.cause)
@@ -200,24 +203,24 @@ def _base(told: Explanation) -> None:
             say(_IN * 2, "No judgement was used.")
 
 
-def _sources(told: Explanation) -> None:
+def _sources(explained: Explanation) -> None:
     heading("Rules and log positions")
-    say(_IN, wording.rules(told))
+    say(_IN, wording.rules(explained))
     rows = [
         (c.what, c.entry.position, c.entry.moment, utc(c.entry.recorded), c.entry.actor)
-        for c in told.positions
+        for c in explained.positions
     ]
     table(["Entry", "Position", "Moment", "Recorded", "By"], rows, indent=_IN)
-    if told.holdings and not told.discrepancies:
+    if explained.holdings and not explained.discrepancies:
         say(_IN, Styled("Worked out again from the tape and the facts: all agrees.", "green"))
 
 
-def show_bond(told: Explanation, bond: str, offset: int) -> None:
-    _title(told)
-    holding = next(holding for holding in told.holdings if holding.bond == bond)
+def show_bond(explained: Explanation, bond: str, offset: int) -> None:
+    _title(explained)
+    holding = next(holding for holding in explained.holdings if holding.bond == bond)
     _holding(holding)
-    previous = told.movement.previous_date if told.movement else None
-    _rows(f"Price {f'at {told.time}' if told.time else 'at this close'}", holding.closing, offset)
+    previous = explained.movement.previous_date if explained.movement else None
+    _rows(f"Price {f'at {explained.time}' if explained.time else 'at this close'}", holding.closing, offset)
     _rows(f"Price at the previous close, {previous}", holding.opening, offset)
 
 
@@ -257,5 +260,5 @@ def _rows(title: str, price: Price, offset: int) -> None:
     if len(rows) < total:
         say(
             _IN,
-            f"{screen.counted(len(rows), 'row')} of {total:,}, after {offset:,}. See --limit and --offset.",
+            f"{terminal.counted(len(rows), 'row')} of {total:,}, after {offset:,}. See --limit and --offset.",
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Self, TypeVar
 
-from kupon.cli import screen
+from kupon.cli import terminal
 from kupon.cli.progress import ProgressBars
 from kupon_app.errors import BadInputError
 
@@ -51,7 +51,7 @@ class Invocation:
         self._exits.__exit__(kind, error, trace)
 
     def call(self, operation: "Operation[Asked, Answer]", request: "Asked") -> "Answer":
-        """Here, on a stack that stays up until the command ends, or on the platform at `--url`."""
+        """Runs the operation at `--url`, or else on a local stack that stays up until the command ends."""
         try:
             if self.url:
                 return self._remote.call(operation, request)
@@ -60,14 +60,14 @@ class Invocation:
             self.progress.clear()
 
     def warm_up(self) -> None:
-        """Starts the stack for files that are to be recorded, so that it comes up while they are read."""
+        """Starts the local stack early, so that it comes up while the input files are read."""
         if not self.url:
             self.app("write", create=True)
 
     def show(self, answer: Shown, render: Callable[[Shown], None]) -> None:
         """Prints the answer as JSON if that was asked for, and otherwise for a person."""
         if self.json:
-            screen.json(answer)
+            terminal.json(answer)
         else:
             render(answer)
 
@@ -90,13 +90,13 @@ class Invocation:
 
     @property
     def has_log(self) -> bool:
-        """Whether there is a platform to ask, without making one. Signed heads alone mean a lost log."""
+        """Whether a log exists. Signed heads with no log count too, so that the loss is reported."""
         if self.url or self.settings.redis_url:
             return True
         return self.settings.server_folder.is_dir() or self.settings.heads_file.is_file()
 
     def app(self, mode: "Mode", *, create: bool = False) -> "App":
-        """The desk on this machine. Only a command that brings data may make the data folder."""
+        """The app on the local stack. Only a command that records data passes `create`."""
         if self.url:
             raise BadInputError("This command works on the platform's own host, not through --url.")
         if self._local and _MODES.index(self._local[0]) >= _MODES.index(mode):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from kupon.cli import screen
+from kupon.cli import terminal
 from kupon.cli.invocation import Invocation
 from kupon.cli.saving import print_file
 from kupon_app.errors import BadInputError
@@ -22,19 +22,19 @@ def show_page(
     csv: bool = False,
     newest_last: bool = False,
 ) -> None:
-    """`newest_last` turns a newest-first page over, so that the latest row ends up by the prompt."""
+    """`newest_last` reverses a newest-first table, so that the latest row is next to the prompt."""
     if csv and cli.json:
         raise BadInputError("Ask for --csv or for --json, not both.")
     if cli.json:
-        screen.json(page)
+        terminal.json(page)
         return
     if csv:
         from kupon_app.csv_files import page_as_csv
 
         print_file(page_as_csv("rows.csv", page))
     else:
-        screen.table(columns, map(cells, reversed(page.rows) if newest_last else page.rows))
+        terminal.table(columns, map(cells, reversed(page.rows) if newest_last else page.rows))
     for note in page.notes or ([] if page.rows else [empty]):
-        screen.note(note)
+        terminal.note(note)
     if len(page.rows) < page.total:
-        screen.note(f"{len(page.rows):,} of {page.total:,} rows. For all of them: --limit 0")
+        terminal.note(f"{len(page.rows):,} of {page.total:,} rows. For all of them: --limit 0")

@@ -1,16 +1,16 @@
-"""Progress of long work, on stderr, and only where a person is watching."""
+"""Progress bars on stderr, shown only if it is a terminal."""
 
 import sys
 from typing import TYPE_CHECKING
 
-from kupon.cli.screen import plain
+from kupon.cli.terminal import plain
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 
 class ProgressBars:
-    """Shows the step at hand. It leaves nothing on the screen."""
+    """Shows a bar for the current step, and erases it afterwards."""
 
     def __init__(self) -> None:
         self._bar: Progress | None = None

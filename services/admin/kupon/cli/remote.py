@@ -1,4 +1,4 @@
-"""An operation on a platform elsewhere: the same request and the same answer, over HTTP."""
+"""Calls an operation on a remote platform over HTTP, with the same request and answer as a local call."""
 
 import io
 import re
@@ -42,7 +42,7 @@ class Remote:
                 "Put your token in KUPON_TOKEN. `kupon user token NAME` makes one on the host."
             )
         self._url, self._progress = str(address), progress
-        # A run or a replay takes as long as it takes.
+        # No read timeout: a run or a replay can take any time.
         timeout = httpx.Timeout(None, connect=10)
         headers = {"Authorization": f"Bearer {token}"}
         self._client = httpx.Client(base_url=f"{address}{PREFIX}", headers=headers, timeout=timeout)
@@ -51,7 +51,7 @@ class Remote:
         fields = request.model_dump(mode="json", exclude_none=True, exclude={"files"})
         if isinstance(request, Paged):
             fields.setdefault("limit", _ALL_ROWS)
-        path = re.sub(r"\{(\w+)\}", lambda found: _step(fields.pop(found[1])), operation.path)
+        path = re.sub(r"\{(\w+)\}", lambda found: _path_segment(fields.pop(found[1])), operation.path)
         self._progress(f"Waiting for {self._url}", 0, 0)
         with ExitStack() as opened:
             if isinstance(request, Upload):
@@ -59,7 +59,8 @@ class Remote:
                 parts = [("files", part) for part in _parts(request.files, opened)]
                 response = self.send("POST", path, data=fields, files=parts)
             else:
-                response = self.send(operation.method, path, **{_place(operation.method): fields})
+                place = "params" if operation.method == "GET" else "json"
+                response = self.send(operation.method, path, **{place: fields})
         if operation.kind == "file":
             name = response.headers.get("content-disposition", "").rpartition("''")[2]
             media_type = response.headers.get("content-type", "")
@@ -67,7 +68,7 @@ class Remote:
         return cast(Answer, self.read(response, cast(type[BaseModel], operation.response)))
 
     def send(self, method: str, path: str, **content: Any) -> httpx.Response:
-        with self._reaching():
+        with self._translating_errors():
             response = self._client.send(self._client.build_request(method, path, **content), stream=True)
         if response.status_code == httpx.codes.OK:
             return response
@@ -88,11 +89,11 @@ class Remote:
         self._client.close()
 
     def _chunks(self, response: httpx.Response) -> Iterator[bytes]:
-        with self._reaching():
+        with self._translating_errors():
             yield from response.iter_bytes()
 
     @contextmanager
-    def _reaching(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except (httpx.ConnectError, httpx.ConnectTimeout) as error:
@@ -104,12 +105,8 @@ class Remote:
             ) from None
 
 
-def _place(method: str) -> str:
-    return "params" if method == "GET" else "json"
-
-
-def _step(value: object) -> str:
-    """Dots too, or `..` would climb the path."""
+def _path_segment(value: object) -> str:
+    """Escapes dots too, or a value of `..` would change the path."""
     return quote(str(value), safe="").replace(".", "%2E")
 
 
@@ -128,7 +125,7 @@ def _parts(paths: Sequence[Path], opened: ExitStack) -> Iterator[tuple[str, IO[b
                     f"{path}: the folder has no files to read; its subfolders are not searched."
                 )
             for file in files:
-                # A hidden file is never read, though its name can matter. Its content stays here.
+                # The platform never reads a hidden file, but its name can matter, so it is sent empty.
                 content = io.BytesIO() if file.name.startswith(".") else _content(file, opened)
                 yield f"{_sendable(name)}/{_sendable(file.name)}", content
         except OSError as error:
@@ -136,7 +133,7 @@ def _parts(paths: Sequence[Path], opened: ExitStack) -> Iterator[tuple[str, IO[b
 
 
 def _content(path: Path, opened: ExitStack) -> IO[bytes]:
-    """A fetched folder has more files than a process may hold open; and a pipe has no length to declare."""
+    """Reads small files and pipes into memory: open files are limited, and a pipe has no length."""
     if path.is_file() and path.stat().st_size > _SMALL_BYTES:
         return opened.enter_context(path.open("rb"))
     return io.BytesIO(path.read_bytes())

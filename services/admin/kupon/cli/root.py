@@ -1,6 +1,5 @@
-"""Declaring a command: the options that all of them share, and what each failure prints."""
+"""How commands and groups are declared, and the options that every command shares."""
 
-import datetime as dt
 import inspect
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +15,12 @@ Function = TypeVar("Function", bound=Callable[..., None])
 
 _PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": "markdown"}
 _WHERE = "Where and who"
+# The order within each panel of `kupon --help`. A command that is not listed comes last in its panel.
+_HELP_ORDER = (
+    "demo run up check template fetch load close export notices values bases intraday bonds value-after "
+    "release source reconcile corrections explain evidence replay log verify what-if "
+    "status alerts archive backup restore serve"
+)
 
 root = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_PLAIN)
 
@@ -43,22 +48,6 @@ _Url = Annotated[
 _Json = Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")]
 
 
-def day(text: str) -> dt.date:
-    """The `parser=` of a date."""
-    for form in ("%Y-%m-%d", "%d.%m.%Y"):
-        try:
-            return dt.datetime.strptime(text, form).date()
-        except ValueError:
-            continue
-    raise typer.BadParameter(f"{text!r} is not a date like 2026-03-02.")
-
-
-def day_option(*names: str, help: str, panel: str | None = None) -> Any:
-    return typer.Option(
-        *names, parser=day, metavar="DATE", help=help, show_default=False, rich_help_panel=panel
-    )
-
-
 def _show_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
@@ -84,8 +73,9 @@ def _shared_options(
 
 def run() -> None:
     """Runs the command that was typed, once all of them are declared."""
-    panels = get_args(Panel)
-    root.registered_commands.sort(key=lambda declared: panels.index(declared.rich_help_panel))
+    panels, order = get_args(Panel), _HELP_ORDER.split()
+    root.registered_commands.sort(key=lambda one: order.index(one.name) if one.name in order else len(order))
+    root.registered_commands.sort(key=lambda one: panels.index(one.rich_help_panel))
     root(prog_name="kupon")
 
 
@@ -110,10 +100,10 @@ def command(
                 function(cli, **given)
 
         keyword = inspect.Parameter.KEYWORD_ONLY
-        _, *own = inspect.signature(function).parameters.values()
+        _, *declared = inspect.signature(function).parameters.values()
         parameters = [
             inspect.Parameter("context", keyword, annotation=typer.Context),
-            *(parameter.replace(kind=keyword) for parameter in own),
+            *(parameter.replace(kind=keyword) for parameter in declared),
             *([inspect.Parameter("as_json", keyword, annotation=_Json, default=False)] if json else []),
             *(
                 inspect.Parameter(key, keyword, annotation=annotation, default=None)

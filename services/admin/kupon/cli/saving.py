@@ -1,10 +1,11 @@
-"""Files that a command writes: whole, or not at all."""
+"""Writes a command's output files atomically."""
 
 import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from kupon.cli import terminal
 from kupon_app.errors import BadInputError
 
 if TYPE_CHECKING:
@@ -41,11 +42,9 @@ def _umask() -> int:
 
 
 def print_file(file: "File") -> None:
-    """As it is into a pipe or a file; with control codes made visible on a terminal."""
-    from kupon.cli import screen
-
+    """Prints the bytes unchanged, except on a terminal, where control codes are escaped."""
     if sys.stdout.isatty():
-        screen.text(b"".join(file.chunks).decode())
+        terminal.text(b"".join(file.chunks).decode())
     else:
         sys.stdout.flush()
         sys.stdout.buffer.writelines(file.chunks)

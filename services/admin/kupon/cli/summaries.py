@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from kupon.cli import screen
-from kupon.cli.screen import Styled, counted, heading, say
+from kupon.cli import terminal
+from kupon.cli.terminal import Styled, counted, heading, say
 
 if TYPE_CHECKING:
     from kupon_app.ingest.deliveries import Intake, SetAsideBonds
@@ -38,7 +38,7 @@ def show_load(loaded: "Loaded") -> None:
         say(f"Published {counted(outcome.published, 'value')} that had been held.")
     if loaded.intake.rows and not outcome.corrections:
         say("The clock has not moved. To publish values: kupon close DATE")
-    _show_what_needs_a_look(outcome)
+    _show_follow_ups(outcome)
 
 
 def show_outcome(outcome: "Outcome") -> None:
@@ -52,16 +52,16 @@ def show_outcome(outcome: "Outcome") -> None:
     if outcome.clock:
         say(f"The clock stands at {outcome.clock:%Y-%m-%d %H:%M}, Moscow time.")
     show_indices(outcome.indices)
-    _show_what_needs_a_look(outcome)
+    _show_follow_ups(outcome)
 
 
 def _show_intake(intake: "Intake") -> None:
     read = f"Read {counted(intake.files, 'file')}"
     if intake.facts or intake.rows:
-        news = [counted(intake.facts, "fact")] if intake.facts else []
-        news += [f"{counted(intake.rows, 'row')} of market data"] if intake.rows else []
+        recorded = [counted(intake.facts, "fact")] if intake.facts else []
+        recorded += [f"{counted(intake.rows, 'row')} of market data"] if intake.rows else []
         repeats = f" Recorded already: {intake.repeats:,}." if intake.repeats else ""
-        say(f"{read}. Recorded {' and '.join(news)}.{repeats}")
+        say(f"{read}. Recorded {' and '.join(recorded)}.{repeats}")
     else:
         say(f"{read}. Nothing in them is new, so no fact or row was recorded.")
     if intake.superseded:
@@ -85,7 +85,7 @@ def show_indices(indices: Sequence["IndexStanding"]) -> None:
     valued = [index for index in indices if index.value is not None or index.state == "held"]
     if valued:
         say()
-    screen.table(
+    terminal.table(
         ["Index", "Value", "Day %", "Yield", "Duration", "Close", "Now", "At", "State"],
         (
             (
@@ -115,7 +115,7 @@ def show_indices(indices: Sequence["IndexStanding"]) -> None:
             say("  ", family if whole else [index.index for index in members], ": ", members[0].why)
 
 
-def _show_what_needs_a_look(outcome: "Outcome") -> None:
+def _show_follow_ups(outcome: "Outcome") -> None:
     for edition in outcome.editions:
         heading(f"New edition of {edition.family}, in force from {edition.effective}")
         for warning in edition.warnings:
@@ -185,8 +185,8 @@ def show_corrections(title: str, corrections: Sequence["CorrectionInBrief"]) -> 
         )
         for what in few(correction.what):
             say("    ", what)
-        for touch in correction.touches:
-            say("    may change ", touch.indices, f" from {touch.since} to {touch.until}")
+        for impact in correction.touches:
+            say("    may change ", impact.indices, f" from {impact.since} to {impact.until}")
         if not correction.touches:
             say("    touches no published value")
     if len(corrections) > _FEW:

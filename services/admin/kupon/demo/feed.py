@@ -1,4 +1,4 @@
-"""The demo's live feed: made-up deals and quotes that wander on from the last recorded prices."""
+"""The demo's live feed: made-up deals and quotes that continue from the last recorded prices."""
 
 import datetime as dt
 import json
@@ -23,7 +23,7 @@ _BEGINS = dt.time(12, 30)
 _SECOND = dt.timedelta(seconds=1)
 _RECENT = dt.timedelta(7)
 _MARKET_STEP, _BOND_STEP = 1.5e-5, 2e-4
-"""A second's move of all prices, and a row's move of its own, as shares of the price."""
+"""The random move of all prices each second, and of one bond's at each row, as shares of the price."""
 
 
 class SimulatedFeed:
@@ -96,7 +96,7 @@ class SimulatedFeed:
 
 
 def _last_prices(app: App, today: dt.date) -> tuple[dict[str, float], dict[str, float]]:
-    """Of the bonds lately traded, and of those lately quoted, in % of face."""
+    """The last prices of recently traded bonds, and of recently quoted ones, in % of face."""
     traded: dict[str, float] = {}
     quoted: dict[str, float] = {}
     recorded = app.store.cache.find(TapeRecorded, since=today - _RECENT)

@@ -10,11 +10,11 @@ import numpy as np
 from kupon.demo import reference, sponsor
 from kupon.demo.issuers import plan_programmes
 from kupon.demo.issues import Issue, plan_issues
-from kupon.demo.pricing import price_board
+from kupon.demo.pricing import price_table
 from kupon.demo.rates import plan_rates
-from kupon.demo.spec import BadDeal, Event, Market, MarketSpec
+from kupon.demo.spec import BadDeal, Market, MarketSpec, StoryEvent
 from kupon.demo.story import plan_story
-from kupon.demo.tape import DEAL_COLUMNS, PRICE_COLUMNS, QUOTE_COLUMNS, Tape
+from kupon.demo.tape import DEAL_COLUMNS, PRICE_COLUMNS, QUOTE_COLUMNS, TapeWriter
 from kupon.demo.timeline import Timeline, plan_days
 
 _README = """\
@@ -28,13 +28,13 @@ _CORRECTION = Path("corrections", "deal.csv")
 
 def write_market(folder: Path, spec: MarketSpec) -> Market:
     """Writes the folder, over any earlier market in it. The same spec gives the same bytes."""
-    # A stream for each part: a longer tape changes neither the bonds nor their fair prices.
+    # Each part has its own random stream, so a longer tape changes neither the bonds nor their fair prices.
     for_bonds, for_prices, for_sponsor, for_tape = np.random.default_rng(spec.seed).spawn(4)
     timeline = plan_days(spec)
     story = plan_story(spec, timeline)
     issues = plan_issues(plan_programmes(spec.bonds, for_bonds), timeline, story)
     rates = plan_rates(timeline.days, for_prices)
-    board = price_board(issues, timeline.days, rates, for_prices)
+    prices = price_table(issues, timeline.days, rates, for_prices)
     weeks = sponsor.weeks(timeline)
     refused = timeline.days[weeks[len(weeks) * 2 // 3]] if story else None
 
@@ -50,15 +50,14 @@ def write_market(folder: Path, spec: MarketSpec) -> Market:
         "actions.csv": reference.actions(issues),
         "curve.csv": reference.curve(timeline, rates),
         "opening.csv": reference.opening(timeline),
-        "bases.csv": [sponsor.COLUMNS, *sponsor.base_rows(board, timeline, refused, for_sponsor)],
+        "bases.csv": [sponsor.COLUMNS, *sponsor.base_rows(prices, timeline, refused, for_sponsor)],
     }
     for name, rows in tables.items():
         with _create(folder / name) as out:
             out.writelines(f"{row}\n" for row in rows)
-    tape = Tape(board, for_tape)
+    tape = TapeWriter(prices, for_tape)
     bad_deal = _write_tape(folder, spec, timeline, tape, story.get("bad_deal"))
     return Market(
-        opening_day=timeline.days[timeline.first - 1],
         first_day=timeline.days[timeline.first],
         last_day=timeline.days[-1],
         bonds=len(issues),
@@ -71,7 +70,7 @@ def write_market(folder: Path, spec: MarketSpec) -> Market:
 
 
 def _write_tape(
-    folder: Path, spec: MarketSpec, timeline: Timeline, tape: Tape, slip_day: dt.date | None
+    folder: Path, spec: MarketSpec, timeline: Timeline, tape: TapeWriter, typo_day: dt.date | None
 ) -> BadDeal | None:
     bad_deal = None
     with (
@@ -87,8 +86,8 @@ def _write_tape(
             if is_history or not spec.deals_per_day:
                 tape.write_prices(prices, row, day)
                 continue
-            if day == slip_day:
-                bad_deal = tape.write_deals_with_a_slip(
+            if day == typo_day:
+                bad_deal = tape.write_deals_with_a_typo(
                     deals, row, day, spec.deals_per_day, folder / _CORRECTION
                 )
             else:
@@ -99,13 +98,13 @@ def _write_tape(
     return bad_deal
 
 
-def _events(issues: list[Issue], refused: dt.date | None) -> Iterator[Event]:
+def _events(issues: list[Issue], refused: dt.date | None) -> Iterator[StoryEvent]:
     for issue in issues:
         role = issue.programme.role
         if issue.event is not None and role is not None and role != "bad_deal":
-            yield Event("redemption" if role == "second_redemption" else role, issue.event, issue.code)
+            yield StoryEvent("redemption" if role == "second_redemption" else role, issue.event, issue.code)
     if refused is not None:
-        yield Event("refused_base", refused, sponsor.BASE)
+        yield StoryEvent("refused_base", refused, sponsor.BASE)
 
 
 def _create(path: Path) -> TextIO:

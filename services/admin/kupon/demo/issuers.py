@@ -8,7 +8,7 @@ import numpy as np
 from kupon.demo.story import Role
 from kupon_contracts.rules import IssuerKind
 
-Segment = Literal["HY", "CB", "EU", "MB", "GV"]
+MarketSegment = Literal["HY", "CB", "EU", "MB", "GV"]
 Feature = Literal["plain", "amortising", "put", "call", "floating", "subordinated", "convertible"]
 
 _WORDS = (
@@ -32,7 +32,7 @@ class Issuer:
     name: str
     kind: IssuerKind
     sector: str
-    segment: Segment
+    segment: MarketSegment
     grade: str
     spread: float
 
@@ -92,7 +92,7 @@ def _high_yield(count: int, rng: np.random.Generator) -> list[Programme]:
             Programme(_code("HY", n), issuer, period, periods, _left(n), quantity, feature, activity)
         )
     total = sum(programme.quantity for programme in programmes)
-    # The first is well over the issuer cap, so the bad deal meets a weight of exactly that cap.
+    # The first bond is well over the issuer cap, so the bad deal's bond weighs exactly the cap.
     for n, (role, share) in enumerate(zip(_HIGH_YIELD_ROLES, (0.09, 0.012, 0.015, 0.02), strict=True)):
         quantity = max(_round(total * share), 250_000)
         programmes[n] = replace(
@@ -102,7 +102,7 @@ def _high_yield(count: int, rng: np.random.Generator) -> list[Programme]:
 
 
 def _corporate(count: int, rng: np.random.Generator) -> list[Programme]:
-    """The first are a ladder of large plain bonds, so no maturity group, nor the sponsor, runs short."""
+    """Starts with a ladder of large plain bonds, so the maturity groups and the sponsor have enough."""
     ladder = 23
     issuers = _issuers("CB", max(ladder, count // 4), _CORPORATE, rng)
     features: tuple[Feature, ...] = ("floating", "put", "plain", "amortising", "plain", "call")
@@ -135,7 +135,7 @@ def _eurobonds(count: int, rng: np.random.Generator) -> list[Programme]:
 
 
 def _issuers(
-    segment: Segment, count: int, spreads: dict[str, float], rng: np.random.Generator
+    segment: MarketSegment, count: int, spreads: dict[str, float], rng: np.random.Generator
 ) -> list[Issuer]:
     words, sectors = _WORDS.split(), _SMALL_SECTORS if segment == "HY" else _SECTORS
     suffix = " International" if segment == "EU" else ""
@@ -155,7 +155,7 @@ def _owners(issuers: list[Issuer], count: int, roles: int, rng: np.random.Genera
     return [*issuers, *(issuers[n] for n in more)]
 
 
-def _code(segment: Segment, number: int) -> str:
+def _code(segment: MarketSegment, number: int) -> str:
     return f"DEMO{segment}{number + 1:03}"
 
 

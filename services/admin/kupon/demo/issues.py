@@ -37,7 +37,7 @@ class Issue:
     offer: dt.date | None
     """The date of its put or call."""
     event: dt.date | None
-    """The day on which its programme's role is played, if by this bond."""
+    """The day of the planted event, if it happens to this bond."""
 
     @property
     def listed(self) -> dt.date:
@@ -54,11 +54,11 @@ def plan_issues(programmes: list[Programme], timeline: Timeline, story: Story) -
         event = story.get(programme.role) if programme.role else None
         lives = list(_lives(programme, timeline, event))[::-1]
         for number, dates in enumerate(lives):
-            own_event = event if number == len(lives) - 1 else None
+            bond_event = event if number == len(lives) - 1 else None
             offer = dates[len(dates) // 2] if programme.feature in ("put", "call") else None
-            coupons = list(_coupons(programme, dates, offer, own_event))
+            coupons = list(_coupons(programme, dates, offer, bond_event))
             issues.append(
-                Issue(f"{programme.code}-{number + 1}", programme, column, coupons, offer, own_event)
+                Issue(f"{programme.code}-{number + 1}", programme, column, coupons, offer, bond_event)
             )
     return issues
 

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kupon.demo.issues import Issue
-from kupon.demo.rates import Floats, Rates, wander
+from kupon.demo.rates import Floats, Rates, random_walks
 
 _LAST_DEAL_BEFORE_MATURITY = dt.timedelta(days=1)
 
 
 @dataclass(frozen=True)
-class Board:
+class PriceTable:
     """A row for each working day and a column for each programme."""
 
     issues: list[Issue]
@@ -25,27 +25,29 @@ class Board:
     """How far, in points, a deal strays from the fair price."""
 
 
-def price_board(issues: list[Issue], days: list[dt.date], rates: Rates, rng: np.random.Generator) -> Board:
+def price_table(
+    issues: list[Issue], days: list[dt.date], rates: Rates, rng: np.random.Generator
+) -> PriceTable:
     shape = (len(days), issues[-1].column + 1)
-    board = Board(
+    table = PriceTable(
         issues, np.full(shape, -1, np.int32), np.zeros(shape, np.float32), np.zeros(shape, np.float32)
     )
-    own_moves = wander(rng, shape, 0.008)
+    bond_moves = random_walks(rng, shape, 0.008)
     ordinals = np.array([day.toordinal() for day in days], np.float64)
     for number, issue in enumerate(issues):
         rows = slice(bisect_left(days, issue.listed), bisect_left(days, _stops_trading(issue)))
         today = ordinals[rows]
         spread = issue.programme.issuer.spread
-        spreads = spread * rates.appetite[rows] + (1 + spread) * own_moves[rows, issue.column]
+        spreads = spread * rates.spread_factor[rows] + (1 + spread) * bond_moves[rows, issue.column]
         if issue.event is not None and issue.programme.role == "downgrade":
             spreads += 2.5 * _ramp(today - issue.event.toordinal(), -1, 4)
         price, years = _price(issue, today, rates, rows, spreads)
         if issue.event is not None and issue.programme.role == "default":
             price *= 1 - 0.7 * _ramp(today - issue.event.toordinal(), -6, 8)
-        board.trading[rows, issue.column] = number
-        board.price_pct[rows, issue.column] = price
-        board.scatter[rows, issue.column] = (0.03 + 0.008 * spread) * np.minimum(years, 1)
-    return board
+        table.trading[rows, issue.column] = number
+        table.price_pct[rows, issue.column] = price
+        table.scatter[rows, issue.column] = (0.03 + 0.008 * spread) * np.minimum(years, 1)
+    return table
 
 
 def _stops_trading(issue: Issue) -> dt.date:

@@ -14,14 +14,14 @@ _DOLLAR_PCT = 4.0
 
 
 def trend_pct(day: dt.date, *, dollars: bool = False) -> float:
-    """The level that yields wander around: a slow cycle for roubles. Coupons are set from it."""
+    """The level that yields move around: a slow cycle for roubles. Coupons are set from it."""
     if dollars:
         return _DOLLAR_PCT
     years = (day - dt.date(2025, 1, 1)).days / 365
     return 12.5 + 3.5 * math.cos(2 * math.pi * years / 9)
 
 
-def wander(rng: np.random.Generator, shape: tuple[int, int], step: float) -> Floats:
+def random_walks(rng: np.random.Generator, shape: tuple[int, int], step: float) -> Floats:
     """Columns of daily moves that are slowly drawn back to zero."""
     paths = rng.normal(0, step, shape)
     for day in range(1, shape[0]):
@@ -36,7 +36,7 @@ class Rates:
     curve: Floats
     """B1, B2 and B3 in basis points."""
     dollar_pct: Floats
-    appetite: Floats
+    spread_factor: Floats
     """The factor on every credit spread."""
 
     def rouble_pct(self, days: slice, years: Floats) -> Floats:
@@ -47,9 +47,9 @@ class Rates:
 
 
 def plan_rates(days: list[dt.date], rng: np.random.Generator) -> Rates:
-    level, slope, hump, dollar, appetite = wander(rng, (len(days), 5), 1.0).T
+    level, slope, hump, dollar, spread_factor = random_walks(rng, (len(days), 5), 1.0).T
     trend = np.array([math.log1p(trend_pct(day) / 100) * 10_000 for day in days])
     # The long end follows the cycle less than the short end does, so the curve inverts at its top.
     b1 = 500 + 0.6 * trend + 6 * level
     curve = np.stack([b1, 0.6 * trend - 780 + 5 * slope, 80 + 8 * hump], axis=1)
-    return Rates(np.round(curve, 4), _DOLLAR_PCT + 0.03 * dollar, np.exp(0.009 * appetite))
+    return Rates(np.round(curve, 4), _DOLLAR_PCT + 0.03 * dollar, np.exp(0.009 * spread_factor))

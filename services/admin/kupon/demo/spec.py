@@ -1,4 +1,4 @@
-"""What to make, and what was made."""
+"""The parameters of a made-up market, and the summary of a generated one."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ FEWEST_BONDS = 90
 @dataclass(frozen=True)
 class MarketSpec:
     first_day: dt.date
-    """The first day with values. What the first reviews need of earlier months is written as daily prices."""
+    """The first day with values. The earlier months that the first reviews need get daily prices."""
     days: int
     """Working days with values."""
     bonds: int
@@ -39,7 +39,7 @@ DEMO = MarketSpec(dt.date(2025, 9, 1), days=295, bonds=250, deals_per_day=500, q
 SMALL = MarketSpec(dt.date(2026, 2, 2), days=30, bonds=FEWEST_BONDS, deals_per_day=120, quotes_per_day=40)
 
 
-class Event(NamedTuple):
+class StoryEvent(NamedTuple):
     kind: Literal["default", "delisting", "downgrade", "amortisation", "redemption", "refused_base"]
     day: dt.date
     subject: str
@@ -58,12 +58,11 @@ class BadDeal(NamedTuple):
 
 
 class Market(NamedTuple):
-    opening_day: dt.date
     first_day: dt.date
     last_day: dt.date
     bonds: int
     deals: int
     quotes: int
     prices: int
-    events: tuple[Event, ...]
+    events: tuple[StoryEvent, ...]
     bad_deal: BadDeal | None

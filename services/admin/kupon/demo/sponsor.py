@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kupon.demo.issues import FACE, Issue
-from kupon.demo.pricing import Board
+from kupon.demo.pricing import PriceTable
 from kupon.demo.timeline import Timeline
 
 BASE = "BSPB1000"
@@ -27,30 +27,30 @@ def weeks(timeline: Timeline) -> list[int]:
 
 
 def base_rows(
-    board: Board, timeline: Timeline, refused: dt.date | None, rng: np.random.Generator
+    table: PriceTable, timeline: Timeline, refused: dt.date | None, rng: np.random.Generator
 ) -> Iterator[str]:
     """Every third base comes as weights. The one to be refused has a fifth of its value in one issuer."""
     for number, row in enumerate(weeks(timeline)):
         day = timeline.days[row]
-        issues = _choose(board, row, day)
+        issues = _choose(table, row, day)
         shares = rng.uniform(0.9, 1.1, len(issues))
         if day == refused:
             shares[0] = shares[1:].sum() / 4
         points = np.rint(shares / shares.sum() * 10_000).astype(int)
         points[-1] += 10_000 - points.sum()
         for issue, share in zip(issues, points.tolist(), strict=True):
-            value = float(board.price_pct[row - 1, issue.column]) / 100 * FACE
+            value = float(table.price_pct[row - 1, issue.column]) / 100 * FACE
             size = (
                 f",{share / 100:.2f}" if number % 3 == 2 else f"{round(_PORTFOLIO * share / 10_000 / value)},"
             )
             yield f"{BASE},{day},{issue.code},{size}"
 
 
-def _choose(board: Board, row: int, day: dt.date) -> list[Issue]:
+def _choose(table: PriceTable, row: int, day: dt.date) -> list[Issue]:
     """Seasoned, liquid, plain bonds of up to five years, one an issuer, and a few federal ones."""
     chosen: dict[str, Issue] = {}
     federal = []
-    for issue in (board.issues[number] for number in board.trading[row].tolist() if number >= 0):
+    for issue in (table.issues[number] for number in table.trading[row].tolist() if number >= 0):
         programme = issue.programme
         if not (180 < (issue.maturity - day).days < 1990 and (day - issue.listed).days > 60):
             continue

@@ -12,7 +12,7 @@ Role = Literal[
 Story = dict[Role, dt.date]
 
 _FEWEST_DAYS = 20
-# In a long history the story takes the end, so that each role's bond lives through all of it.
+# In a long history the events fall in the last days, so that each role's bond is alive for all of them.
 _MOST_DAYS = 300
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kupon.demo.issues import FACE
-from kupon.demo.pricing import Board
+from kupon.demo.pricing import PriceTable
 from kupon.demo.rates import Floats
 from kupon.demo.spec import BadDeal
 
@@ -21,7 +21,7 @@ PRICE_COLUMNS = "date,bond,price,session,deals,turnover"
 QUOTE_COLUMNS = "time,bond,bid,ask"
 
 _DAILY_TURNOVER = 0.0025
-_SLIP = 1000
+_TYPO_CENTS = 1000
 _MINUTES = [f"{minute // 60:02}:{minute % 60:02}:" for minute in range(24 * 60)]
 _TWO_DIGITS = [f"{number:02}" for number in range(100)]
 
@@ -60,13 +60,13 @@ class _Deals:
     quantity: Ints
 
 
-class Tape:
-    """Draws market data around the board's prices, and counts the rows that it writes."""
+class TapeWriter:
+    """Draws market data around the table's prices, and counts the rows that it writes."""
 
-    def __init__(self, board: Board, rng: np.random.Generator) -> None:
-        self._board, self._rng = board, rng
-        programmes = list({issue.column: issue.programme for issue in board.issues}.values())
-        self._codes = [issue.code for issue in board.issues]
+    def __init__(self, table: PriceTable, rng: np.random.Generator) -> None:
+        self._table, self._rng = table, rng
+        programmes = list({issue.column: issue.programme for issue in table.issues}.values())
+        self._codes = [issue.code for issue in table.issues]
         self._quoted = np.array([programme.issuer.segment == "EU" for programme in programmes])
         self._activity = np.array([programme.activity for programme in programmes]) * ~self._quoted
         self._volume = np.array([programme.quantity for programme in programmes]) * _DAILY_TURNOVER
@@ -80,7 +80,7 @@ class Tape:
         """`row` is the working day before."""
         out.writelines(self._lines(row, day, self._draw(row, count, _WEEKEND), _WEEKEND))
 
-    def write_deals_with_a_slip(
+    def write_deals_with_a_typo(
         self, out: TextIO, row: int, day: dt.date, count: int, correction: Path
     ) -> BadDeal | None:
         """One deal, a sixteenth of the heavy bond's volume, is ten points too low."""
@@ -91,7 +91,7 @@ class Tape:
             return None
         honest, bad = continuous[len(continuous) // 2 - 1 :][:2]
         deals.column[[honest, bad]] = self._heavy
-        deals.cents[[honest, bad]] = round(float(self._board.price_pct[row, self._heavy]) * 100)
+        deals.cents[[honest, bad]] = round(float(self._table.price_pct[row, self._heavy]) * 100)
         deals.quantity[[honest, bad]] = round(self._volume[self._heavy] / 4), 0
         in_the_price = (deals.column == self._heavy) & (deals.flow <= 2)
         deals.quantity[bad] = deals.quantity[in_the_price].sum() // 15
@@ -100,16 +100,16 @@ class Tape:
         correction.parent.mkdir(exist_ok=True)
         correction.write_text(f"{DEAL_COLUMNS}\n{lines[bad]}", encoding="utf-8", newline="\n")
         number, time, bond, right_price, rest = lines[bad].split(",", 4)
-        price = Decimal(int(deals.cents[bad]) - _SLIP).scaleb(-2)
+        price = Decimal(int(deals.cents[bad]) - _TYPO_CENTS).scaleb(-2)
         lines[bad] = f"{number},{time},{bond},{price},{rest}"
         out.writelines(lines)
         return BadDeal(bond, day, int(number), price, Decimal(right_price), correction)
 
     def write_prices(self, out: TextIO, row: int, day: dt.date) -> None:
-        counts = self._rng.poisson(2.5 * self._activity * (self._board.trading[row] >= 0))
+        counts = self._rng.poisson(2.5 * self._activity * (self._table.trading[row] >= 0))
         columns = np.flatnonzero(counts)
-        strayed = self._board.scatter[row, columns] * self._rng.normal(0, 0.6, len(columns))
-        prices = self._board.price_pct[row, columns] + strayed
+        strayed = self._table.scatter[row, columns] * self._rng.normal(0, 0.6, len(columns))
+        prices = self._table.price_pct[row, columns] + strayed
         volumes = np.ceil(self._volume[columns] * self._rng.lognormal(0, 0.6, len(columns)))
         cents = np.rint(prices * 100).astype(np.int64)
         turnovers = (volumes * cents * FACE / 10_000).astype(np.int64)
@@ -117,7 +117,7 @@ class Tape:
         out.writelines(
             f"{date},{codes[issue]},{price // 100}.{_TWO_DIGITS[price % 100]},main,{deals},{turnover}\n"
             for issue, price, deals, turnover in zip(
-                self._board.trading[row, columns].tolist(),
+                self._table.trading[row, columns].tolist(),
                 cents.tolist(),
                 counts[columns].tolist(),
                 turnovers.tolist(),
@@ -127,13 +127,13 @@ class Tape:
         self.prices += len(columns)
 
     def write_quotes(self, out: TextIO, row: int, day: dt.date, count: int) -> None:
-        quoted = np.flatnonzero(self._quoted & (self._board.trading[row] >= 0))
+        quoted = np.flatnonzero(self._quoted & (self._table.trading[row] >= 0))
         more = self._rng.choice(quoted, max(count - len(quoted), 0))
         columns = self._rng.permutation(np.concatenate([quoted, more]))
         seconds = np.sort(self._rng.integers(10 * 3600 + 60, 19 * 3600 - 600, len(columns)))
         middles = self._fair(row, columns, seconds) + self._rng.normal(0, 0.015, len(columns))
         halves = self._rng.uniform(0.1, 0.25, len(columns))
-        issues = self._board.trading[row, columns]
+        issues = self._table.trading[row, columns]
         out.writelines(
             f"{day}T{_MINUTES[second // 60]}{second % 60:02},{self._codes[issue]},"
             f"{middle - half:.3f},{middle + half:.3f}\n"
@@ -151,11 +151,11 @@ class Tape:
         hours = opens[flow] + (closes - opens)[flow] * rng.beta(0.65, 0.65, count)
         order = np.argsort(hours, kind="stable")
         flow, second = flow[order], (hours[order] * 3600).astype(np.int64)
-        chances = self._activity * (self._board.trading[row] >= 0)
+        chances = self._activity * (self._table.trading[row] >= 0)
         chances /= chances.sum()
         column = rng.choice(len(chances), count, p=chances)
-        fair = self._board.price_pct[row, column] if flows is _WEEKEND else self._fair(row, column, second)
-        prices = fair + self._board.scatter[row, column] * rng.normal(0, 1, count)
+        fair = self._table.price_pct[row, column] if flows is _WEEKEND else self._fair(row, column, second)
+        prices = fair + self._table.scatter[row, column] * rng.normal(0, 1, count)
         # A bond turns over as much whether the day has a hundred deals or a hundred thousand.
         usual = self._volume[column] / np.maximum(chances[column] * count, 1)
         quantity = np.ceil(usual * size[flow] * rng.lognormal(-0.4, 0.9, count))
@@ -163,10 +163,10 @@ class Tape:
 
     def _fair(self, row: int, columns: Ints, seconds: Ints) -> Floats:
         """Through the main session the price moves from the day before's to the day's."""
-        board, before = self._board, max(row - 1, 0)
-        today = board.price_pct[row, columns].astype(np.float64)
-        same_bond = board.trading[before, columns] == board.trading[row, columns]
-        move = np.where(same_bond, today - board.price_pct[before, columns], 0)
+        table, before = self._table, max(row - 1, 0)
+        today = table.price_pct[row, columns].astype(np.float64)
+        same_bond = table.trading[before, columns] == table.trading[row, columns]
+        move = np.where(same_bond, today - table.price_pct[before, columns], 0)
         return np.asarray(today - move * np.clip((19 - seconds / 3600) / 9, 0, 1))
 
     def _lines(self, row: int, day: dt.date, deals: _Deals, flows: tuple[_Flow, ...]) -> list[str]:
@@ -178,7 +178,7 @@ class Tape:
             for number, second, issue, cents, quantity, flow in zip(
                 range(first, self.deals + 1),
                 deals.second.tolist(),
-                self._board.trading[row, deals.column].tolist(),
+                self._table.trading[row, deals.column].tolist(),
                 deals.cents.tolist(),
                 deals.quantity.tolist(),
                 deals.flow.tolist(),

@@ -22,7 +22,7 @@ def running(settings: "Settings", mode: Mode = "write", *, cores: str = CORES) -
     - "write": the services run. On leaving, they finish and the heads are signed.
     - "supervised": the same, and a process that dies is started again.
     """
-    # The keeper is a module of this package, and must start the server before it pays for any import.
+    # Imported late: the supervisor loads this package too, and must start the server without delay.
     from kupon.stack.lease import Lease
 
     writing = mode in ("write", "supervised")
@@ -42,7 +42,7 @@ def running(settings: "Settings", mode: Mode = "write", *, cores: str = CORES) -
         if mode != "log":
             store.check()
             needed = writing or store.cache.settled() < store.log.last()
-            # Services elsewhere can stand in for ours only if they fill the same cache.
+            # External services can replace the local ones only if they write to the same cache.
             if needed and (mode == "supervised" or not (shared and all_present(store.log.redis))):
                 lease.want_services(supervised=mode == "supervised")
         if mode == "read":

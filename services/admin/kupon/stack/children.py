@@ -1,4 +1,4 @@
-"""The keeper's processes: starting them, learning why one died, and making sure that none is left."""
+"""The supervisor's child processes: starting them, finding why one died, and stopping them all."""
 
 import json
 import os
@@ -29,7 +29,7 @@ class Child:
     _log_start: int = 0
 
     def start(self, lock: int) -> None:
-        """Of the keeper's open files it keeps only the lock, so that no new stack starts while it lives."""
+        """Forks. The child keeps only the lock open, so that no new stack starts while it lives."""
         if self.log.exists() and self.log.stat().st_size > _LOG_BYTES:
             self.log.replace(self.log.with_suffix(".log.1"))
         self.failure, self.restart_at, self.started = None, None, time.monotonic()
@@ -55,8 +55,8 @@ class Child:
                     sys.stderr.flush()
                 os._exit(code)
 
-    def has_died(self) -> int | None:
-        """Its exit code, once; negative for a signal."""
+    def poll(self) -> int | None:
+        """Returns the exit code once, after the process ends. It is negative for a signal."""
         if self.pid is None:
             return None
         pid, status = os.waitpid(self.pid, os.WNOHANG)
@@ -66,47 +66,47 @@ class Child:
         return os.waitstatus_to_exitcode(status)
 
     def plan_restart(self, code: int) -> None:
-        """One that fails by itself would fail again, so its pauses grow."""
+        """Backs off for a process that fails soon after it starts, since it is likely to fail again."""
         failing = code > 0 and time.monotonic() - self.started < 60
         self._pause = min(max(2 * self._pause, 0.5), _LONGEST_PAUSE_SECONDS) if failing else 0.05
         self.restart_at = time.monotonic() + self._pause
 
-    def obituary(self, code: int) -> str:
-        reason = f"It was killed by signal {-code}." if code < 0 else self._last_words()
+    def describe_exit(self, code: int) -> str:
+        reason = f"It was killed by signal {-code}." if code < 0 else self._last_error()
         return f"The {self.name} has stopped. {reason} Its log is {self.log}."
 
     def send(self, number: signal.Signals) -> None:
         if self.pid:
             os.kill(self.pid, number)
 
-    def _last_words(self) -> str:
+    def _last_error(self) -> str:
         with suppress(OSError), self.log.open("rb") as file:
             file.seek(self._log_start)
             lines = file.read().decode(errors="replace").strip().splitlines()
             for line in reversed(lines):
                 with suppress(ValueError, KeyError, TypeError):
                     return str(json.loads(line)["reason"])
-            # The server's advice on kernel settings is marked as its errors are, and is never the cause.
+            # The server marks errors with `#`. Its WARNING lines about kernel settings are not errors.
             warnings = [line.partition(" # ")[2] for line in lines if " # " in line and "WARNING" not in line]
             return " ".join(warnings[-2:] or lines[-1:])
         return ""
 
 
 def stop(children: list[Child], grace_seconds: float) -> None:
-    """Killing is safe for all of them: asking first only lets them tidy up."""
+    """Sends SIGTERM, and SIGKILL after the grace period. Killing a child loses no data."""
     deadline = time.monotonic() + grace_seconds
     for child in children:
         child.send(signal.SIGTERM)
     for child in children:
-        while child.pid and child.has_died() is None:
+        while child.pid and child.poll() is None:
             if time.monotonic() >= deadline:
                 child.send(signal.SIGKILL)
             time.sleep(0.002)
 
 
 def start_reaper(sockets: Path, lock: int) -> "subprocess.Popen[bytes]":
-    """A shell that waits on a pipe from the keeper. If the keeper is killed, it kills the whole group."""
+    """Starts a shell that kills the whole process group if the supervisor dies and its pipe closes."""
     script = 'read _; rm -f "$1/keeper" "$1/redis" "$1/failure"; rmdir "$1"; kill -s KILL 0'
     return subprocess.Popen(
-        ["/bin/sh", "-c", script, "kupon-undertaker", str(sockets)], stdin=subprocess.PIPE, pass_fds=[lock]
+        ["/bin/sh", "-c", script, "kupon-reaper", str(sockets)], stdin=subprocess.PIPE, pass_fds=[lock]
     )

@@ -1,4 +1,4 @@
-"""A command's hold on the stack: an open connection to its keeper, which ends when the command does."""
+"""A command's hold on the stack: a connection to the supervisor, open until the command ends."""
 
 import json
 import os
@@ -23,7 +23,7 @@ class Lease:
         self._supervisor: subprocess.Popen[bytes] | None = None
         try:
             settings.data.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Of two commands that come at once, one starts the keeper and the other then finds it.
+            # If two commands start at once, one starts the supervisor and the other joins it.
             with locked(self._folder):
                 greeting = self._join() or self._start(settings)
         except OSError as error:
@@ -38,17 +38,17 @@ class Lease:
         self._asked = False
 
     def want_services(self, *, supervised: bool) -> None:
-        """They start in the background."""
+        """Asks the supervisor to start the services, and does not wait for them."""
         if not self._asked:
             self._asked = True
             settings = self.settings.model_dump(mode="json")
             request = {"settings": settings, "cores": self._cores, "supervised": supervised}
-            with suppress(OSError):  # `watch` reports a keeper that is gone.
+            with suppress(OSError):  # `watch` reports a supervisor that has died.
                 self._socket.sendall(json.dumps(request).encode() + b"\n")
                 self._answers.readline()
 
     def watch(self) -> None:
-        """Raises if the keeper has died, or reports a process that has."""
+        """Raises if the supervisor or one of its children has died."""
         with suppress(FileNotFoundError):
             raise ServiceDownError(self._failure.read_text(encoding="utf-8"))
         ended = select.poll()
@@ -72,14 +72,14 @@ class Lease:
             return None
         connection = socket.socket(socket.AF_UNIX)
         try:
-            # Once the keeper's folder is gone, anybody could make one of that name.
+            # The address may be stale, and another user could have made a folder of that name.
             if Path(place).stat().st_uid != self._folder.stat().st_uid:
                 raise ConnectionRefusedError
             connection.connect(f"{place}/keeper")
         except OSError:
             connection.close()
             return None
-        return self._greeted(connection)
+        return self._read_greeting(connection)
 
     def _start(self, settings: Settings) -> Any:
         logs = settings.data / "logs"
@@ -90,17 +90,11 @@ class Lease:
             "KUPON_REDIS_URL": settings.redis_url or "",
             "OPENBLAS_NUM_THREADS": "1",  # A process that forks must have no threads.
         }
+        command = [sys.executable, "-P", "-m", "kupon.stack.supervisor", str(settings.data)]
         with theirs, (logs / "keeper.log").open("ab") as output:
-            # In a session of its own, so that Ctrl-C on this command does not stop it under another.
+            # A new session, so that Ctrl-C here does not stop a stack that another command uses.
             self._supervisor = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    "kupon.stack.supervisor",
-                    str(settings.data),
-                    str(theirs.fileno()),
-                ],
+                [*command, str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -108,7 +102,7 @@ class Lease:
                 env=environment,
                 start_new_session=True,
             )
-        if greeting := self._greeted(ours):
+        if greeting := self._read_greeting(ours):
             return greeting
         self._supervisor.wait()
         if shutil.disk_usage(settings.data).free < 2**16:
@@ -116,8 +110,8 @@ class Lease:
         reason = (logs / "keeper.log").read_text(errors="replace").strip().rpartition("\n")[2]
         raise LogUnavailableError(f"The stack in {settings.data} did not start. {reason}")
 
-    def _greeted(self, connection: socket.socket) -> Any:
-        """None from a keeper that is just stopping, or whose folder this one is a copy of."""
+    def _read_greeting(self, connection: socket.socket) -> Any:
+        """Returns None if the supervisor is stopping, or serves the folder that ours was copied from."""
         self._socket = connection
         self._answers: IO[bytes] = connection.makefile("rb")
         with suppress(OSError):

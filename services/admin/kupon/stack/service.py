@@ -43,7 +43,7 @@ def serve(
 
 
 def preload(cores: str) -> None:
-    """For a process that forks services: they share this work, and the fingerprint is that of loaded code."""
+    """Runs before the services are forked, so they share the work and fingerprint the code as loaded."""
     for kind in MESSAGES.values():
         kind.model_rebuild()
     for service in SERVICES:

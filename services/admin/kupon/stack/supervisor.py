@@ -38,13 +38,15 @@ class _Supervisor:
         self._data, self._lock, self._sockets = data, lock, sockets
         self._outside = os.environ.get("KUPON_REDIS_URL") or None
         self._holders: dict[socket.socket, _Holder] = {}
-        self._servers = [] if self._outside else [Child("server", data / "logs/server.log", self._be_server)]
+        self._servers = (
+            [] if self._outside else [Child("server", data / "logs/server.log", self._exec_server)]
+        )
         self._services: list[Child] = []
-        self._left_in_order: socket.socket | None = None
+        self._last_to_leave: socket.socket | None = None
         self._told_to_stop = False
-        self._ingress = socket.socket(socket.AF_UNIX)
-        self._ingress.bind(str(sockets / "keeper"))
-        self._ingress.listen(128)
+        self._listener = socket.socket(socket.AF_UNIX)
+        self._listener.bind(str(sockets / "keeper"))
+        self._listener.listen(128)
         self._signals, self._waker = socket.socketpair()
         self._waker.setblocking(False)
         signal.set_wakeup_fd(self._waker.fileno())
@@ -52,63 +54,63 @@ class _Supervisor:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: setattr(self, "_told_to_stop", True))
 
-    def keep(self, first: socket.socket) -> None:
+    def run(self, first: socket.socket) -> None:
         try:
-            self._report()
+            self._write_failure()
             (self._data / "stack/address").write_text(str(self._sockets), encoding="utf-8")
             for child in self._servers:
                 child.start(self._lock)
-            self._admit(first)
+            self._accept(first)
             while self._holders and not self._told_to_stop:
-                self._attend()
-                self._mind_children()
+                self._poll_sockets()
+                self._check_children()
         finally:
-            self._ingress.close()
+            self._listener.close()
             (self._data / "stack/address").unlink(missing_ok=True)
-            stop(self._services, _GRACE_SECONDS if self._left_in_order or self._told_to_stop else 0)
+            stop(self._services, _GRACE_SECONDS if self._last_to_leave or self._told_to_stop else 0)
             stop(self._servers, _GRACE_SECONDS)
 
-    def _attend(self) -> None:
+    def _poll_sockets(self) -> None:
         planned = [child.restart_at for child in (*self._servers, *self._services) if child.restart_at]
         timeout = max(0, min(planned) - time.monotonic()) if planned else None
-        for ready in select.select([self._signals, self._ingress, *self._holders], [], [], timeout)[0]:
+        for ready in select.select([self._signals, self._listener, *self._holders], [], [], timeout)[0]:
             if ready is self._signals:
                 ready.recv(4096)
-            elif ready is self._ingress:
-                self._admit(ready.accept()[0])
+            elif ready is self._listener:
+                self._accept(ready.accept()[0])
             else:
-                self._hear(ready)
+                self._read_requests(ready)
 
-    def _admit(self, connection: socket.socket) -> None:
+    def _accept(self, connection: socket.socket) -> None:
         self._holders[connection] = _Holder()
         url = self._outside or server.url_of(self._sockets / "redis")
         places = {"place": str(self._sockets), "data": str(self._data)}
-        _say(connection, json.dumps({"url": url, "outside": self._outside, **places}))
+        _send_line(connection, json.dumps({"url": url, "outside": self._outside, **places}))
 
-    def _hear(self, connection: socket.socket) -> None:
-        holder, heard = self._holders[connection], b""
+    def _read_requests(self, connection: socket.socket) -> None:
+        holder, received = self._holders[connection], b""
         with suppress(OSError):
-            heard = connection.recv(2**16)
-        *lines, holder.unread = (holder.unread + heard).split(b"\n")
+            received = connection.recv(2**16)
+        *lines, holder.unread = (holder.unread + received).split(b"\n")
         requests = [json.loads(line) for line in lines]
-        if heard and all(requests):
+        if received and all(requests):
             for request in requests:
                 holder.supervises = request["supervised"]
-                self._provide(connection, request)
+                self._start_services(connection, request)
             return
         del self._holders[connection]
-        if heard and not self._holders:
-            self._left_in_order = connection  # It stays open until this process is gone.
+        if received and not self._holders:
+            self._last_to_leave = connection  # It stays open until this process is gone.
         else:
-            _say(connection, "stays")
+            _send_line(connection, "stays")
             connection.close()
 
-    def _provide(self, connection: socket.socket, request: dict[str, Any]) -> None:
+    def _start_services(self, connection: socket.socket, request: dict[str, Any]) -> None:
         for child in (*self._servers, *self._services):
             if child.pid is None:
                 child.start(self._lock)
-        self._report()
-        _say(connection, "starting")
+        self._write_failure()
+        _send_line(connection, "starting")
         if self._services:
             return
         # Imported once, here, so that each service is only a fork.
@@ -125,21 +127,21 @@ class _Supervisor:
             self._services.append(Child(f"{name} service", self._data / f"logs/{name}.log", work))
             self._services[-1].start(self._lock)
 
-    def _mind_children(self) -> None:
+    def _check_children(self) -> None:
         supervised = any(holder.supervises for holder in self._holders.values())
         for child in (*self._servers, *self._services):
-            if (code := child.has_died()) is not None:
+            if (code := child.poll()) is not None:
                 if supervised:
                     child.plan_restart(code)
                 if code > 0 or not supervised:
-                    child.failure = child.obituary(code)
-                    self._report()
+                    child.failure = child.describe_exit(code)
+                    self._write_failure()
             elif child.restart_at and child.restart_at <= time.monotonic():
                 child.start(self._lock)
-                self._report()
+                self._write_failure()
 
-    def _report(self) -> None:
-        """Beside the sockets, since the data folder's disk may be what failed."""
+    def _write_failure(self) -> None:
+        """Writes the first failure next to the sockets, because the data folder's disk may be full."""
         failures = [child.failure for child in (*self._servers, *self._services) if child.failure]
         if not failures:
             (self._sockets / "failure").unlink(missing_ok=True)
@@ -148,22 +150,22 @@ class _Supervisor:
             (self._sockets / "draft").write_text(failures[0], encoding="utf-8", errors="replace")
             (self._sockets / "draft").replace(self._sockets / "failure")
 
-    def _be_server(self) -> int:
+    def _exec_server(self) -> int:
         folder = self._data / "log"
         folder.mkdir(exist_ok=True)
-        server.mend_tail(folder)
+        server.repair_tail(folder)
         os.chdir(folder)
         command = server.command_line(self._sockets / "redis")
         os.execv(command[0], command)
 
 
-def _say(connection: socket.socket, line: str) -> None:
+def _send_line(connection: socket.socket, line: str) -> None:
     with suppress(OSError):  # A holder that has gone is noticed on the next read.
         connection.sendall(line.encode() + b"\n")
 
 
 def _main(data: Path, first: socket.socket) -> None:
-    gc.disable()  # It makes no garbage to speak of, and imports are quicker without.
+    gc.disable()  # This process makes little garbage, and imports are faster without the collector.
     os.umask(0o077)
     lock = os.open(data / "stack/lock", os.O_RDWR | os.O_CREAT)
     os.set_inheritable(lock, True)
@@ -173,7 +175,7 @@ def _main(data: Path, first: socket.socket) -> None:
     reaper = start_reaper(sockets, lock)
     supervisor = _Supervisor(data, lock, sockets)
     try:
-        supervisor.keep(first)
+        supervisor.run(first)
     finally:
         shutil.rmtree(sockets, ignore_errors=True)
         reaper.kill()

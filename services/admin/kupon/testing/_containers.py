@@ -43,7 +43,7 @@ class _Stack:
         self._await = partial(await_start, stopped=self._has_stopped, logs=self._logs)
 
     def start_stores(self) -> str:
-        """Returns the feed's way to Redis."""
+        """Starts Redis and PostgreSQL. Returns the Redis URL for the feed user."""
         users = {f"{name.upper()}_PASSWORD": self._passwords[name] for name in _REDIS_USERS}
         redis = self._start("redis", "redis", users, {"/data": "rw"}, port=6379)
         owner = {"PASSWORD": self._passwords["postgres"]}
@@ -59,9 +59,14 @@ class _Stack:
         with tempfile.TemporaryDirectory(prefix="kupon-") as folder:
             file = Path(folder, "users.json")
             tokens = write_users(file)
-            own = {"USERS": file.read_text(encoding="utf-8"), "KUPON_ALLOWED_HOSTS": self._docker.host()}
+            gateway_only = {
+                "USERS": file.read_text(encoding="utf-8"),
+                "KUPON_ALLOWED_HOSTS": self._docker.host(),
+            }
         mounts = {f"{_STATE}/{name}": "rw" for name in ("archive", "heads", "key", "users")}
-        gateway = self._start("gateway", "kupon", own | self._environment("gateway"), mounts, _GATEWAY, 8000)
+        gateway = self._start(
+            "gateway", "kupon", gateway_only | self._environment("gateway"), mounts, _GATEWAY, 8000
+        )
         url = f"http://{_address(gateway, 8000)}"
         self._await(lambda: is_ready(url))
         return url, tokens

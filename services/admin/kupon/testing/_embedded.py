@@ -25,12 +25,12 @@ def embedded(folder: Path, settings: Mapping[str, str] | None = None) -> Iterato
             stdout=file,
             stderr=file,
         )
-    said = partial(output.read_text, encoding="utf-8", errors="replace")
-    wait = partial(await_start, stopped=lambda: process.poll() is not None, logs=said)
+    printed = partial(output.read_text, encoding="utf-8", errors="replace")
+    wait = partial(await_start, stopped=lambda: process.poll() is not None, logs=printed)
     with process:
         try:
-            wait(lambda: _ANNOUNCED.search(said()))
-            url, inbox_url = _ANNOUNCED.findall(said())[0]
+            wait(lambda: _ANNOUNCED.search(printed()))
+            url, inbox_url = _ANNOUNCED.findall(printed())[0]
             wait(lambda: is_ready(url))
             yield Platform(url, tokens, inbox_url)
         finally:

@@ -39,7 +39,7 @@ def write_context(folder: Path) -> None:
 
 @cache
 def _built(target: str, bases: tuple[tuple[str, str], ...]) -> str:
-    """The tag names the content, so that two releases under test at once keep apart."""
+    """Tags the image by its ID, so that two releases can be tested at once."""
     from docker.errors import BuildError
     from testcontainers.core.docker_client import DockerClient
 

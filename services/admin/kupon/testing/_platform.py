@@ -1,4 +1,4 @@
-"""What a test holds of a running platform, however it was started."""
+"""A test's handle on a running platform, embedded or in containers."""
 
 import os
 import subprocess
@@ -15,7 +15,7 @@ from kupon_app.operation import ROLES
 from kupon_gateway.api import PREFIX
 from kupon_gateway.auth.users import Users
 
-# A test's data is seldom of today, so only the test moves the clock.
+# The live clock is off: a test's data is seldom dated today, so the test moves the clock itself.
 DEFAULTS = {"KUPON_CLOCK": "false"}
 _PATIENCE_SECONDS = 300
 
@@ -51,7 +51,7 @@ class Platform:
 
 
 def environment(settings: Mapping[str, str]) -> dict[str, str]:
-    """The developer's own settings could name a real platform."""
+    """Drops the developer's `KUPON_…` variables, which could name a real platform."""
     return {name: value for name, value in os.environ.items() if not name.startswith("KUPON_")} | {**settings}
 
 

@@ -51,7 +51,7 @@ def test_help_loads_none_of_the_platform():
 
 
 @pytest.mark.parametrize(
-    ("arguments", "said"),
+    ("arguments", "expected"),
     [
         (["values"], "There is no log in"),
         (["run", "absent"], "There is no file or folder absent"),
@@ -63,9 +63,9 @@ def test_help_loads_none_of_the_platform():
         (["release", "X", "2026-03-02", "--reason", "Why", "--price", "98"], "BOND=98.25"),
     ],
 )
-def test_a_mistake_in_the_command_is_explained_and_creates_nothing(tmp_path, arguments, said):
+def test_a_mistake_in_the_command_is_explained_and_creates_nothing(tmp_path, arguments, expected):
     write(tmp_path / "file", "text")
-    assert said in kupon(*arguments, exits=2, cwd=tmp_path).stderr
+    assert expected in kupon(*arguments, exits=2, cwd=tmp_path).stderr
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
@@ -96,7 +96,7 @@ def test_two_users_decide_a_review_and_their_words_stay_text_on_a_narrow_termina
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("arguments", "said"),
+    ("arguments", "expected"),
     [
         ("status", "PAPERTR  110.00"),
         ("values papertr --csv", "PAPERTR,2026-03-03,main,105.00,"),
@@ -114,8 +114,8 @@ def test_two_users_decide_a_review_and_their_words_stay_text_on_a_narrow_termina
         ("verify", "The log is intact"),
     ],
 )
-def test_each_query_prints_its_answer_whole_into_a_narrow_pipe(data, arguments, said):
-    assert said in kupon(*arguments.split(), env={"COLUMNS": "20", "KUPON_DATA": str(data)}).stdout
+def test_each_query_prints_its_answer_whole_into_a_narrow_pipe(data, arguments, expected):
+    assert expected in kupon(*arguments.split(), env={"COLUMNS": "20", "KUPON_DATA": str(data)}).stdout
 
 
 @pytest.mark.slow

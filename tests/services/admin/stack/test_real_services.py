@@ -93,7 +93,7 @@ def test_batch_sizes_speeds_splits_and_restarts_never_change_a_value(
             ready = Writer(workers[name].writer.upstream[-1]).through(log.log_heads().marks)
             workers[name].advance(max(0, ready - chance.randint(0, 2)))
             if chance.random() < 0.1:
-                workers[name].rest()
+                workers[name].snapshot_before_stop()
                 workers[name] = started(name)
         assert_same(store, undisturbed)
         assert store.snapshot_moments(CORES)

@@ -1,1 +1,1 @@
-"""A file for each command or group of commands. Every file here is loaded."""
+"""A file for each command or group of commands. `kupon.cli.main` imports every file here."""

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kupon.cli import screen
+from kupon.cli import terminal
 from kupon.cli.invocation import Invocation
 from kupon.cli.root import command
-from kupon.cli.screen import Styled
+from kupon.cli.terminal import Styled
 
 if TYPE_CHECKING:
     from kupon_app.operation import Page
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @command("corrections", "Audit")
-def corrections(
+def corrections_command(
     cli: Invocation,
     correction: Annotated[
         int | None, typer.Argument(help="One correction, with all its rows.", show_default=False)
@@ -31,34 +31,34 @@ def corrections(
     ] = None,
 ) -> None:
     """Show corrections: author, reason, rows before and after, and the values that they touch."""
-    from kupon_app.restatements import corrections as operations
+    from kupon_app.restatements import corrections
 
     if correction is not None:
-        one = cli.call(operations.correction, operations.CorrectionRequest(correction=correction))
+        one = cli.call(corrections.correction, corrections.CorrectionRequest(correction=correction))
         cli.show(one, lambda one: show_corrections([one]))
         return
-    request = operations.CorrectionsRequest.model_validate({"state": state, "limit": limit, "as_of": as_of})
-    cli.show(cli.call(operations.corrections, request), _show_page)
+    request = corrections.CorrectionsRequest.model_validate({"state": state, "limit": limit, "as_of": as_of})
+    cli.show(cli.call(corrections.corrections, request), _show_page)
 
 
 def _show_page(page: "Page[CorrectionView]") -> None:
     show_corrections(page.rows)
     if not page.total:
-        screen.say("There is no such correction.")
+        terminal.say("There is no such correction.")
     elif page.total > len(page.rows):
-        screen.note(f"These are the newest {len(page.rows):,} of {page.total:,}. --limit shows more.")
+        terminal.note(f"These are the newest {len(page.rows):,} of {page.total:,}. --limit shows more.")
 
 
 def show_corrections(found: Sequence["CorrectionView"]) -> None:
     for one in found:
         state = f"{one.state} in {one.restatement}" if one.restatement else one.state
-        screen.heading(f"Correction {one.correction}: {state}")
-        screen.say("  By ", one.author, " at ", one.recorded, ", Moscow time: ", one.reason)
+        terminal.heading(f"Correction {one.correction}: {state}")
+        terminal.say("  By ", one.author, " at ", one.recorded, ", Moscow time: ", one.reason)
         rows = [(row.subject, row.before or Styled("none", "dim"), row.after) for row in one.rows]
-        screen.table(["Row", "Before", "After"], rows, indent="  ")
+        terminal.table(["Row", "Before", "After"], rows, indent="  ")
         if one.has_more_rows:
-            screen.say(f"  These are its first {len(rows):,} rows.")
+            terminal.say(f"  These are its first {len(rows):,} rows.")
         for touched in one.touched:
-            screen.say("  Touches ", touched.indices, " from ", touched.since, " to ", touched.until, ".")
+            terminal.say("  Touches ", touched.indices, " from ", touched.since, " to ", touched.until, ".")
         if not one.touched:
-            screen.say("  It touched no published value when it was recorded.")
+            terminal.say("  It touched no published value when it was recorded.")

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kupon.cli import screen, summaries
+from kupon.cli import summaries, terminal
 from kupon.cli.commands.export import export_results
 from kupon.cli.invocation import Invocation
 from kupon.cli.root import command
-from kupon.cli.screen import Styled, counted, heading, say
+from kupon.cli.terminal import Styled, counted, heading, say
 from kupon_app.errors import RefusedError
 
 if TYPE_CHECKING:
@@ -46,10 +46,9 @@ def demo(
     It works in ./kupon-demo, or in --data. Where there is no terminal, it exits instead of serving.
     """
     data = cli.data = cli.data or _FOLDER
-    app = _desk_of_the_demo(cli)
+    app = _demo_app(cli)
     from kupon.demo import DEMO, SMALL, write_market
-    from kupon_app.ingest import deliveries
-    from kupon_app.ingest import run as running
+    from kupon_app.ingest import deliveries, run
     from kupon_app.values import standings
 
     say(Styled("Kupon demo. ", "bold"), Styled(_MADE_UP, "yellow"))
@@ -58,7 +57,7 @@ def demo(
     _require_same_market(app, folder, small)
     cli.progress("Making the market", 0, 0)
     market = write_market(folder, SMALL if small else DEMO)
-    ran = running.run(app, deliveries.FilesToRecord(files=(folder,)))
+    ran = run.run(app, deliveries.FilesToRecord(files=(folder,)))
     cli.progress.clear()
     sizes = f"{market.bonds:,} bonds, {market.deals:,} deals and {market.quotes:,} quotes"
     say(f"{sizes}, with index values from {market.first_day} to {market.last_day}.")
@@ -73,11 +72,11 @@ def demo(
     if not no_serve and sys.stdin.isatty() and sys.stdout.isatty():
         from kupon.cli.commands.up import serve_demo
 
-        serve_demo(cli, market)
+        serve_demo(cli)
 
 
-def _desk_of_the_demo(cli: Invocation) -> "App":
-    """A log can never be rid of what it once recorded, so made-up data goes into no other."""
+def _demo_app(cli: Invocation) -> "App":
+    """Refuses any log but the demo's, because made-up data could never be removed from it."""
     if os.environ.get("KUPON_REDIS_URL"):
         raise RefusedError("The demo keeps its made-up data in a folder of its own: unset KUPON_REDIS_URL.")
     app = cli.app("write", create=True).acting(_ACTOR, cli.progress)
@@ -109,11 +108,11 @@ def _show_story(app: "App", market: "Market") -> None:
     for event in market.events:
         say(f"  {event.day}  {_STORY[event.kind].format(event.subject)}.")
     heading("What the platform made of it")
-    screen.table(["Review", "From", "Family", "Kind", "Outcome", "Cause"], _extraordinary(app), indent="  ")
+    terminal.table(["Review", "From", "Family", "Kind", "Outcome", "Cause"], _extraordinary(app), indent="  ")
 
 
 def _extraordinary(app: "App") -> Iterator[tuple[object, ...]]:
-    from kupon.cli.review_screens import state_of
+    from kupon.cli.review_output import state_of
     from kupon_app.reviews.histories import review_files
 
     for file in review_files(app).values():
@@ -125,15 +124,15 @@ def _extraordinary(app: "App") -> Iterator[tuple[object, ...]]:
 
 
 def _restate(cli: Invocation, app: "App", bad: "BadDeal") -> None:
-    """Each step is skipped if an earlier demo has taken it."""
-    from kupon_app.ingest import load as loading
+    """Corrects and restates the bad deal, unless an earlier demo has done so."""
+    from kupon_app.ingest import load
     from kupon_app.restatements import decisions, queries
     from kupon_contracts.events import RestatementApproved
 
     operator, approver = (app.acting(name, cli.progress) for name in ("operator", "approver"))
     reason = f"Deal {bad.deal} in {bad.bond} was typed as {bad.price} instead of {bad.right_price}"
     if not app.store.cache.count(RestatementApproved):
-        loading.load(operator, loading.LoadRequest(files=(bad.correction,), reason=reason))
+        load.load(operator, load.LoadRequest(files=(bad.correction,), reason=reason))
         decisions.propose_restatement(operator, decisions.ProposeRequest(reason=reason))
         outcome = decisions.approve_restatement(approver, decisions.ApproveRequest())
         if not outcome.ok:
@@ -145,7 +144,7 @@ def _restate(cli: Invocation, app: "App", bad: "BadDeal") -> None:
     say(f"  {bad.day}  {reason}.")
     say(f"  The user {view.proposer} loaded the correction, and proposed {view.restatement}.")
     say(f"  The user {view.decided_by} approved it.")
-    screen.table(
+    terminal.table(
         ["Index", "Date", "First published", "Now", "bp", "Values revised"],
         (
             (c.index, c.date, c.old, c.new, c.basis_points, index.values)

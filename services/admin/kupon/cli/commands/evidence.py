@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kupon.cli.commands.explain import RevisionOption, SessionOption, TimeOption
+from kupon.cli import options
 from kupon.cli.invocation import Invocation
-from kupon.cli.root import command, day
+from kupon.cli.options import day
+from kupon.cli.root import command
 from kupon.cli.saving import require_folder, save
-from kupon.cli.screen import Styled, say
+from kupon.cli.terminal import Styled, say
 from kupon_app.errors import BadInputError, RefusedError
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _STYLES = {"passed": "green", "failed": "bold red", "not checked": "dim"}
 
 
 @command("evidence", "Audit")
-def evidence(
+def evidence_command(
     cli: Invocation,
     subject: Annotated[str, typer.Argument(metavar="INDEX|RS-n|check", help="What to prove, or `check`.")],
     second: Annotated[
@@ -30,9 +31,9 @@ def evidence(
         Path | None,
         typer.Option(metavar="FILE", help="The zip to write; named after its subject if left out."),
     ] = None,
-    session: SessionOption = None,
-    time: TimeOption = None,
-    revision: RevisionOption = None,
+    session: options.Session = None,
+    time: options.Time = None,
+    revision: options.Revision = None,
     public_key: Annotated[
         str | None, typer.Option(metavar="KEY", help="With `check`: the key that must have signed, in hex.")
     ] = None,
@@ -45,27 +46,27 @@ def evidence(
     """
     of_a_value = {"session": session, "time": time, "revision": revision}
     if subject == "check":
-        _refuse_strays("check", out=out, **of_a_value)
+        _refuse_options("check", out=out, **of_a_value)
         if second is None:
             raise BadInputError("Name the file: kupon evidence check FILE.")
         _check(cli, Path(second), public_key)
         return
-    _refuse_strays("making a file", public_key=public_key)
+    _refuse_options("making a file", public_key=public_key)
     if second is None and not re.fullmatch(r"RS-\d+", subject, re.IGNORECASE):
         raise BadInputError("Give an index and a date, or a restatement such as RS-1.")
     require_folder(out.parent if out else Path())
 
-    from kupon_app.audit import evidence as operations
+    from kupon_app.audit import evidence
     from kupon_app.audit.explain import ValueRequest
 
     if second is None:
-        _refuse_strays("a restatement", **of_a_value)
+        _refuse_options("a restatement", **of_a_value)
         file = cli.call(
-            operations.restatement_evidence, operations.RestatementEvidenceRequest(restatement=subject)
+            evidence.restatement_evidence, evidence.RestatementEvidenceRequest(restatement=subject)
         )
     else:
         request = ValueRequest(index=subject, date=day(second), session=session, time=time, revision=revision)
-        file = cli.call(operations.value_evidence, request)
+        file = cli.call(evidence.value_evidence, request)
     path = save(file, out or Path(Path(file.name).name))
     checked = _checked(path, ())
     cli.show(checked, lambda checked: _written(checked, path))
@@ -73,8 +74,8 @@ def evidence(
         raise RefusedError(f"{path} was written, but does not pass its own check.", _faults(checked))
 
 
-def _refuse_strays(what: str, **options: object) -> None:
-    for name, value in options.items():
+def _refuse_options(what: str, **given: object) -> None:
+    for name, value in given.items():
         if value is not None:
             raise BadInputError(f"--{name.replace('_', '-')} does not go with {what}.")
 

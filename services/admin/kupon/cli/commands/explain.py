@@ -2,42 +2,24 @@
 
 import datetime as dt
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
+from kupon.cli import options
 from kupon.cli.invocation import Invocation
-from kupon.cli.root import command, day
-
-
-def time_of_day(text: str) -> dt.time:
-    for form in ("%H:%M:%S", "%H:%M"):
-        try:
-            return dt.datetime.strptime(text, form).time()
-        except ValueError:
-            continue
-    raise typer.BadParameter(f"{text!r} is not a time like 14:30 or 14:30:05.")
-
-
-SessionOption = Annotated[
-    Literal["morning", "main", "evening", "weekend"] | None,
-    typer.Option(help="The session's close; the main one if left out.", show_default=False),
-]
-TimeOption = Annotated[
-    dt.time | None,
-    typer.Option(parser=time_of_day, metavar="HH:MM:SS", help="The intraday value at this Moscow time."),
-]
-RevisionOption = Annotated[int | None, typer.Option(metavar="N", help="This revision, not the latest.")]
+from kupon.cli.options import day
+from kupon.cli.root import command
 
 
 @command("explain", "Audit")
-def explain(
+def explain_command(
     cli: Invocation,
     index: Annotated[str, typer.Argument(metavar="INDEX", help="Such as RUCBHYTR.")],
     date: Annotated[dt.date, typer.Argument(parser=day, metavar="DATE", help="Such as 2026-03-02.")],
-    session: SessionOption = None,
-    time: TimeOption = None,
-    revision: RevisionOption = None,
+    session: options.Session = None,
+    time: options.Time = None,
+    revision: options.Revision = None,
     against: Annotated[
         int | None, typer.Option(metavar="N", help="Explain the change since this revision, not the first.")
     ] = None,
@@ -52,9 +34,9 @@ def explain(
 ) -> None:
     """Show how a value came about: formula, bonds, deals, decisions and revisions."""
     from kupon.cli import explanation
-    from kupon_app.audit import explain as operations
+    from kupon_app.audit import explain
 
-    request = operations.ExplainRequest(
+    request = explain.ExplainRequest(
         index=index,
         date=date,
         session=session,
@@ -67,4 +49,4 @@ def explain(
         offset=offset,
     )
     render = partial(explanation.show_bond, bond=bond, offset=offset) if bond else explanation.show
-    cli.show(cli.call(operations.explain, request), render)
+    cli.show(cli.call(explain.explain, request), render)

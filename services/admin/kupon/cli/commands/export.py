@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from kupon.cli import options, screen
+from kupon.cli import options, terminal
 from kupon.cli.invocation import Invocation
-from kupon.cli.root import command, day_option
+from kupon.cli.options import day_option
+from kupon.cli.root import command
 from kupon.cli.saving import require_folder, save
 from kupon_app.errors import BadInputError
 
@@ -40,7 +41,7 @@ def export(
     require_folder(out)
     from kupon_app.values import constituent_files, exports
 
-    # One moment for all the files, so that a close between two of them cannot set them apart.
+    # All files are read as of one moment, so they agree even if a close is published meanwhile.
     chosen: dict[str, Any] = {
         "first_published": first_published,
         "as_of": _pinned(cli, as_of),
@@ -56,7 +57,7 @@ def export(
         written.append(save(file, out / Path(file.name).name))
     cli.progress.clear()
     for path in written:
-        screen.say(path)
+        terminal.say(path)
 
 
 def export_results(cli: Invocation, out: Path, **chosen: Any) -> list[Path]:

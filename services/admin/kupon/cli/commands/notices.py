@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from kupon.cli import options, screen
+from kupon.cli import options, terminal
 from kupon.cli.invocation import Invocation
 from kupon.cli.listing import show_page
 from kupon.cli.root import command
-from kupon.cli.screen import Styled
+from kupon.cli.terminal import Styled
 
 if TYPE_CHECKING:
     from kupon_app.disclosure.notices import Notice
@@ -17,7 +17,7 @@ _Language = Literal["en", "ru"]
 
 
 @command("notices", "Get results")
-def notices(
+def notices_command(
     cli: Invocation,
     name: Annotated[str | None, typer.Argument(metavar="[NOTICE]", help="Print this one's text.")] = None,
     language: Annotated[_Language | None, typer.Option(help="Only the text, in this language.")] = None,
@@ -34,19 +34,19 @@ def notices(
     limit: options.Limit = 40,
 ) -> None:
     """List the notices of bases, editions and restatements, or print one in English and Russian."""
-    from kupon_app.disclosure import notices as operations
+    from kupon_app.disclosure import notices
 
     if name:
         cli.show(
-            cli.call(operations.notice, operations.NoticeRequest(notice=name)),
+            cli.call(notices.notice, notices.NoticeRequest(notice=name)),
             lambda one: _show(one, language),
         )
         return
-    lately = operations.LateValuesRequest(family=family, since=since, until=until, limit=limit or None)
+    request = notices.LateValuesRequest(family=family, since=since, until=until, limit=limit or None)
     if late_values:
         show_page(
             cli,
-            cli.call(operations.late_values, lately),
+            cli.call(notices.late_values, request),
             ["Index", "Date", "Session", "Due", "Published"],
             lambda v: (v.index, v.date, v.session, v.due, v.published),
             empty="No live value came late.",
@@ -55,7 +55,7 @@ def notices(
         return
     show_page(
         cli,
-        cli.call(operations.notices, operations.NoticesRequest(**dict(lately), kind=kind, late=late)),
+        cli.call(notices.notices, notices.NoticesRequest(**dict(request), kind=kind, late=late)),
         ["Notice", "Issued", "Due", "Late", "Effective", "Title"],
         lambda n: (
             *(n.notice, n.issued, n.due, Styled("LATE" if n.late else "", "red"), n.effective),
@@ -64,21 +64,21 @@ def notices(
         empty="There are no such notices.",
         newest_last=True,
     )
-    if not cli.json and (count := cli.call(operations.late_values, lately).total):
-        late_ones = Styled(f"{screen.counted(count, 'live value')} came LATE", "red")
-        screen.note(late_ones, ". See: kupon notices --late-values")
+    if not cli.json and (count := cli.call(notices.late_values, request).total):
+        late_ones = Styled(f"{terminal.counted(count, 'live value')} came LATE", "red")
+        terminal.note(late_ones, ". See: kupon notices --late-values")
 
 
 def _show(notice: "Notice", language: _Language | None) -> None:
-    """The text goes to stdout, ready to publish; what is for the administrator alone, to stderr."""
+    """Prints the text to stdout, ready to publish, and notes for the administrator to stderr."""
     for at, text in enumerate([notice.en, notice.ru] if language is None else [getattr(notice, language)]):
         if at:
-            screen.say()
-        screen.say(Styled(text.title, "bold"))
-        screen.text(text.body)
-    screen.note()
+            terminal.say()
+        terminal.say(Styled(text.title, "bold"))
+        terminal.text(text.body)
+    terminal.note()
     if notice.due:
         verdict = Styled("LATE", "red") if notice.late else "in time"
-        screen.note(f"Issued on {notice.issued}, due by {notice.due}: ", verdict, ".")
+        terminal.note(f"Issued on {notice.issued}, due by {notice.due}: ", verdict, ".")
     for warning in notice.warnings:
-        screen.note(Styled("Warning: ", "yellow"), warning)
+        terminal.note(Styled("Warning: ", "yellow"), warning)

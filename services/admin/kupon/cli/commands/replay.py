@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kupon.cli import screen
+from kupon.cli import options, terminal
 from kupon.cli.invocation import Invocation
-from kupon.cli.root import command, day, day_option
-from kupon.cli.screen import Styled, counted
+from kupon.cli.options import day
+from kupon.cli.root import command
+from kupon.cli.terminal import Styled, counted
 from kupon_app.errors import BadInputError, RefusedError
 
 if TYPE_CHECKING:
@@ -16,23 +17,23 @@ if TYPE_CHECKING:
 
 
 @command("replay", "Audit")
-def replay(
+def replay_command(
     cli: Invocation,
     index: Annotated[str | None, typer.Argument(help="Only this index's values.", show_default=False)] = None,
     date: Annotated[
         dt.date | None,
         typer.Argument(parser=day, metavar="[DATE]", help="Only this day.", show_default=False),
     ] = None,
-    since: Annotated[dt.date | None, day_option(help="The first day.")] = None,
-    until: Annotated[dt.date | None, day_option(help="The last day.")] = None,
+    since: options.Since = None,
+    until: options.Until = None,
 ) -> None:
     """Recalculate from the log alone: everything, a range of days or one value. Exit 1 on a difference."""
-    from kupon_app.audit import replay as operations
+    from kupon_app.audit import replay
 
     if date and (since or until):
         raise BadInputError("Give one DATE, or a range with --since and --until, not both.")
     report = cli.call(
-        operations.replay, operations.ReplayRequest(index=index, since=date or since, until=date or until)
+        replay.replay, replay.ReplayRequest(index=index, since=date or since, until=date or until)
     )
     cli.show(report, _show)
     if report.difference:
@@ -41,8 +42,8 @@ def replay(
 
 def _show(report: "ReplayReport") -> None:
     if first := report.difference:
-        screen.say(Styled("The first difference", "bold red"))
-        screen.fields(
+        terminal.say(Styled("The first difference", "bold red"))
+        terminal.fields(
             [
                 ("Position", first.position),
                 ("Moment", first.moment),
@@ -54,15 +55,15 @@ def _show(report: "ReplayReport") -> None:
             ]
         )
         if first.kind in ("snapshot", "cache"):
-            screen.say(
+            terminal.say(
                 "The fault is in the cache. Stop Kupon and delete the cache: it is rebuilt from the log."
             )
         return
     scope = "the whole log" if report.whole else "the turns behind those values"
-    screen.say(
+    terminal.say(
         Styled("No difference", "bold green"), f" in {scope}: ", counted(report.commands, "command"), "."
     )
-    screen.table(
+    terminal.table(
         ["Reproduced", "Count"],
         [
             (what, count)

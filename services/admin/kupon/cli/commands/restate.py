@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kupon.cli import screen
+from kupon.cli import terminal
 from kupon.cli.commands.corrections import show_corrections
 from kupon.cli.invocation import Invocation
 from kupon.cli.root import command, group
-from kupon.cli.screen import Styled, counted
+from kupon.cli.terminal import Styled, counted
 from kupon_app.errors import NotFoundError, RefusedError
 
 if TYPE_CHECKING:
@@ -38,10 +38,10 @@ def propose(
     ] = None,
 ) -> None:
     """Show and record what the open corrections would change."""
-    from kupon_app.restatements import decisions as operations
+    from kupon_app.restatements import decisions
 
-    request = operations.ProposeRequest.model_validate({"reason": reason, "materiality_bp": materiality_bp})
-    cli.show(cli.call(operations.propose_restatement, request), _show_in_full)
+    request = decisions.ProposeRequest.model_validate({"reason": reason, "materiality_bp": materiality_bp})
+    cli.show(cli.call(decisions.propose_restatement, request), _show_in_full)
 
 
 @command("approve", under=restate)
@@ -53,10 +53,10 @@ def approve(
     ] = None,
 ) -> None:
     """Publish a proposal's new revisions. The proposer cannot."""
-    from kupon_app.restatements import decisions as operations
+    from kupon_app.restatements import decisions
 
     outcome = cli.call(
-        operations.approve_restatement, operations.ApproveRequest(restatement=restatement, basis=basis)
+        decisions.approve_restatement, decisions.ApproveRequest(restatement=restatement, basis=basis)
     )
     cli.show(outcome, _show_briefly if outcome.ok else _show_refreshed)
     if not outcome.ok:
@@ -66,38 +66,38 @@ def approve(
 @command("decline", under=restate)
 def decline(cli: Invocation, reason: _Reason, restatement: _Name = None) -> None:
     """Leave the published values as they are."""
-    from kupon_app.restatements import decisions as operations
+    from kupon_app.restatements import decisions
 
     outcome = cli.call(
-        operations.decline_restatement, operations.DeclineRequest(restatement=restatement, reason=reason)
+        decisions.decline_restatement, decisions.DeclineRequest(restatement=restatement, reason=reason)
     )
-    cli.show(outcome, lambda outcome: screen.say(outcome.message))
+    cli.show(outcome, lambda outcome: terminal.say(outcome.message))
 
 
 @command("show", under=restate)
 def show(cli: Invocation, restatement: _Name = None) -> None:
     """Show a restatement: its corrections, and every value old beside new."""
-    from kupon_app.restatements import queries as operations
+    from kupon_app.restatements import queries
 
     if restatement is None:
-        if not (latest := cli.call(operations.restatements, operations.RestatementsRequest(limit=1)).rows):
+        if not (latest := cli.call(queries.restatements, queries.RestatementsRequest(limit=1)).rows):
             raise NotFoundError("There is no restatement yet.")
         restatement = latest[0].restatement
-    cli.show(cli.call(operations.restatement, operations.RestatementRequest(restatement=restatement)), _show)
+    cli.show(cli.call(queries.restatement, queries.RestatementRequest(restatement=restatement)), _show)
 
 
 @command("list", under=restate)
 def list_restatements(cli: Invocation) -> None:
     """List restatements, newest first."""
-    from kupon_app.restatements import queries as operations
+    from kupon_app.restatements import queries
 
-    cli.show(cli.call(operations.restatements, operations.RestatementsRequest()), _show_list)
+    cli.show(cli.call(queries.restatements, queries.RestatementsRequest()), _show_list)
 
 
 def _show_list(page: "Page[RestatementRow]") -> None:
     if not page.rows:
-        screen.say("There is no restatement yet.")
-    screen.table(
+        terminal.say("There is no restatement yet.")
+    terminal.table(
         ["ID", "State", "Proposed", "By", "Decided by", "Values", "Material", "Largest, bp", "Reason"],
         [
             (
@@ -119,8 +119,8 @@ def _show_list(page: "Page[RestatementRow]") -> None:
 def _show_in_full(outcome: "RestatementOutcome") -> None:
     if outcome.restatement:
         _show(outcome.restatement)
-        screen.say()
-    screen.say(outcome.message)
+        terminal.say()
+    terminal.say(outcome.message)
 
 
 def _show_refreshed(outcome: "RestatementOutcome") -> None:
@@ -129,14 +129,14 @@ def _show_refreshed(outcome: "RestatementOutcome") -> None:
 
 
 def _show_briefly(outcome: "RestatementOutcome") -> None:
-    screen.say(outcome.message)
+    terminal.say(outcome.message)
     if outcome.restatement:
         _show_summary(outcome.restatement)
 
 
 def _show(view: "RestatementView") -> None:
-    screen.say(Styled(f"{view.restatement}: {view.state}", "bold"))
-    screen.fields(
+    terminal.say(Styled(f"{view.restatement}: {view.state}", "bold"))
+    terminal.fields(
         [
             ("Proposed", f"by {view.proposer} at {view.proposed}, Moscow time"),
             ("Reason", view.reason),
@@ -151,10 +151,10 @@ def _show(view: "RestatementView") -> None:
     )
     show_corrections(view.corrections)
     if more := view.correction_count - len(view.corrections):
-        screen.say(f"It takes in {more:,} more: `kupon corrections` lists them.")
+        terminal.say(f"It takes in {more:,} more: `kupon corrections` lists them.")
     if view.changes:
-        screen.heading("Values")
-        screen.table(
+        terminal.heading("Values")
+        terminal.table(
             ["Index", "Date", "Session", "Old", "New", "bp", "Revision", "Note"],
             [
                 (c.index, c.date, c.session, c.old, c.new, c.basis_points, c.revision, _note(c))
@@ -163,9 +163,9 @@ def _show(view: "RestatementView") -> None:
         )
     _show_summary(view)
     if view.base_notes:
-        screen.heading("Bases: those that were in force stand, but for a corrected supply")
+        terminal.heading("Bases: those that were in force stand, but for a corrected supply")
         for note in view.base_notes:
-            screen.say("  ", note)
+            terminal.say("  ", note)
 
 
 def _note(change: "ChangedValue") -> Styled:
@@ -178,12 +178,12 @@ def _note(change: "ChangedValue") -> Styled:
 
 
 def _show_summary(view: "RestatementView") -> None:
-    threshold = screen.plain(view.materiality_bp)
-    screen.heading(
+    threshold = terminal.plain(view.materiality_bp)
+    terminal.heading(
         f"Changed: {counted(view.values, 'closing value')}, {view.material:,} material "
         f"({threshold} bp or more); intraday values of {counted(view.intraday_days, 'day')}"
     )
-    screen.table(
+    terminal.table(
         ["Index", "From", "To", "Values", "Material", "Largest, bp"],
         [(i.index, i.first, i.last, i.values, i.material, i.largest_bp) for i in view.indices],
     )

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kupon.cli import options, review_screens, screen
+from kupon.cli import options, review_output, terminal
 from kupon.cli.invocation import Invocation
 from kupon.cli.listing import show_page
-from kupon.cli.root import command, day, day_option, group
+from kupon.cli.options import day, day_option
+from kupon.cli.root import command, group
 from kupon.cli.saving import print_file
 from kupon_app.errors import BadInputError, NotFoundError
 
@@ -48,7 +49,7 @@ def list_reviews(
         cli.call(queries.reviews, queries.ReviewsRequest(family=family, open=only_open, limit=limit or None)),
         ["Review", "Family", "Kind", "State", "Effective", "In", "Out", "Decided by", "Cause"],
         lambda r: (
-            *(r.review, r.family, r.kind, review_screens.state_of(r), r.effective),
+            *(r.review, r.family, r.kind, review_output.state_of(r), r.effective),
             *(r.joiners, r.leavers, r.decided_by, r.cause),
         ),
         empty="No review awaits people." if only_open else "There are no reviews.",
@@ -73,7 +74,7 @@ def show(
     if bond or csv:
         _show_only_verdicts(cli, view.proposal, bond, csv)
     else:
-        cli.show(view, lambda whole: review_screens.show_review(whole, verdicts=verdicts))
+        cli.show(view, lambda whole: review_output.show_review(whole, verdicts=verdicts))
 
 
 @command("pro-forma", under=review)
@@ -92,7 +93,7 @@ def pro_forma(
     if bond or csv:
         _show_only_verdicts(cli, proposal, bond, csv)
     else:
-        cli.show(proposal, lambda whole: review_screens.show_proposal(whole, verdicts=verdicts))
+        cli.show(proposal, lambda whole: review_output.show_proposal(whole, verdicts=verdicts))
 
 
 def _show_only_verdicts(cli: Invocation, proposal: "Proposal", bond: str | None, csv: bool) -> None:
@@ -107,9 +108,9 @@ def _show_only_verdicts(cli: Invocation, proposal: "Proposal", bond: str | None,
     if csv:
         print_file(page_as_csv("verdicts.csv", page))
         for gap in proposal.gaps:
-            screen.note(gap)
+            terminal.note(gap)
     else:
-        cli.show(page, lambda _: review_screens.show_verdicts(candidates))
+        cli.show(page, lambda _: review_output.show_verdicts(candidates))
 
 
 @command("open", under=review)
@@ -137,14 +138,14 @@ def open_review(
     request = decisions.OpenRequest(
         family=family, kind="full" if full else "exclusion", acts=tuple(acts), reason=reason
     )
-    cli.show(cli.call(decisions.open_review, request), review_screens.show_standing)
+    cli.show(cli.call(decisions.open_review, request), review_output.show_standing)
 
 
 def _amend(cli: Invocation, name: str, reason: str, **act: Any) -> None:
     from kupon_app.reviews import decisions
 
     request = decisions.AmendRequest.model_validate({"review": name, "act": act, "reason": reason})
-    cli.show(cli.call(decisions.amend_review, request), review_screens.show_standing)
+    cli.show(cli.call(decisions.amend_review, request), review_output.show_standing)
 
 
 @command("waive", under=review)
@@ -219,7 +220,7 @@ def approve(
     from kupon_app.reviews import decisions
 
     request = decisions.ApproveRequest(review=name, version=version)
-    cli.show(cli.call(decisions.approve_review, request), review_screens.show_standing)
+    cli.show(cli.call(decisions.approve_review, request), review_output.show_standing)
 
 
 @command("decline", under=review)
@@ -228,4 +229,4 @@ def decline(cli: Invocation, name: _Id, reason: options.Reason) -> None:
     from kupon_app.reviews import decisions
 
     request = decisions.DeclineRequest(review=name, reason=reason)
-    cli.show(cli.call(decisions.decline_review, request), review_screens.show_standing)
+    cli.show(cli.call(decisions.decline_review, request), review_output.show_standing)

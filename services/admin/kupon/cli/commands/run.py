@@ -1,4 +1,4 @@
-"""Commands that put data in, and move the clock."""
+"""`kupon run`, `kupon load` and `kupon close`: they record data and move the clock."""
 
 import datetime as dt
 from pathlib import Path
@@ -6,16 +6,17 @@ from typing import Annotated
 
 import typer
 
-from kupon.cli import options, screen, summaries
+from kupon.cli import options, summaries, terminal
 from kupon.cli.commands.export import export_results
 from kupon.cli.invocation import Invocation
-from kupon.cli.root import command, day, day_option
+from kupon.cli.options import day, day_option
+from kupon.cli.root import command
 from kupon.cli.saving import require_folder
 from kupon_app.errors import BadInputError
 
 
 @command("run", "Start")
-def run(
+def run_command(
     cli: Invocation,
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The input files.")],
     out: Annotated[
@@ -33,27 +34,26 @@ def run(
     Nobody attends a run: it approves what follows from the rules alone, and waives nothing.
     The same folder again changes nothing; with more days, it goes on.
     """
-    asked = options.reading([folder], date_order, decimal, encoding, board, date)
+    asked = options.file_fields([folder], date_order, decimal, encoding, board, date)
     if out:
         require_folder(out)
         if out.resolve() == folder.resolve():
             raise BadInputError("--out is the input folder, and would overwrite its bases.csv. Name another.")
     cli.warm_up()
-    from kupon_app.ingest import deliveries
-    from kupon_app.ingest import run as running
+    from kupon_app.ingest import deliveries, run
 
-    ran = cli.call(running.run, deliveries.FilesToRecord(**asked, trust_dates=trust_dates))
+    ran = cli.call(run.run, deliveries.FilesToRecord(**asked, trust_dates=trust_dates))
     written = export_results(cli, out) if out else []
     cli.show(ran, summaries.show_run)
     if written and not cli.json:
-        screen.say()
-        screen.say("Wrote ", written, ".")
+        terminal.say()
+        terminal.say("Wrote ", written, ".")
 
 
 @command("load", "Put data in")
-def load(
+def load_command(
     cli: Invocation,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files or folders.")],
+    files: options.Files,
     reason: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Why they are recorded. Default: their names.")
     ] = None,
@@ -69,16 +69,16 @@ def load(
 
     The clock stays where it is, and no published value moves.
     """
-    asked = options.reading(files, date_order, decimal, encoding, board, date)
+    asked = options.file_fields(files, date_order, decimal, encoding, board, date)
     cli.warm_up()
-    from kupon_app.ingest import load as loading
+    from kupon_app.ingest import load
 
-    request = loading.LoadRequest(**asked, reason=reason, effective=effective, trust_dates=trust_dates)
-    cli.show(cli.call(loading.load, request), summaries.show_load)
+    request = load.LoadRequest(**asked, reason=reason, effective=effective, trust_dates=trust_dates)
+    cli.show(cli.call(load.load, request), summaries.show_load)
 
 
 @command("close", "Put data in")
-def close(
+def close_command(
     cli: Invocation,
     date: Annotated[dt.date, typer.Argument(parser=day, metavar="DATE", help="The day to close.")],
     session: Annotated[options.SessionName | None, typer.Option(help="Default: main.")] = None,
@@ -93,9 +93,7 @@ def close(
 
     The clock never goes back: rows that come later for these sessions are corrections.
     """
-    from kupon_app.ingest import close as closing
+    from kupon_app.ingest import close
 
-    request = closing.CloseRequest(
-        date=date, session=session, unattended=unattended, without_data=without_data
-    )
-    cli.show(cli.call(closing.close, request), summaries.show_outcome)
+    request = close.CloseRequest(date=date, session=session, unattended=unattended, without_data=without_data)
+    cli.show(cli.call(close.close, request), summaries.show_outcome)

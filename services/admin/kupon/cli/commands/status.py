@@ -1,37 +1,35 @@
-"""Commands that watch the platform: its status, its alerts and its log."""
+"""`kupon status`."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from kupon.cli import options, screen, summaries
+from kupon.cli import summaries, terminal
 from kupon.cli.invocation import Invocation
-from kupon.cli.listing import show_page
 from kupon.cli.root import command
-from kupon.cli.screen import Styled, counted, heading, say
-from kupon_app.errors import BadInputError, RefusedError
+from kupon.cli.terminal import Styled, counted, heading, say
+from kupon_app.errors import RefusedError
 
 if TYPE_CHECKING:
     from kupon_app.ops.status import Status
 
 
 @command("status", "Operate")
-def status(cli: Invocation) -> None:
+def status_command(cli: Invocation) -> None:
     """Show each index's value and state, deadlines, what awaits people, and the services' lag.
 
     Exits with 1 if a service has failed.
     """
-    from kupon_app.ops import status as operations
+    from kupon_app.ops import status
     from kupon_log.errors import ServiceDownError
 
-    now = cli.call(operations.status, operations.StatusRequest())
+    now = cli.call(status.status, status.StatusRequest())
     embedded = not (cli.url or cli.settings.redis_url)
     if embedded and now.moment < now.last and not any(service.copies for service in now.services):
-        # A killed command left work undone, or the cache is gone. If a service fails at it, that is the news.
+        # A killed command left work undone, or the cache is gone: let the services catch up.
+        # If one of them fails, the second status reports it.
         with suppress(ServiceDownError):
             cli.app("read")
-        now = cli.call(operations.status, operations.StatusRequest())
+        now = cli.call(status.status, status.StatusRequest())
     cli.show(now, lambda answer: _show_status(answer, embedded))
     if failed := [service.name for service in now.services if service.failure and service.lag]:
         raise RefusedError(f"A service has failed: {', '.join(failed)}.")
@@ -59,7 +57,7 @@ def _show_status(now: "Status", embedded: bool) -> None:
     summaries.show_corrections("Corrections not yet restated", now.corrections)
     if now.deadlines:
         heading("Deadlines")
-    screen.table(
+    terminal.table(
         ["Due", "", "Family", "What"],
         (
             (f"{d.due:%Y-%m-%d %H:%M}", Styled("OVERDUE" if d.overdue else "", "red"), d.family, d.what)
@@ -69,7 +67,7 @@ def _show_status(now: "Status", embedded: bool) -> None:
     )
     heading("Services")
     idle = Styled("starts when needed", "dim") if embedded else Styled("not running", "red")
-    screen.table(
+    terminal.table(
         ["Service", "Through", "Lag", "State"],
         (
             (
@@ -92,84 +90,3 @@ def _show_status(now: "Status", embedded: bool) -> None:
     say(f"  Redis holds {now.hot_bytes / 2**20:,.1f} MiB of the log{archived}.")
     if now.moment < now.last:
         say(f"  The figures above are as of moment {now.moment:,}.")
-
-
-@command("alerts", "Operate")
-def alerts(
-    cli: Invocation,
-    family: options.Family = None,
-    since: options.Since = None,
-    until: options.Until = None,
-    limit: options.Limit = 40,
-    csv: options.Csv = False,
-) -> None:
-    """List alerts: price jumps, silent feeds, refused messages, overdue reviews."""
-    from kupon_app.ops import alerts as operations
-
-    show_page(
-        cli,
-        cli.call(
-            operations.alerts,
-            operations.AlertsRequest(family=family, since=since, until=until, limit=limit or None),
-        ),
-        ["At", "Kind", "Family", "Alert"],
-        lambda alert: (alert.at, alert.kind.replace("_", " "), alert.family, alert.text),
-        empty="There are no alerts.",
-        csv=csv,
-        newest_last=True,
-    )
-
-
-@command("log", "Audit")
-def log(
-    cli: Invocation,
-    position: Annotated[
-        str | None, typer.Argument(metavar="[POSITION]", help="Print one entry whole, such as base:4.")
-    ] = None,
-    kind: Annotated[
-        list[str] | None,
-        typer.Option("--type", metavar="NAME", help="Such as ClosePublished. Repeat as needed."),
-    ] = None,
-    stream: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Such as commands or index.eurobond.")
-    ] = None,
-    subject: Annotated[
-        str | None, typer.Option(metavar="CODE", help="A base, review or restatement.")
-    ] = None,
-    moment: Annotated[
-        int | None, typer.Option(metavar="N", help="One command and all that it caused.")
-    ] = None,
-    since: options.Since = None,
-    until: options.Until = None,
-    as_of: options.AsOf = None,
-    limit: options.Limit = 40,
-    csv: options.Csv = False,
-) -> None:
-    """Browse the log's commands and events, the latest last."""
-    from kupon_app.ops import events
-
-    if position:
-        name, _, seq = position.rpartition(":")
-        if not (name and seq.isascii() and seq.isdigit() and len(seq) < 16):
-            raise BadInputError(f"{position!r} is not a position like base:4. For a moment, use --moment.")
-        screen.json(cli.call(events.event, events.EventRequest(stream=name, seq=int(seq))))
-        return
-    request = events.EventsRequest(
-        type=tuple(kind or ()),
-        stream=stream,
-        subject=subject,
-        moment=moment,
-        since=since,
-        until=until,
-        as_of=as_of,
-        limit=limit or None,
-    )
-    show_page(
-        cli,
-        cli.call(events.events, request),
-        ["Moment", "Position", "Type", "Subject", "Day", "Actor", "Recorded, Moscow"],
-        lambda e: (e.moment, e.position, e.type, e.subject, e.day, e.actor, e.recorded.replace(tzinfo=None)),
-        empty="There are no such entries.",
-        csv=csv,
-        newest_last=True,
-    )

@@ -1,4 +1,4 @@
-"""Running the platform."""
+"""`kupon up`."""
 
 import gc
 import os
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kupon.cli import screen
+from kupon.cli import terminal
 from kupon.cli.invocation import Invocation
 from kupon.cli.root import command
 from kupon_app.errors import BadInputError, RefusedError
@@ -51,7 +51,9 @@ def up(
     with ExitStack() as stack:
         listener = stack.enter_context(listening(settings.host, settings.port))
         store = (
-            stack.enter_context(_joined(cli)) if gateway_only else cli.app("supervised", create=True).store
+            stack.enter_context(_external_store(cli))
+            if gateway_only
+            else cli.app("supervised", create=True).store
         )
         gateway = Gateway(store, settings)
         if gateway_only and cli.settings.metrics_port:
@@ -61,7 +63,7 @@ def up(
         serve(gateway, listener, lambda url: _announce(gateway, url))
 
 
-def serve_demo(cli: Invocation, _market: object = None) -> None:
+def serve_demo(cli: Invocation) -> None:
     """Serves the console over the demo's log, with a made-up feed, until stopped."""
     from kupon.demo.feed import SimulatedFeed
     from kupon_gateway.auth.credentials import new_password
@@ -79,9 +81,9 @@ def serve_demo(cli: Invocation, _market: object = None) -> None:
             gateway.users.add(name, [name], password)
 
     def announce(url: str) -> None:
-        screen.heading(f"Live, with a made-up feed and a clock set to {feed.time.now():%Y-%m-%d %H:%M}")
-        screen.fields([("Console", screen.Styled(url, "bold")), *passwords.items()])
-        screen.note("These passwords are shown only now. Ctrl-C stops the demo.")
+        terminal.heading(f"Live, with a made-up feed and a clock set to {feed.time.now():%Y-%m-%d %H:%M}")
+        terminal.fields([("Console", terminal.Styled(url, "bold")), *passwords.items()])
+        terminal.note("These passwords are shown only now. Ctrl-C stops the demo.")
 
     with ExitStack() as stack:
         try:
@@ -104,42 +106,42 @@ def gateway_settings(cli: Invocation, **flags: object) -> "GatewaySettings":
 
 
 def serve(gateway: "Gateway", listener: socket.socket, announce: Callable[[str], None]) -> None:
-    """Until SIGINT, SIGTERM or SIGHUP. A second one ends the process at once, which loses nothing."""
+    """Serves until SIGINT, SIGTERM or SIGHUP. A second signal ends the process at once, which is safe."""
     from kupon_gateway.server import serving, url_of
     from kupon_log.runtime import configure_logging
 
     configure_logging()
-    with _until_signalled() as told, serving(gateway, listener) as http:
+    with _until_signalled() as signalled, serving(gateway, listener) as http:
         gateway.live.stepped.wait(3)
-        gc.freeze()  # Or each full collection walks every module and bond, while an instant waits.
+        gc.freeze()  # Otherwise each full collection scans every module and bond, and delays a value.
         announce(url_of(listener))
-        while not told.wait(0.2):
+        while not signalled.wait(0.2):
             if not http.is_alive():
                 raise RefusedError("The gateway has stopped serving.")
 
 
 @contextmanager
 def _until_signalled() -> Iterator[threading.Event]:
-    told = threading.Event()
+    signalled = threading.Event()
 
-    def tell(number: int, _frame: object) -> None:
+    def on_signal(number: int, _frame: object) -> None:
         signal.signal(number, signal.SIG_DFL)
-        # The main thread may hold the event's lock at this very point.
-        threading.Thread(target=told.set).start()
+        # Set from another thread: the interrupted main thread may be holding the event's lock.
+        threading.Thread(target=signalled.set).start()
 
     numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, tell) for number in numbers}
+    before = {number: signal.signal(number, on_signal) for number in numbers}
     try:
-        yield told
+        yield signalled
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
 
 
 @contextmanager
-def _joined(cli: Invocation) -> Iterator["Store"]:
+def _external_store(cli: Invocation) -> Iterator["Store"]:
     from kupon_log.store import Store
 
     if not cli.settings.redis_url:
@@ -160,13 +162,13 @@ def _announce(gateway: "Gateway", url: str) -> None:
     nobody = "None yet. Add one: kupon user add NAME --role operator"
     if "KUPON_DATA" not in os.environ:
         nobody += f" --data {shlex.quote(str(gateway.settings.data))}"
-    screen.fields(
+    terminal.fields(
         [
-            ("Console", screen.Styled(url, "bold")),
+            ("Console", terminal.Styled(url, "bold")),
             ("API", f"{url}{PREFIX}/openapi.json"),
             ("Inbox", f"{gateway.live.inbox.key} at {place}"),
             ("Clock", gateway.live.faults.get("live") or gateway.live.standing.note),
             ("Users", None if gateway.users.all() else nobody),
         ]
     )
-    screen.note("Kupon is running. Ctrl-C stops it.")
+    terminal.note("Kupon is running. Ctrl-C stops it.")

@@ -1,14 +1,15 @@
-"""Commands that read published results."""
+"""`kupon values`, `bases`, `intraday` and `bonds`: they print published results."""
 
 import datetime as dt
 from typing import Annotated
 
 import typer
 
-from kupon.cli import options, screen
+from kupon.cli import options, terminal
 from kupon.cli.invocation import Invocation
 from kupon.cli.listing import show_page
-from kupon.cli.root import command, day_option
+from kupon.cli.options import day_option
+from kupon.cli.root import command
 from kupon.cli.saving import print_file
 from kupon_app.errors import BadInputError
 
@@ -29,9 +30,9 @@ def values(
     """Show published closes."""
     if first_published and revisions:
         raise BadInputError("Ask for --first-published or for --revisions, not both.")
-    from kupon_app.values import closes as operations
+    from kupon_app.values import closes
 
-    request = operations.ValuesRequest(
+    request = closes.ValuesRequest(
         index=index,
         family=family,
         since=since,
@@ -42,7 +43,7 @@ def values(
     )
     show_page(
         cli,
-        cli.call(operations.values, request),
+        cli.call(closes.values, request),
         ["Index", "Date", "Session", "Value", "Yield", "Duration", "Yield by duration", "Revision", "Note"],
         lambda v: (
             *(
@@ -63,7 +64,7 @@ def values(
 
 
 @command("bases", "Get results")
-def bases(
+def bases_command(
     cli: Invocation,
     base: Annotated[str | None, typer.Argument(metavar="[BASE]", help="A base, or an index on it.")] = None,
     date: Annotated[dt.date | None, day_option(help="List the bonds of the base in force that day.")] = None,
@@ -72,13 +73,13 @@ def bases(
     csv: options.Csv = False,
 ) -> None:
     """Show the bases that took effect or, with a date, their bonds."""
-    from kupon_app.values import bases as operations
+    from kupon_app.values import bases
 
-    request = operations.BasesRequest(base=base, date=date, first_published=first_published, as_of=as_of)
+    request = bases.BasesRequest(base=base, date=date, first_published=first_published, as_of=as_of)
     if date:
         show_page(
             cli,
-            cli.call(operations.constituents, request),
+            cli.call(bases.constituents, request),
             ["Base", "Effective", "Bond", "Quantity", "Factor", "Weight %", "Issuer"],
             lambda c: (c.base, c.effective, c.bond, c.quantity, c.factor, c.weight, c.issuer_name),
             empty=f"No base was in force on {date}.",
@@ -87,7 +88,7 @@ def bases(
     else:
         show_page(
             cli,
-            cli.call(operations.bases, request),
+            cli.call(bases.bases, request),
             ["Base", "Effective", "Kind", "Bonds", "Cap %", "Decisions", "Note"],
             lambda b: (b.base, b.effective, b.kind, b.bonds, b.cap_pct, b.reviews, b.note),
             empty="No base has taken effect.",
@@ -96,7 +97,7 @@ def bases(
 
 
 @command("intraday", "Get results")
-def intraday(
+def intraday_command(
     cli: Invocation,
     index: Annotated[str, typer.Argument(metavar="INDEX")],
     date: Annotated[dt.date | None, day_option(help="Default: the last day with intraday values.")] = None,
@@ -106,14 +107,14 @@ def intraday(
     csv: options.Csv = False,
 ) -> None:
     """Show an index at every instant of one day. The close comes last."""
-    from kupon_app.values import intraday as operations
+    from kupon_app.values import intraday
 
-    request = operations.IntradayRequest(
+    request = intraday.IntradayRequest(
         index=index, date=date, changes_only=changes, first_published=first_published, as_of=as_of
     )
     show_page(
         cli,
-        cli.call(operations.intraday, request),
+        cli.call(intraday.intraday, request),
         ["Index", "Date", "Time", "Value", "Revision"],
         lambda v: (v.index, v.date, v.time, v.value, v.revision),
         empty="There are no intraday values.",
@@ -122,7 +123,7 @@ def intraday(
 
 
 @command("bonds", "Get results")
-def bonds(
+def bonds_command(
     cli: Invocation,
     date: Annotated[dt.date | None, day_option(help="Default: the last main close.")] = None,
     bond: Annotated[str | None, typer.Option(metavar="CODE", help="Only this bond.")] = None,
@@ -130,9 +131,9 @@ def bonds(
 ) -> None:
     """Print each bond's price, accrued interest, yield and duration, as CSV."""
     from kupon_app.csv_files import page_as_csv
-    from kupon_app.values import bonds as operations
+    from kupon_app.values import bonds
 
-    page = cli.call(operations.bonds, operations.BondsRequest(date=date, bond=bond, as_of=as_of))
+    page = cli.call(bonds.bonds, bonds.BondsRequest(date=date, bond=bond, as_of=as_of))
     cli.show(page, lambda rows: print_file(page_as_csv("bonds.csv", rows)))
     if not page.rows:
-        screen.note("No recorded bond is listed on that day.")
+        terminal.note("No recorded bond is listed on that day.")

@@ -1,11 +1,11 @@
-"""The people and programs that may use the console and the API."""
+"""`kupon user`: the people and programs that may use the console and the API."""
 
 import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kupon.cli import screen
+from kupon.cli import terminal
 from kupon.cli.commands.up import gateway_settings
 from kupon.cli.invocation import Invocation
 from kupon.cli.root import command, group
@@ -40,7 +40,7 @@ def add(
     users = _users(cli)
     users.newcomer(name, roles)
     added = users.add(name, roles, None if no_password else _password(password_stdin))
-    screen.say(f"Added {added.name}: ", added.roles, ".")
+    terminal.say(f"Added {added.name}: ", added.roles, ".")
 
 
 @command("list", under=user)
@@ -52,26 +52,26 @@ def list_(cli: Invocation) -> None:
     rows = [(one.name, list(one.roles), one.password is not None, len(one.tokens)) for one in users.all()]
     columns = ["name", "roles", "password", "tokens"]
     if cli.json:
-        screen.json(
+        terminal.json(
             RootModel[JsonValue].model_validate([dict(zip(columns, row, strict=True)) for row in rows])
         )
     elif rows:
-        screen.table([column.title() for column in columns], rows)
+        terminal.table([column.title() for column in columns], rows)
     else:
-        screen.note(f"There are no users in {users.path}. Add one with `kupon user add`.")
+        terminal.note(f"There are no users in {users.path}. Add one with `kupon user add`.")
 
 
 @command("remove", under=user, json=False)
 def remove(cli: Invocation, name: _Name) -> None:
     """Remove a user. Their sessions and tokens stop working at once."""
-    screen.say(f"Removed {_users(cli).remove(name).name}.")
+    terminal.say(f"Removed {_users(cli).remove(name).name}.")
 
 
 @command("roles", under=user, json=False)
 def set_roles(cli: Invocation, name: _Name, roles: _Roles) -> None:
     """Replace a user's roles."""
     changed = _users(cli).set_roles(name, roles)
-    screen.say(f"{changed.name} is now: ", changed.roles, ".")
+    terminal.say(f"{changed.name} is now: ", changed.roles, ".")
 
 
 @command("password", under=user, json=False)
@@ -79,7 +79,7 @@ def password(cli: Invocation, name: _Name, password_stdin: _FromStdin = False) -
     """Set a user's password, and sign them out."""
     users = _users(cli)
     users.require(name)
-    screen.say(f"{users.set_password(name, _password(password_stdin)).name} has a new password.")
+    terminal.say(f"{users.set_password(name, _password(password_stdin)).name} has a new password.")
 
 
 @command("token", under=user, json=False)
@@ -93,11 +93,11 @@ def token(
     if keep and revoke:
         raise BadInputError("Give --keep or --revoke, not both.")
     if revoke:
-        screen.say(f"{_users(cli).revoke_tokens(name).name} has no token now.")
+        terminal.say(f"{_users(cli).revoke_tokens(name).name} has no token now.")
         return
-    screen.say(_users(cli).issue_token(name, keep=keep))
+    terminal.say(_users(cli).issue_token(name, keep=keep))
     if sys.stdout.isatty():
-        screen.note("Only its hash is kept, so it cannot be shown again.")
+        terminal.note("Only its hash is kept, so it cannot be shown again.")
 
 
 def _users(cli: Invocation) -> "Users":

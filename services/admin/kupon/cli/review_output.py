@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from kupon.cli import screen
-from kupon.cli.screen import Styled, counted, heading, say
+from kupon.cli import terminal
+from kupon.cli.terminal import Styled, counted, heading, say
 
 if TYPE_CHECKING:
     from kupon_app.reviews.histories import ReviewRow
@@ -27,7 +27,7 @@ def state_of(review: "ReviewRow") -> Styled:
 
 
 def show_standing(review: "ReviewRow") -> None:
-    """After an act: where the review now stands, and what comes next."""
+    """Prints the review's state after a change, and the next step."""
     changes = f"{counted(review.joiners, 'joiner')}, {counted(review.leavers, 'leaver')}"
     say(
         Styled(review.review, "bold"),
@@ -52,7 +52,7 @@ def show_review(view: "ReviewView", *, verdicts: bool) -> None:
     say(Styled(standing.review, "bold"), f", {version}: ", state_of(standing))
     show_proposal(view.proposal, verdicts=verdicts)
     heading("History")
-    screen.table(
+    terminal.table(
         ["Moment", "What", "By", "Reason"],
         ((step.moment, step.what, step.by or "the platform", step.reason) for step in view.history),
         indent="  ",
@@ -64,7 +64,7 @@ def show_review(view: "ReviewView", *, verdicts: bool) -> None:
 
 
 def show_proposal(proposal: "Proposal", *, verdicts: bool) -> None:
-    screen.fields(
+    terminal.fields(
         [
             ("Family", proposal.family),
             ("Kind", proposal.kind),
@@ -84,7 +84,7 @@ def show_proposal(proposal: "Proposal", *, verdicts: bool) -> None:
         _show_grid(proposal)
     if proposal.screens:
         heading(f"Screens, over {counted(len(proposal.candidates), 'bond')}")
-        screen.table(
+        terminal.table(
             ["No.", "Clause", "Screen", "Pass", "Fail", "Unknown", "Waived", "Waivable"],
             (
                 (n, s.clause, s.screen, s.passed, s.failed, s.unknown or None, s.waived or None, s.waivable)
@@ -96,7 +96,7 @@ def show_proposal(proposal: "Proposal", *, verdicts: bool) -> None:
         _show_draft(draft)
     if proposal.judgements:
         heading("Judgements")
-        screen.table(["Act", "By", "Reason"], map(_judgement, proposal.judgements), indent="  ")
+        terminal.table(["Act", "By", "Reason"], map(_judgement, proposal.judgements), indent="  ")
     if proposal.gaps:
         heading("What the screens could not see")
     for gap in proposal.gaps:
@@ -105,7 +105,7 @@ def show_proposal(proposal: "Proposal", *, verdicts: bool) -> None:
 
 def show_verdicts(candidates: Sequence["CandidateView"]) -> None:
     rows = (row for candidate in candidates for row in _verdict_rows(candidate))
-    screen.table(["Bond", "Clause", "Screen", "Verdict", "Seen; needed"], rows, indent="  ")
+    terminal.table(["Bond", "Clause", "Screen", "Verdict", "Seen; needed"], rows, indent="  ")
 
 
 def _verdict_rows(candidate: "CandidateView") -> Iterable[Sequence[object]]:
@@ -123,7 +123,7 @@ def _show_grid(proposal: "Proposal") -> None:
         cells = (marks.get(tally.screen, _MARKS["skipped"]) for tally in proposal.screens)
         rows.append((candidate.bond, "in" if candidate.chosen else "out", *cells, _first_reason(candidate)))
     numbers = (str(n + 1) for n in range(len(proposal.screens)))
-    screen.table(["Bond", "Base", *numbers, "The first reason against it"], rows, indent="  ")
+    terminal.table(["Bond", "Base", *numbers, "The first reason against it"], rows, indent="  ")
     say(Styled("  + passes   x fails   ? no data, so it fails   w waived   . not screened", "dim"))
 
 
@@ -142,7 +142,7 @@ def _seen_and_needed(verdict: "VerdictRow") -> str:
 
 def _show_draft(draft: "DraftView") -> None:
     heading(f"Base {draft.base}: {counted(len(draft.constituents), 'bond')}")
-    screen.table(
+    terminal.table(
         ["Bond", "Quantity", "Factor", "Weight %", "Change", "Issuer"],
         (
             (
@@ -159,7 +159,7 @@ def _show_draft(draft: "DraftView") -> None:
     )
     cap = draft.cap_pct and f"{draft.cap_pct}% for one {draft.cap_unit}"
     turnover = None if draft.turnover_pct is None else f"{draft.turnover_pct}%, one way"
-    screen.fields(
+    terminal.fields(
         [
             ("  Joiners", draft.joiners or "none"),
             ("  Leavers", draft.leavers or "none"),
@@ -172,5 +172,5 @@ def _show_draft(draft: "DraftView") -> None:
 
 
 def _judgement(judgement: "Judgement") -> Sequence[object]:
-    words = (screen.plain(value) for _, value in judgement.act if value is not None)
+    words = (terminal.plain(value) for _, value in judgement.act if value is not None)
     return " ".join(words), judgement.author, judgement.reason

@@ -1,4 +1,4 @@
-"""All that the command line prints. Text is only ever text, and no line is cut or wrapped."""
+"""Prints lines and tables. Control codes are escaped, markup is ignored, and no line is cut or wrapped."""
 
 import datetime as dt
 import re
@@ -87,7 +87,7 @@ def fields(pairs: Iterable[tuple[str, object]]) -> None:
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[object]], *, indent: str = "") -> None:
-    """One line a row. Numbers stand to the right, and a column with nothing in it is left out."""
+    """One line a row. Numbers are aligned right, and an empty column is left out."""
     from rich.cells import cell_len
 
     body = [list(row) for row in rows]
