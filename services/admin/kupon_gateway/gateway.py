@@ -1,4 +1,4 @@
-"""The gateway's parts, wired together, and the way from the event loop to blocking work."""
+"""Wires the gateway's parts together, and runs blocking work off the event loop."""
 
 import datetime as dt
 from collections import Counter
@@ -11,7 +11,7 @@ from starlette.requests import Request
 
 from kupon_app.app import PLATFORM, App
 from kupon_app.operation import OPERATORS, Answer, Asked, Operation
-from kupon_gateway.auth.callers import Caller, Sessions
+from kupon_gateway.auth.callers import Caller, Logins
 from kupon_gateway.auth.rate_limiter import RateLimiter
 from kupon_gateway.auth.users import Users
 from kupon_gateway.health import Health
@@ -53,7 +53,7 @@ class Gateway:
         self.store, self.settings = store, settings
         self.app = App(store, PLATFORM)
         self.users = users or Users(settings.users_file)
-        self.sessions = Sessions(self.users)
+        self.logins = Logins(self.users)
         rate = settings.requests_per_second
         self.requests = RateLimiter(rate, max(1, _BURST_SECONDS * rate))
         self.answered: Counter[int] = Counter()
@@ -90,7 +90,7 @@ class Gateway:
         return await self.acts.run(work)
 
     def _settle(self) -> None:
-        """A caller sees its own writes; but while a service is down, what is settled is still served."""
+        """Waits briefly, so that a caller sees its writes. If a service is down, older data is served."""
         with suppress(TimeoutError, ServiceDownError):
             self.store.wait(timeout=_SETTLING_SECONDS)
 

@@ -1,4 +1,4 @@
-"""Whether the platform keeps up."""
+"""The readiness check: the log can be read, and the services are running and not behind."""
 
 import threading
 import time
@@ -23,7 +23,7 @@ class Checkup(NamedTuple):
 class Health:
     def __init__(self, settings: Settings, live: Live) -> None:
         self._live, self._patience = live, settings.patience_seconds
-        # Connections of its own, which report an absent server at once.
+        # Separate connections with a short timeout, so that an absent server is reported at once.
         self.store = Store(settings.model_copy(update={"patience_seconds": 0.2}))
         self._last: tuple[float, Checkup] | None = None
         self._lock = threading.Lock()

@@ -1,4 +1,4 @@
-"""The one shape of every error."""
+"""Turns every error into a `Problem`, which the API sends as JSON and the console shows as a page."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -101,7 +101,9 @@ def as_json(problem: Problem) -> Response:
 
 def _problem(status: int, message: str, details: Iterable[str] = ()) -> Problem:
     code = _CODES.get(status, "failed")
-    return Problem(status=status, code=code, message=_sound(message), details=tuple(map(_sound, details)))
+    return Problem(
+        status=status, code=code, message=_encodable(message), details=tuple(map(_encodable, details))
+    )
 
 
 def _fault(fault: Mapping[str, Any]) -> str:
@@ -109,6 +111,6 @@ def _fault(fault: Mapping[str, Any]) -> str:
     return f"{place}: {fault['msg']}" if place else fault["msg"]
 
 
-def _sound(text: str) -> str:
+def _encodable(text: str) -> str:
     """A caller's text can hold half of a surrogate pair, which JSON cannot carry."""
     return text.encode(errors="replace").decode()

@@ -1,4 +1,4 @@
-"""The gateway, running: live mode, and HTTP in a thread of its own."""
+"""Runs the gateway: live mode, and the HTTP server in a separate thread."""
 
 import socket
 import sys
@@ -21,7 +21,7 @@ _SWITCH_SECONDS = 0.0005
 
 @contextmanager
 def listening(host: str, port: int) -> Iterator[socket.socket]:
-    """Apart from serving, so that a port in use is found before anything is started."""
+    """Separate from `serving`, so that a port in use is found before anything is started."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=_MOST_CONNECTIONS)
@@ -58,7 +58,7 @@ def serving(gateway: Gateway, listener: socket.socket) -> Iterator[threading.Thr
     )
     thread = threading.Thread(target=server.run, args=([listener.dup()],), name="http", daemon=True)
     with ExitStack() as stack:
-        # The clock's thread gives way at each call to Redis, and would wait 5 ms behind a replay each time.
+        # The clock's thread drops the GIL at each Redis call, and would wait 5 ms for it during a replay.
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_SECONDS)
         stack.enter_context(closing(gateway.health.store))

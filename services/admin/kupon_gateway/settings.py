@@ -1,4 +1,4 @@
-"""Where the gateway listens, whom it knows, and how much it takes."""
+"""The gateway's settings: its address, its file of users, its limits and its clock."""
 
 from pathlib import Path
 

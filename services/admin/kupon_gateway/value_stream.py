@@ -42,7 +42,7 @@ class ValueBatch(NamedTuple):
 
 
 class ValueStream:
-    """One thread waits on the log for all the listeners, and those in step share each reading."""
+    """One thread waits on the log for all the listeners, and listeners at the same moment share each read."""
 
     def __init__(self, log: Log, stopping: threading.Event) -> None:
         self._log, self._stopping = log, stopping
@@ -79,7 +79,7 @@ class ValueStream:
             try:
                 return self._log.wait(settled + 1, timeout=1)
             except LogError:
-                self._stopping.wait(1)  # Health tells of it; listeners go on when the log does.
+                self._stopping.wait(1)  # The health check reports it. Listeners resume with the log.
         return settled
 
     def _read(self, after: int, through: int) -> ValueBatch:

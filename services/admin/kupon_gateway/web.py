@@ -1,4 +1,4 @@
-"""The web application: the API, the console, and the one way in which both fail."""
+"""The web application: the API, the console, and their shared error handler."""
 
 from importlib.metadata import version
 from typing import Any
@@ -11,9 +11,9 @@ from starlette.types import ASGIApp
 
 from kupon_gateway import console, problems
 from kupon_gateway.api import PREFIX, feed, operations, probes, stream
-from kupon_gateway.auth.guard import require_guards, rule_of
 from kupon_gateway.auth.security_headers import SecurityHeaders
 from kupon_gateway.gateway import Gateway
+from kupon_gateway.guard import access_of, require_guards
 from kupon_gateway.metrics import registry_of
 
 _TIME = r"[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?(Z|[+-][0-9]{2}:[0-9]{2})?$"
@@ -26,7 +26,7 @@ _PROBLEM = {"model": problems.Problem, "description": "Why the request failed."}
 
 class _Application(FastAPI):
     def build_middleware_stack(self) -> ASGIApp:
-        """Outside FastAPI's own stack, so that even a 500 has the security headers."""
+        """Wraps FastAPI's stack, so that even a 500 has the security headers."""
         gateway: Gateway = self.state.gateway
         return SecurityHeaders(
             super().build_middleware_stack(), gateway.settings.host_names, gateway.answered
@@ -37,7 +37,7 @@ class _Application(FastAPI):
         _allow_moscow_times(schema)
         schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         for route in iter_route_contexts(self.routes):
-            if route.include_in_schema and (roles := rule_of(route.endpoint).roles):
+            if route.include_in_schema and (roles := access_of(route.endpoint).roles):
                 for method in route.methods or ():
                     described = schema["paths"][route.path_format][method.lower()]
                     described |= {"security": [{"token": []}], "x-roles": sorted(roles)}

@@ -1,19 +1,8 @@
-"""The one way in for files: reads them as users have them, and checks them whole before any is recorded."""
+"""Reads users' files in whatever format they come, and checks all of them before any is recorded."""
 
-from kupon_intake.delivery import Delivery, FileReport, PublishedValue, SetAside, TableReport, read
-from kupon_intake.options import BOARDS, Limits, Options
+from kupon_intake.delivery import Delivery
+from kupon_intake.options import Limits, Options
 from kupon_intake.problems import BadInputError, Problem
+from kupon_intake.reading import read
 
-__all__ = [
-    "BOARDS",
-    "BadInputError",
-    "Delivery",
-    "FileReport",
-    "Limits",
-    "Options",
-    "Problem",
-    "PublishedValue",
-    "SetAside",
-    "TableReport",
-    "read",
-]
+__all__ = ["BadInputError", "Delivery", "Limits", "Options", "Problem", "read"]

@@ -1,6 +1,6 @@
 """Moves columns between Python, NumPy and Arrow through their buffers.
 
-Arrow's own converters import pandas wherever it is installed, which takes longer than most readings.
+Arrow's own converters import pandas wherever it is installed, which takes longer than reading most files.
 """
 
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ def to_numpy(column: pa.Array) -> Ints:
     return found.astype(np.int64, copy=False)
 
 
-def distinct(column: pa.StringArray) -> tuple[list[str], Ints]:
-    """The column's different values, and each row's position among them."""
+def distinct(column: pa.Array) -> tuple[list[Any], Ints]:
+    """The column's different values in the order first met, and each row's position among them."""
     encoded = column.dictionary_encode()
     return encoded.dictionary.to_pylist(), to_numpy(encoded.indices)

@@ -1,63 +1,27 @@
-"""The result of a reading: what each file was, what is wrong, and what may be recorded."""
+"""The result of reading files: what each file was, what is wrong, and what may be recorded."""
 
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from decimal import Decimal
-from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from kupon_intake.options import Options
 from kupon_intake.problems import BadInputError, Problem
+from kupon_intake.reports import FileReport, PublishedValue, SetAside
 
 if TYPE_CHECKING:
     from kupon_contracts.facts import Fact
     from kupon_contracts.tape import Batch
     from kupon_intake.tape.store import Tape
-    from kupon_refdata.refdata import RefData
 
 Progress = Callable[[str, int, int], None]
-"""Is told the file being read, and the bytes done and in all over the whole delivery."""
-
-
-@dataclass(frozen=True)
-class TableReport:
-    table: str
-    block: str | None
-    rows: int
-    ignored_columns: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class FileReport:
-    file: str
-    container: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    tables: tuple[TableReport, ...] = ()
-    notes: tuple[str, ...] = ()
-    skipped: str | None = None
-    """Why the file was passed over."""
-
-
-@dataclass(frozen=True)
-class SetAside:
-    bond: str
-    reason: str
-
-
-@dataclass(frozen=True)
-class PublishedValue:
-    index: str
-    date: dt.date
-    value: Decimal
+"""Called with the current file, the bytes read so far, and the size of the whole delivery."""
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """Hands nothing on while it has a problem. Close it, or use `with`, to free the tape's disk space."""
+    """Asking for its data raises if there is a problem. Close it to free the tape's disk space."""
 
     files: tuple[FileReport, ...]
     problems: tuple[Problem, ...]
@@ -102,16 +66,3 @@ class Delivery:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-def read(
-    paths: Iterable[Path | str],
-    options: Options | None = None,
-    known: RefData | None = None,
-    progress: Progress | None = None,
-) -> Delivery:
-    """Reads files and folders, and checks them against each other and `known`. Bad input does not raise."""
-    # Arrow and the contracts take a while to import, and most commands read no files.
-    from kupon_intake.reading import Reading
-
-    return Reading(options or Options(), known, progress).run([Path(path) for path in paths])

@@ -40,7 +40,7 @@ def read_edition(path: Path, options: Options | None = None) -> Edition:
 
 
 def parse_edition(text: str, name: str) -> Edition:
-    """`name` stands for the file in problems."""
+    """`name` is the file name to show in problems."""
     try:
         given = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError) as error:

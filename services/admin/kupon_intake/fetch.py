@@ -1,6 +1,6 @@
 """Pulls a range of days from ISS into a folder that `read` takes.
 
-A file gets its name only when it is whole, so the folder itself says where to resume.
+A file is renamed into place only when it is complete, so a later run can resume from the folder.
 """
 
 import datetime as dt
@@ -65,10 +65,10 @@ def fetch(
         job = _Job(Client(http, per_minute, sleep), folder, {code.upper() for code in bonds}, progress)
         today = job.snapshot()
         days = [first + dt.timedelta(n) for n in range((min(last, today) - first).days + 1)]
-        not_published = [day for day in job.counted("days", days) if not job.history(day, today)]
-        for secid in job.counted("bonds", sorted(job.secids)):
+        not_published = [day for day in job.with_progress("days", days) if not job.history(day, today)]
+        for secid in job.with_progress("bonds", sorted(job.secids)):
             job.keep(f"bond-{secid}.json", partial(job.bond, secid))
-        for index in job.counted("indices", sorted(code.upper() for code in indices)):
+        for index in job.with_progress("indices", sorted(code.upper() for code in indices)):
             job.index(index, first, last, today)
         if trades:
             job.trades(first, last, today)
@@ -102,10 +102,10 @@ class _Job:
         self._folder = folder
         self._only = only
         self._progress = progress
-        # A day fetched for a few bonds must not pass for the whole market's on another run.
+        # The suffix keeps a later run from taking a file of a few bonds for the whole market.
         self._suffix = f"-{hashlib.sha256(' '.join(sorted(only)).encode()).hexdigest()[:8]}" if only else ""
 
-    def counted(self, what: str, items: list[_T]) -> Iterator[_T]:
+    def with_progress(self, what: str, items: list[_T]) -> Iterator[_T]:
         for done, item in enumerate(items, 1):
             yield item
             self._progress(what, done, len(items))
@@ -220,7 +220,7 @@ class _Job:
 
 
 def _safe(code: object) -> str:
-    """A code from a reply goes into an address and a file's name."""
+    """Checks a code from a reply, because it will be put into a URL and a file name."""
     if not (isinstance(code, str) and _CODE.fullmatch(code)):
         raise FetchError(f"ISS sent {quoted(str(code))} for the code of a security")
     return code

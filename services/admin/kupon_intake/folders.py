@@ -7,12 +7,12 @@ from pathlib import Path
 from kupon_intake.problems import Place, Problems
 
 UNFINISHED = ".fetch-unfinished"
-"""Stands in a folder for as long as a fetch into it has not succeeded."""
+"""A marker file, present in a folder until a fetch into it succeeds."""
 _NOTES = re.compile(r".*\.md|(readme|notes?|license|заметки|описание)([^.]*\.txt)?", re.IGNORECASE)
 
 
 def files(paths: list[Path], problems: Problems) -> Iterator[tuple[Path, str | None]]:
-    """Each file once, with the reason to pass it over if there is one. A file named outright is read."""
+    """Yields each file once, with any reason to skip it. A file named explicitly is never skipped."""
     seen = set()
     for path in paths:
         try:

@@ -1,4 +1,4 @@
-"""Words a contract's refusal of a value for the person who typed it."""
+"""Turns a pydantic validation error into a message for the person who typed the value."""
 
 import re
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""What the user can settle about a reading, and the limits that it keeps."""
+"""The user's options for reading files, and the limits on their size."""
 
 from __future__ import annotations
 
@@ -34,12 +34,12 @@ class Limits:
     unpacked_workbook_bytes: int = 2**30
     definition_bytes: int = 2**20
     problems: int = 200
-    """So many are listed; all are counted."""
+    """At most this many problems are listed, though all are counted."""
 
 
 @dataclass(frozen=True)
 class Options:
-    """The first three settle only what a file leaves open, so that one folder can mix spellings."""
+    """The first three apply only where a file is ambiguous, so that one folder can mix conventions."""
 
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None

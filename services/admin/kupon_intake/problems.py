@@ -34,7 +34,7 @@ class Problem:
 
 
 class BadInputError(Exception):
-    """The input was refused, and nothing of it was handed on."""
+    """The input was refused, and none of it may be recorded."""
 
     def __init__(self, problems: Sequence[Problem], count: int | None = None) -> None:
         self.problems = tuple(problems)

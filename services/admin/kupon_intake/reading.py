@@ -1,163 +1,26 @@
-"""One reading, from paths to a checked delivery."""
+"""`read`, the entry point. It is apart from the reader so that importing the package stays quick."""
 
-import stat
-from collections import Counter
-from dataclasses import dataclass, field, replace
+from __future__ import annotations
+
+from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from kupon_intake import checks, folders, rows
-from kupon_intake.delivery import Delivery, FileReport, Progress, TableReport
-from kupon_intake.editions import read_edition
-from kupon_intake.exchange import joining, prices
-from kupon_intake.exchange.listing import UNKNOWN
-from kupon_intake.exchange.replies import Replies
-from kupon_intake.formats import opening
-from kupon_intake.formats.source import Chunk, Source
-from kupon_intake.names import Names
-from kupon_intake.native_tables import NativeTables
+from kupon_intake.delivery import Delivery, Progress
 from kupon_intake.options import Options
-from kupon_intake.problems import BadInputError, Place, Problems, UnreadableError, visible
-from kupon_intake.reference import Reference
-from kupon_intake.spelling import Spelling
-from kupon_intake.tape.store import Mention, Tape
-from kupon_refdata.refdata import RefData
+
+if TYPE_CHECKING:
+    from kupon_refdata.refdata import RefData
 
 
-@dataclass
-class _Table:
-    spelling: Spelling
-    rows: int = 0
-    ignored: dict[str, None] = field(default_factory=dict)
+def read(
+    paths: Iterable[Path | str],
+    options: Options | None = None,
+    known: RefData | None = None,
+    progress: Progress | None = None,
+) -> Delivery:
+    """Reads files and folders, and checks them against each other and `known`. Bad input does not raise."""
+    # Arrow and the contracts take a while to import, and most commands read no files.
+    from kupon_intake.reader import DeliveryReader
 
-
-class Reading:
-    def __init__(self, options: Options, known: RefData | None, progress: Progress | None) -> None:
-        self._options = options
-        self._progress = progress or (lambda *_: None)
-        self._problems = Problems(options.limits.problems)
-        self._reference = Reference(known or RefData(), self._problems)
-        self._own = NativeTables(self._reference, options.published)
-        self._tape = Tape(self._problems)
-        self._replies = Replies(self._reference, self._tape)
-        self._rows: Counter[bool] = Counter()
-        self._bytes_done = self._bytes = 0
-
-    def run(self, paths: list[Path]) -> Delivery:
-        try:
-            reports = self._read_all(paths)
-            self._settle()
-        except BaseException:
-            self._tape.spool.close()
-            raise
-        problems, reference = self._problems, self._reference
-        return Delivery(
-            reports,
-            problems.listed(),
-            problems.count,
-            reference.aside(),
-            reference.facts(),
-            reference.published(),
-            self._tape,
-        )
-
-    def _read_all(self, paths: list[Path]) -> tuple[FileReport, ...]:
-        found = [
-            (path, why, None if why else self._size(path))
-            for path, why in folders.files(paths, self._problems)
-        ]
-        self._bytes = sum(size or 0 for _, _, size in found)
-        reports = []
-        for path, skipped, size in found:
-            if size is None:
-                reports.append(FileReport(visible(str(path)), skipped=skipped))
-                continue
-            reports.append(self._definition(path) if path.suffix.lower() == ".toml" else self._tables(path))
-            self._bytes_done += size
-            self._progress(reports[-1].file, self._bytes_done, self._bytes)
-        return tuple(reports)
-
-    def _size(self, path: Path) -> int | None:
-        limit = self._options.limits.file_bytes
-        try:
-            status = path.stat()
-        except OSError as error:
-            cause = f"cannot be read: {error.strerror}"
-        else:
-            if stat.S_ISREG(status.st_mode) and status.st_size <= limit:
-                return status.st_size
-            too_large = f"the file has {status.st_size:,} bytes, and the limit is {limit:,}; split it"
-            cause = too_large if status.st_size > limit else "this is not an ordinary file"
-        self._problems.add(Place(str(path)), cause)
-        return None
-
-    def _definition(self, path: Path) -> FileReport:
-        try:
-            self._reference.add(read_edition(path, self._options), Place(str(path)))
-        except BadInputError as refusal:
-            self._reference.unread.add("editions")
-            for problem in refusal.problems:
-                self._problems.add(Place(str(path), row=problem.row), problem.cause, problem.column)
-        return FileReport(visible(str(path)), "toml", tables=(TableReport("editions", None, 1),))
-
-    def _tables(self, path: Path) -> FileReport:
-        try:
-            stream = path.open("rb")
-        except OSError as error:
-            self._problems.add(Place(str(path)), f"cannot be read: {error.strerror}")
-            return FileReport(visible(str(path)))
-        source = Source(path, stream, self._options, self._problems)
-        tables: dict[tuple[str, str | None], _Table] = {}
-        reached = 0
-        with stream:
-            try:
-                for chunk in opening.chunks(source):
-                    key = chunk.match.layout.name, chunk.place.block
-                    self._take(chunk, tables.setdefault(key, _Table(source.spelling())), source)
-                    reached = max(reached, stream.tell())
-                    self._progress(visible(str(path)), self._bytes_done + reached, self._bytes)
-            except UnreadableError as error:
-                self._problems.add(source.place(row=error.row), str(error))
-                source.unread.update(name for name, _ in tables)
-        self._replies.end_file(source)
-        self._reference.unread |= source.unread
-        read = [TableReport(n, b and visible(b), t.rows, tuple(t.ignored)) for (n, b), t in tables.items()]
-        report = FileReport(visible(str(path)), source.container, source.encoding, source.separator)
-        return replace(report, tables=tuple(read), notes=tuple(source.notes))
-
-    def _take(self, chunk: Chunk, table: _Table, source: Source) -> None:
-        layout, limits = chunk.match.layout, self._options.limits
-        table.rows += len(chunk.rows)
-        table.ignored |= dict.fromkeys(map(visible, chunk.match.ignored))
-        self._rows[layout.tape] += len(chunk.rows)
-        limit = limits.tape_rows if layout.tape else limits.reference_rows
-        if self._rows[layout.tape] > limit:
-            what = "deals, quotes and prices" if layout.tape else "reference data"
-            raise UnreadableError(
-                f"more than {limit:,} rows of {what}, which is the limit; load them in parts"
-            )
-        if not len(chunk.rows):
-            return
-        rows.show(chunk, table.spelling)
-        if layout.exchange:
-            self._replies.add(chunk, table.spelling, source)
-        elif layout.tape:
-            self._tape.add(chunk, table.spelling)
-        else:
-            self._own.add(rows.rows(chunk, table.spelling))
-
-    def _settle(self) -> None:
-        joining.join(self._replies, self._reference, self._options)
-        checks.resolve(self._reference, self._own.supplied_bases())
-        checks.check(self._reference)
-        names = checks.bond_names(self._reference)
-        self._tape.resolve(lambda mention: self._bond_of(mention, names))
-        prices.merge(self._tape, self._problems)
-        self._tape.settle()
-
-    def _bond_of(self, mention: Mention, names: Names) -> str | None:
-        code = names.find(mention.code)
-        if code is None and mention.exchange:
-            self._reference.set_aside(mention.code, UNKNOWN)
-        elif code is None:
-            self._reference.report_unknown(names, mention.code, mention.place, mention.column)
-        return code
+    return DeliveryReader(options or Options(), known, progress).run([Path(path) for path in paths])

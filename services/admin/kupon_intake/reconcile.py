@@ -1,11 +1,11 @@
-"""Our series beside a published one."""
+"""Compares our closes with a published series."""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 
-from kupon_intake.delivery import PublishedValue
+from kupon_intake.reports import PublishedValue
 
 Close = tuple[str, dt.date]
 
@@ -19,7 +19,7 @@ class Line:
     difference_bp: Decimal
     """Ours less the published, in basis points of the published, to 0.01."""
     within_tolerance: bool
-    """Judged before the difference is rounded."""
+    """Decided before the difference is rounded."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Reconciliation:
     """Closes of the published indices that the publication lacks."""
     only_published: tuple[Close, ...]
     gaps: tuple[Close, ...]
-    """Those of either kind that lie between two days which both sides have."""
+    """Closes that only one side has, and that lie between two days which both sides have."""
 
     @property
     def worst(self) -> Line | None:

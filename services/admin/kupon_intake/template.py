@@ -1,4 +1,4 @@
-"""Blank workbooks, one for each of Kupon's own tables."""
+"""Blank workbooks, one for each of Kupon's native tables."""
 
 from pathlib import Path
 from typing import get_args
@@ -10,8 +10,9 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
 from kupon_contracts.rules import Agency
-from kupon_intake import cells, dates, tables
-from kupon_intake.layout import Column, Layout
+from kupon_intake.layouts import native
+from kupon_intake.layouts.layout import Column, Layout
+from kupon_intake.parsing import cells, dates
 
 _NEEDS = {
     "value": "Required.",
@@ -44,7 +45,7 @@ _LEFT_OUT = {("deals", "date"), ("quotes", "date"), ("opening", "session")}
 
 def write_templates(folder: Path) -> list[Path]:
     """Raises FileExistsError, with nothing written, if one of the workbooks is already there."""
-    paths = {layout: folder / f"{layout.name}.xlsx" for layout in tables.OWN}
+    paths = {layout: folder / f"{layout.name}.xlsx" for layout in native.NATIVE}
     if taken := [path for path in paths.values() if path.exists()]:
         raise FileExistsError(f"{taken[0]} is already there, and a template would overwrite it")
     folder.mkdir(parents=True, exist_ok=True)
@@ -79,5 +80,5 @@ def _workbook(layout: Layout) -> Workbook:
 def _allowed(layout: Layout, column: Column) -> list[str]:
     if column.parse is cells.flag:
         return ["true", "false"]
-    everywhere = {"agency": get_args(Agency), "session": tables.SESSIONS, "status": ["cancelled"]}
-    return list(tables.CHOICES.get(layout.name, {}).get(column.name) or everywhere.get(column.name, ()))
+    everywhere = {"agency": get_args(Agency), "session": native.SESSIONS, "status": ["cancelled"]}
+    return list(native.CHOICES.get(layout.name, {}).get(column.name) or everywhere.get(column.name, ()))

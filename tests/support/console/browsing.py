@@ -31,7 +31,9 @@ def watched_page(browser, site, faults, **options):
     context = browser.new_context(base_url=site.url, **{"viewport": {"width": 1440, "height": 900}} | options)
     page = context.new_page()
     page.on("pageerror", lambda error: faults.append(f"{page.url}: {error}"))
-    page.on("console", lambda said: said.type == "error" and faults.append(f"{page.url}: {said.text}"))
+    page.on(
+        "console", lambda message: message.type == "error" and faults.append(f"{page.url}: {message.text}")
+    )
     ours = (f"{site.url}/", "data:")
     page.on("request", lambda sent: sent.url.startswith(ours) or faults.append(f"outside: {sent.url}"))
     return page

@@ -1,4 +1,4 @@
-"""A small made-up folder with every one of Kupon's own tables, and ways to look at a delivery."""
+"""A small made-up folder with every one of Kupon's native tables, and ways to look at a delivery."""
 
 import json
 

@@ -7,13 +7,12 @@ from starlette.requests import Request
 
 from kupon_app.errors import BadInputError
 from kupon_app.operation import OPERATORS, READERS, Reply, Role
-from kupon_gateway.auth.guard import allow, caller_of, guarded_router
 from kupon_gateway.gateway import gateway_of
-from kupon_gateway.live.rows import Kind, Refused, parsed
+from kupon_gateway.guard import allow, caller_of, guarded_router
+from kupon_gateway.live.rows import Refused, parsed
 from kupon_gateway.live.threads import LiveState
 from kupon_gateway.problems import HttpError
-from kupon_intake import tables
-from kupon_intake.layout import Layout
+from kupon_intake.tape.live_rows import LAYOUTS, LiveKind
 
 MOST_ROWS = 20_000
 _REFUSALS_LISTED = 1000
@@ -41,24 +40,25 @@ class Receipt(Reply):
     """The first thousand."""
 
 
-def _body(layout: Layout) -> dict[str, Any]:
+def _body(kind: LiveKind) -> dict[str, Any]:
+    columns = LAYOUTS[kind].columns
     row = {
         "type": "object",
-        "properties": {column.name: {"type": ["string", "number", "null"]} for column in layout.columns},
+        "properties": {column.name: {"type": ["string", "number", "null"]} for column in columns},
         "additionalProperties": False,
     }
     schema = {"anyOf": [{"type": "array", "items": row, "maxItems": MOST_ROWS}, row]}
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
 
 
-@routes.post("/feed/deals", openapi_extra=_body(tables.DEALS))
+@routes.post("/feed/deals", openapi_extra=_body("deals"))
 @allow(_FEEDS)
 async def feed_deals(request: Request, idempotency_key: _Key = None) -> Receipt:
     """Records deals, with the columns of `deals.csv`. A bad row is refused alone."""
     return await _take(request, "deals", idempotency_key)
 
 
-@routes.post("/feed/quotes", openapi_extra=_body(tables.QUOTES))
+@routes.post("/feed/quotes", openapi_extra=_body("quotes"))
 @allow(_FEEDS)
 async def feed_quotes(request: Request, idempotency_key: _Key = None) -> Receipt:
     """Records quotes, with the columns of `quotes.csv`. A bad row is refused alone."""
@@ -79,7 +79,7 @@ async def catch_up(request: Request) -> LiveState:
     return await gateway_of(request).catch_up(caller_of(request))
 
 
-async def _take(request: Request, kind: Kind, key: str | None) -> Receipt:
+async def _take(request: Request, kind: LiveKind, key: str | None) -> Receipt:
     gateway, actor, body = gateway_of(request), caller_of(request).name, await request.body()
 
     def work() -> Receipt:

@@ -1,4 +1,4 @@
-"""A route for each of the desk's operations, so that HTTP does all that the command line does."""
+"""A route for each of the app's operations, so that HTTP does all that the command line does."""
 
 import inspect
 import re
@@ -14,9 +14,9 @@ from starlette.responses import Response
 from kupon_app.csv_files import page_as_csv
 from kupon_app.operation import File, Operation, Page, Paged
 from kupon_app.registry import operations
-from kupon_gateway.auth.guard import allow, caller_of, guarded_router
 from kupon_gateway.downloads import download
 from kupon_gateway.gateway import gateway_of
+from kupon_gateway.guard import allow, caller_of, guarded_router
 from kupon_gateway.uploads import received
 
 PAGE_ROWS = 1000
@@ -77,7 +77,7 @@ def _with_files(operation: _Operation) -> _Endpoint:
 async def _answer(
     operation: _Operation, request: Request, fields: dict[str, Any], hidden: str = ""
 ) -> Response:
-    """`hidden` is the folder of the uploads, which means nothing to the caller."""
+    """`hidden` is the temporary folder of the uploads, which is stripped from the reply."""
     as_csv = operation.kind == "page" and fields.pop("format", None) == "csv"
     if issubclass(operation.request, Paged) and not as_csv and fields.get("limit") is None:
         fields["limit"] = operation.request.model_fields["limit"].default or PAGE_ROWS

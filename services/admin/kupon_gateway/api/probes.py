@@ -1,4 +1,4 @@
-"""What a supervisor, a monitor and a client ask about the gateway itself."""
+"""Routes about the gateway itself: health, metrics, the caller and the OpenAPI schema."""
 
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.requests import Request
@@ -6,8 +6,8 @@ from starlette.responses import JSONResponse, Response
 
 from kupon_app.operation import READERS, ROLES, Reply, Role
 from kupon_gateway.api import PREFIX
-from kupon_gateway.auth.guard import PUBLIC, allow, caller_of, guarded_router
 from kupon_gateway.gateway import gateway_of
+from kupon_gateway.guard import PUBLIC, allow, caller_of, guarded_router
 from kupon_gateway.problems import HttpError
 
 routes = guarded_router(tags=["gateway"])

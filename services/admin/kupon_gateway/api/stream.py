@@ -13,8 +13,8 @@ from starlette.responses import StreamingResponse
 from kupon_app.lookup import named
 from kupon_app.operation import READERS
 from kupon_contracts.model import Code
-from kupon_gateway.auth.guard import allow, guarded_router
 from kupon_gateway.gateway import gateway_of
+from kupon_gateway.guard import allow, guarded_router
 from kupon_gateway.problems import HttpError
 from kupon_gateway.value_stream import ValueBatch
 
@@ -59,12 +59,12 @@ async def stream(
 async def _events(
     request: Request, indices: frozenset[str], start: int, told: int | None
 ) -> AsyncIterator[str]:
-    """`told`: only so many of that moment's values were sent before."""
+    """`told` is how many values of the moment `start` the client already has. None means all."""
     gateway, spoke = gateway_of(request), time.monotonic()
     yield f"retry: 1000\nid: {start if told is None else f'{start}-{told}'}\n\n"
-    async with aclosing(gateway.values.after(start if told is None else max(0, start - 1))) as stretches:
-        async for batch in stretches:
-            caller = gateway.sessions.caller(request)
+    async with aclosing(gateway.values.after(start if told is None else max(0, start - 1))) as batches:
+        async for batch in batches:
+            caller = gateway.logins.caller(request)
             if caller is None or not caller.may(READERS):
                 return
             text = "".join(_texts(batch, indices, (start, told or 0)))

@@ -1,1 +1,1 @@
-"""Who may do what: users, credentials, and the checks before every route."""
+"""Users, credentials, logins and rate limits."""

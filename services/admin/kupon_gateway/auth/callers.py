@@ -27,7 +27,7 @@ class Caller:
     name: str
     roles: frozenset[Role]
     csrf: str = field(default="", repr=False)
-    """Empty for a token, which no browser sends by itself."""
+    """Empty for a token, which needs no CSRF check because no browser sends it automatically."""
 
     def may(self, roles: Iterable[Role]) -> bool:
         return not self.roles.isdisjoint(roles)
@@ -40,23 +40,23 @@ class Caller:
 
 
 @dataclass
-class _Session:
+class _Login:
     name: str
     password: str | None
-    """The hash at signing in: a new password ends the session."""
+    """The hash at the time of signing in, so that a new password ends the login."""
     csrf: str
     began: float
     seen: float
 
 
-class Sessions:
-    """Held in memory, so a restart signs everybody out. Used on the event loop only."""
+class Logins:
+    """Console logins. They are in memory, so a restart signs everybody out. Use on the event loop only."""
 
     def __init__(self, users: Users, clock: Callable[[], float] = time.monotonic) -> None:
         self._users, self._clock = users, clock
-        self._open: dict[str, _Session] = {}
+        self._open: dict[str, _Login] = {}
         self._hashing = anyio.CapacityLimiter(1)
-        # The tightest is on the pair, so that a stranger cannot easily lock a user out.
+        # The tightest limit is on the pair of address and name, so a stranger cannot easily lock a user out.
         self._pairs = RateLimiter(1 / 60, 5, clock)
         self._addresses = RateLimiter(1 / 10, 30, clock)
         self._names = RateLimiter(1 / 30, 30, clock)
@@ -67,15 +67,15 @@ class Sessions:
             user = self._users.with_token(token.strip()) if scheme.lower() == "bearer" else None
             return Caller(user.name, frozenset(user.roles)) if user else None
         key = _key(request)
-        if (session := self._open.get(key)) is None:
+        if (login := self._open.get(key)) is None:
             return None
-        user, now = self._users.named(session.name), self._clock()
-        over = now - session.seen > IDLE_SECONDS or now - session.began > LIFE_SECONDS
-        if over or user is None or user.password != session.password:
+        user, now = self._users.named(login.name), self._clock()
+        over = now - login.seen > IDLE_SECONDS or now - login.began > LIFE_SECONDS
+        if over or user is None or user.password != login.password:
             del self._open[key]
             return None
-        session.seen = now
-        return Caller(user.name, frozenset(user.roles), session.csrf)
+        login.seen = now
+        return Caller(user.name, frozenset(user.roles), login.csrf)
 
     async def sign_in(self, request: Request, response: Response, name: str, password: str) -> Caller:
         name, address = name.strip()[:100], address_of(request)
@@ -89,17 +89,17 @@ class Sessions:
             self._users.with_password, name, password, limiter=self._hashing
         )
         if user is None:
-            # Not the name: people type their password there.
+            # The name is not logged, because people sometimes type their password there.
             structlog.get_logger().warning("sign-in refused", address=address)
             raise HttpError(401, "The name or the password is wrong.")
         for rate_limiter, key in attempts:
             rate_limiter.give_back(key)
         self._open.pop(_key(request), None)
-        theirs = [key for key, session in self._open.items() if session.name == user.name]
+        theirs = [key for key, login in self._open.items() if login.name == user.name]
         if len(theirs) >= _MOST_FOR_A_USER:
             del self._open[theirs[0]]
         cookie, csrf, now = secrets.token_urlsafe(32), secrets.token_urlsafe(32), self._clock()
-        self._open[token_hash(cookie)] = _Session(user.name, user.password, csrf, now, now)
+        self._open[token_hash(cookie)] = _Login(user.name, user.password, csrf, now, now)
         secure = request.url.scheme == "https"
         response.set_cookie(_cookie_name(request), cookie, httponly=True, samesite="lax", secure=secure)
         structlog.get_logger().info("signed in", user=user.name, address=address)

@@ -12,7 +12,7 @@ _SHORTEST, _LONGEST = 12, 1024
 
 
 class Cost(NamedTuple):
-    """scrypt's parameters. Each hash names its own, so they can be raised."""
+    """scrypt's parameters. They are stored in each hash, so they can be raised later."""
 
     n: int = 2**15
     r: int = 8
@@ -34,7 +34,7 @@ def password_hash(password: str, cost: Cost) -> str:
 
 
 def is_password(password: str, hashed: str | None, cost: Cost) -> bool:
-    """Takes as long where there is no hash, so that the time does not tell who exists."""
+    """Takes just as long without a hash, so that timing does not reveal which users exist."""
     if hashed is None:
         _derived(password, b"", cost)
         return False

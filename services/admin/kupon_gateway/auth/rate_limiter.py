@@ -15,7 +15,7 @@ class RateLimiter:
         self._lock = threading.Lock()
 
     def take(self, key: Hashable) -> float:
-        """0 if there was one to take. Otherwise the seconds until there is."""
+        """Takes a token and returns 0, or returns the seconds until one is available."""
         with self._lock:
             now = self._clock()
             left, then = self._buckets.pop(key, (self._burst, now))

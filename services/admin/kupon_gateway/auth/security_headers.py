@@ -1,4 +1,4 @@
-"""What applies to every request, routed or not: the Host check, and the headers that bind a browser."""
+"""Middleware for every request: checks the Host header, and adds the security headers."""
 
 from collections import Counter
 from ipaddress import ip_address
@@ -43,7 +43,7 @@ class SecurityHeaders:
         await web(scope, receive, with_headers)
 
     def _is_ours(self, host: str) -> bool:
-        """A hostile page can point a name of its own at this machine, but it cannot own an address."""
+        """Guards against DNS rebinding. That attack needs a host name, so any IP address is accepted."""
         try:
             parts = urlsplit(f"//{host}")
             name, _ = parts.hostname or "", parts.port

@@ -9,7 +9,7 @@ CLOCK = "clock"
 INBOX = "inbox"
 _RESERVED = ("kupon", "automatic", CLOCK, INBOX)
 
-# With two alphabets, the table of look-alikes below can be whole.
+# Only two alphabets are allowed, so that the table of look-alikes below can be complete.
 _NAME = re.compile(r"[A-Za-zА-Яа-яЁё0-9][A-Za-zА-Яа-яЁё0-9._@-]{0,63}")
 _LOOKS_LIKE = str.maketrans("авгеёзикмнопрстухьбй0i1", "abree3ukmhonpctyxb6uoll", "._@-")
 

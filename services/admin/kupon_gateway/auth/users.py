@@ -37,7 +37,7 @@ class _Known(NamedTuple):
 
 
 class Users:
-    """Sees another process's change at the next question."""
+    """Reads the file again whenever it has changed, so that another process may edit it."""
 
     def __init__(self, path: Path, cost: Cost | None = None) -> None:
         self.path = path

@@ -7,7 +7,7 @@ from pathlib import Path
 from starlette.requests import Request
 from starlette.responses import Response
 
-from kupon_gateway.auth.guard import PUBLIC, allow, guarded_router
+from kupon_gateway.guard import PUBLIC, allow, guarded_router
 from kupon_gateway.problems import HttpError
 
 _FOLDER = Path(__file__).with_name("static")
@@ -25,7 +25,7 @@ def _files() -> dict[str, bytes]:
 
 @cache
 def address(name: str) -> str:
-    """It changes with the content, so that a browser may keep the file."""
+    """The file's URL. It changes with the content, so that a browser may cache the file."""
     return f"/static/{name}?v={hashlib.sha256(_files()[name]).hexdigest()[:10]}"
 
 

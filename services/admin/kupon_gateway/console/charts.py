@@ -13,7 +13,7 @@ _WIDTH, _HEIGHT = 96, 20
 
 
 class Published(NamedTuple):
-    """One close, as it stands and as it first came out."""
+    """The latest and the first revision of one close."""
 
     latest: IndexValue
     first: IndexValue
@@ -53,7 +53,7 @@ def sparkline(values: Sequence[Decimal]) -> str:
 
 
 def _seconds(day: dt.date, time: dt.time = dt.time.min) -> int:
-    """Moscow's wall time passed off as UTC, so that the reader's own zone never shifts it."""
+    """Encodes Moscow wall time as UTC, so that the browser's time zone does not shift it."""
     return int(dt.datetime.combine(day, time, dt.UTC).timestamp())
 
 

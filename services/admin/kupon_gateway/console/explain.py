@@ -1,12 +1,11 @@
 """Why a value is what it is, down to the deals behind one bond's price."""
 
-from starlette.requests import Request
 from starlette.responses import Response
 
 from kupon_app.audit.explain import explain
 from kupon_app.values.closes import values
-from kupon_gateway.auth.guard import allow, guarded_router
-from kupon_gateway.console.page_context import PageContext
+from kupon_gateway.console.page_context import Context, PageContext
+from kupon_gateway.guard import allow, guarded_router
 from kupon_gateway.problems import Problem
 
 _QUESTION = ("index", "date", "session", "time", "revision", "against", "as_of", "bond")
@@ -16,8 +15,7 @@ routes = guarded_router(include_in_schema=False)
 
 @routes.get("/explain")
 @allow(explain.roles)
-async def explain_page(request: Request) -> Response:
-    context = PageContext(request)
+async def explain_page(context: Context) -> Response:
     question = context.given(*_QUESTION)
     if "index" not in question or (await context.outline()).clock is None:
         return await context.show("explain/ask.html", told=None, problem=None)
@@ -35,6 +33,6 @@ async def explain_page(request: Request) -> Response:
 
 
 async def _last_day(context: PageContext, index: str) -> str:
-    """Of the index's last main close; with none, today's, so that the answer says why there is none."""
+    """The day of the index's last main close. With none it is today, so the page says why."""
     last = await context.ask(values, index=index, session="main", newest_first=True, limit=1)
     return str(last.rows[0].date if last.rows else context.gateway.now().date())

@@ -3,13 +3,12 @@
 import json
 from itertools import islice
 
-from starlette.requests import Request
 from starlette.responses import Response
 
 from kupon_app.ops.events import event, events
 from kupon_contracts.registry import MESSAGES
-from kupon_gateway.auth.guard import allow, guarded_router
-from kupon_gateway.console.page_context import PageContext
+from kupon_gateway.console.page_context import Context
+from kupon_gateway.guard import allow, guarded_router
 
 _ITEMS_SHOWN = 25
 _LINE = 110
@@ -19,8 +18,7 @@ routes = guarded_router(include_in_schema=False)
 
 @routes.get("/log")
 @allow(events.roles)
-async def log_page(request: Request) -> Response:
-    context = PageContext(request)
+async def log_page(context: Context) -> Response:
     where = context.given("stream", "subject", "since", "until", "moment")
     page = await context.ask(events, type=list(context.given("type").values()), **where, **context.paging())
     return await context.show("log.html", page=page, types=sorted(MESSAGES))
@@ -28,8 +26,7 @@ async def log_page(request: Request) -> Response:
 
 @routes.get("/log/{stream}/{seq}")
 @allow(event.roles)
-async def entry_page(request: Request, stream: str, seq: str) -> Response:
-    context = PageContext(request)
+async def entry_page(context: Context, stream: str, seq: str) -> Response:
     entry = await context.ask(event, stream=stream, seq=seq)
     turn = await context.ask(events, moment=entry.moment, limit=_ITEMS_SHOWN)
     return await context.show("entry.html", entry=entry, payload=_abridged(entry.payload), turn=turn)

@@ -1,11 +1,12 @@
-"""One request to the console: asking operations as the caller, and answering with a page."""
+"""The context of one console request: it runs operations as the caller, and renders the page."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 from urllib.parse import quote, urlencode
 
+from fastapi import Depends
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from pydantic import ValidationError
 from starlette.requests import Request
@@ -16,10 +17,10 @@ from kupon_app.operation import Answer, Operation, Paged
 from kupon_app.ops.outline import Outline, outline
 from kupon_app.registry import operations
 from kupon_audit.explain import wording
-from kupon_gateway.auth.guard import caller_of
 from kupon_gateway.console import assets, charts
-from kupon_gateway.console.formats import FILTERS
+from kupon_gateway.console.filters import FILTERS
 from kupon_gateway.gateway import gateway_of
+from kupon_gateway.guard import caller_of
 from kupon_gateway.live.time_source import WallTime
 from kupon_gateway.problems import Problem, problem_of
 
@@ -28,7 +29,7 @@ T = TypeVar("T")
 
 
 class Excerpt(NamedTuple, Generic[T]):
-    """Some rows out of many. A template takes it as it takes an operation's page."""
+    """One page of a list. To a template it looks like an operation's `Page`."""
 
     rows: Sequence[T]
     total: int
@@ -36,7 +37,7 @@ class Excerpt(NamedTuple, Generic[T]):
 
 
 def link(path: str, /, *steps: object, **query: object) -> str:
-    """The steps and the query may be users' text. An empty value is left out."""
+    """Builds a URL, escaping the steps and the query. Empty query values are left out."""
     return "/".join([path, *(quote(str(step), safe="") for step in steps)]) + _query(query)
 
 
@@ -77,7 +78,7 @@ class PageContext:
         return await self.gateway.perform(operation, request, caller_of(self.request))
 
     async def attempt(self, operation: Operation[Any, Answer], /, **fields: object) -> Answer | Problem:
-        """For a page that keeps its form in view when the answer is no."""
+        """Like `ask`, but returns a refusal as a Problem, so that the page can still show its form."""
         try:
             return await self.ask(operation, **fields)
         except (AppError, ValidationError) as error:
@@ -98,7 +99,7 @@ class PageContext:
         return Excerpt(rows[offset : offset + ROWS], len(rows), offset)
 
     def finds(self, *texts: str | None) -> bool:
-        """Whether the search box's text, if there is any, stands in one of these."""
+        """Whether one of these texts contains the search box's text."""
         sought = self.query.get("q", "").casefold()
         return any(sought in text.casefold() for text in texts if text)
 
@@ -107,12 +108,12 @@ class PageContext:
         fields = (await self.request.form()).items()
         return {k: v.strip() for k, v in fields if isinstance(v, str) and v.strip() and k != "csrf"}
 
-    async def show(self, template: str, status: int = 200, /, **context: object) -> Response:
-        page = partial(self.page, template, status, outline=await self.outline(), **context)
+    async def show(self, template: str, status: int = 200, /, **variables: object) -> Response:
+        page = partial(self.page, template, status, outline=await self.outline(), **variables)
         return await self.gateway.queries.run(page)
 
-    def page(self, template: str, status: int = 200, /, **context: object) -> Response:
-        """Asks nothing of the log, so it can still tell that the log is away."""
+    def page(self, template: str, status: int = 200, /, **variables: object) -> Response:
+        """Renders without reading the log, so it works while the log is unavailable."""
         shared = {
             "user": getattr(self.request.state, "caller", None),
             "outline": None,
@@ -124,7 +125,7 @@ class PageContext:
             "here": self._here,
             "operations": operations(),
         }
-        return HTMLResponse(_TEMPLATES.get_template(template).render(shared | context), status)
+        return HTMLResponse(_TEMPLATES.get_template(template).render(shared | variables), status)
 
     def go(self, address: str) -> Response:
         if self.by_htmx:
@@ -135,3 +136,11 @@ class PageContext:
         """This page's address with other parameters. Any change leads back to the first rows."""
         kept: dict[str, object] = {k: v for k, v in self.query.items() if k not in ("offset", "done")}
         return quote(self.request.scope["path"]) + _query(kept | changes)
+
+
+async def _context_of(request: Request) -> PageContext:
+    return PageContext(request)
+
+
+Context = Annotated[PageContext, Depends(_context_of)]
+"""A route that declares a parameter of this type is given its request's context."""

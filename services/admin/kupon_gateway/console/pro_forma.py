@@ -1,14 +1,13 @@
 """A pro-forma base. Screening a whole market takes seconds, so its tabs and filters share one answer."""
 
-from starlette.requests import Request
 from starlette.responses import Response
 
 from kupon_app.ops.events import moment
 from kupon_app.reviews.queries import pro_forma
 from kupon_app.reviews.views import Proposal
-from kupon_gateway.auth.guard import allow, guarded_router
-from kupon_gateway.console.page_context import PageContext
+from kupon_gateway.console.page_context import Context, PageContext
 from kupon_gateway.console.proposals import tab_of
+from kupon_gateway.guard import allow, guarded_router
 from kupon_gateway.problems import Problem
 
 _KEPT = 3
@@ -18,12 +17,11 @@ routes = guarded_router(include_in_schema=False)
 
 @routes.get("/pro-forma")
 @allow(pro_forma.roles)
-async def pro_forma_page(request: Request) -> Response:
-    """The page's own links carry `at`, the moment of the answer that they belong to."""
-    context = PageContext(request)
+async def pro_forma_page(context: Context) -> Response:
+    """The page's links carry `at`, the moment of the cached answer that they refer to."""
     if "family" not in context.query:
         return await context.show("pro_forma.html", proposal=None, problem=None)
-    kept: dict[tuple[str, ...], Proposal] = request.app.state.pro_formas
+    kept: dict[tuple[str, ...], Proposal] = context.request.app.state.pro_formas
     if (proposal := kept.get(_key(context))) is None:
         context.query["at"] = str((await context.ask(moment)).moment)
         answer = await context.attempt(pro_forma, **context.given("family", "date"))

@@ -9,7 +9,7 @@ from kupon_app.reviews.views import CandidateView, DraftView, Proposal, VerdictR
 from kupon_app.values.composition import Composition, composition
 from kupon_gateway.console.page_context import PageContext
 
-_Context = dict[str, object]
+_Variables = dict[str, object]
 _QUIET = ("pass", "skipped")
 
 
@@ -19,7 +19,7 @@ class _Move(NamedTuple):
     issuer_name: str | None
     joins: bool
     weight: Decimal | None
-    """A joiner's in the new base; a leaver's in the old."""
+    """The weight in the new base for a joiner, and in the old base for a leaver."""
     candidate: CandidateView | None
 
 
@@ -36,12 +36,12 @@ _SHOWN: dict[str, Callable[[CandidateView], bool]] = {
 }
 
 
-async def tab_of(context: PageContext, proposal: Proposal) -> _Context:
+async def tab_of(context: PageContext, proposal: Proposal) -> _Variables:
     tab = named("tab", context.query.get("tab", "changes"), _TABS)
     return {"proposal": proposal, "tab": tab, "failures": failures} | await _TABS[tab](context, proposal)
 
 
-async def _changes(context: PageContext, proposal: Proposal) -> _Context:
+async def _changes(context: PageContext, proposal: Proposal) -> _Variables:
     candidates, moves = {candidate.bond: candidate for candidate in proposal.candidates}, list[_Move]()
     for draft in proposal.drafts:
         held = Composition()
@@ -63,12 +63,10 @@ def _moves(draft: DraftView, held: Composition, candidates: dict[str, CandidateV
             yield _Move(draft.base, line.bond, line.issuer_name, True, line.weight, candidates.get(line.bond))
 
 
-async def _verdicts(context: PageContext, proposal: Proposal) -> _Context:
+async def _verdicts(context: PageContext, proposal: Proposal) -> _Variables:
     """A screen narrows the list to the bonds that did not simply pass it."""
-    shown, screen = (
-        _SHOWN[named("filter", context.query.get("show", "all"), _SHOWN)],
-        context.query.get("screen"),
-    )
+    shown = _SHOWN[named("filter", context.query.get("show", "all"), _SHOWN)]
+    screen = context.query.get("screen")
     found = [
         bond
         for bond in proposal.candidates
@@ -88,7 +86,7 @@ async def _verdicts(context: PageContext, proposal: Proposal) -> _Context:
     return {"page": context.excerpt(sorted(found, key=order)), "barred": barred, "moving": moving}
 
 
-async def _bases(context: PageContext, proposal: Proposal) -> _Context:
+async def _bases(context: PageContext, proposal: Proposal) -> _Variables:
     lines = [
         (draft, line)
         for draft in proposal.drafts
@@ -99,7 +97,7 @@ async def _bases(context: PageContext, proposal: Proposal) -> _Context:
     return {"page": context.excerpt(lines)}
 
 
-_TABS: dict[str, Callable[[PageContext, Proposal], Awaitable[_Context]]] = {
+_TABS: dict[str, Callable[[PageContext, Proposal], Awaitable[_Variables]]] = {
     "changes": _changes,
     "verdicts": _verdicts,
     "bases": _bases,

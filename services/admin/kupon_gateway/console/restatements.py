@@ -1,6 +1,5 @@
-"""Corrections, and the restatements that take them in."""
+"""Corrections, and the restatements that apply them."""
 
-from starlette.requests import Request
 from starlette.responses import Response
 
 from kupon_app.errors import RefusedError
@@ -8,8 +7,8 @@ from kupon_app.ops.status import status
 from kupon_app.restatements.corrections import correction, corrections
 from kupon_app.restatements.decisions import approve_restatement, decline_restatement, propose_restatement
 from kupon_app.restatements.queries import restatement, restatements
-from kupon_gateway.auth.guard import allow, caller_of, guarded_router
-from kupon_gateway.console.page_context import PageContext, link
+from kupon_gateway.console.page_context import Context, link
+from kupon_gateway.guard import allow, caller_of, guarded_router
 
 _CORRECTIONS_SHOWN = 20
 
@@ -18,8 +17,7 @@ routes = guarded_router(include_in_schema=False)
 
 @routes.get("/corrections")
 @allow(corrections.roles)
-async def corrections_page(request: Request) -> Response:
-    context = PageContext(request)
+async def corrections_page(context: Context) -> Response:
     page = await context.ask(corrections, **context.given("state"), **context.paging(_CORRECTIONS_SHOWN))
     return await context.show(
         "corrections.html", page=page, size=_CORRECTIONS_SHOWN, status=await context.ask(status)
@@ -28,8 +26,7 @@ async def corrections_page(request: Request) -> Response:
 
 @routes.get("/corrections/{moment}")
 @allow(correction.roles)
-async def correction_page(request: Request, moment: str) -> Response:
-    context = PageContext(request)
+async def correction_page(context: Context, moment: str) -> Response:
     view = await context.ask(correction, correction=moment)
     rows = [row for row in view.rows if context.finds(row.subject, row.before, row.after)]
     return await context.show(
@@ -39,16 +36,14 @@ async def correction_page(request: Request, moment: str) -> Response:
 
 @routes.get("/restatements")
 @allow(restatements.roles)
-async def restatements_page(request: Request) -> Response:
-    context = PageContext(request)
+async def restatements_page(context: Context) -> Response:
     page = await context.ask(restatements, **context.paging())
     return await context.show("restatements.html", page=page, status=await context.ask(status))
 
 
 @routes.get("/restatements/{name}")
 @allow(restatement.roles)
-async def restatement_page(request: Request, name: str) -> Response:
-    context = PageContext(request)
+async def restatement_page(context: Context, name: str) -> Response:
     view = await context.ask(restatement, restatement=name)
     changes = [
         change
@@ -56,7 +51,7 @@ async def restatement_page(request: Request, name: str) -> Response:
         if context.query.get("index", change.index) == change.index
         and (change.material or "material" not in context.query)
     ]
-    is_author = caller_of(request).name.casefold() == view.proposer.casefold()
+    is_author = caller_of(context.request).name.casefold() == view.proposer.casefold()
     return await context.show(
         "restatement.html", view=view, page=context.excerpt(changes), is_author=is_author
     )
@@ -64,8 +59,7 @@ async def restatement_page(request: Request, name: str) -> Response:
 
 @routes.post("/restatements")
 @allow(propose_restatement.roles)
-async def propose(request: Request) -> Response:
-    context = PageContext(request)
+async def propose(context: Context) -> Response:
     outcome = await context.ask(propose_restatement, **await context.form())
     if outcome.restatement is None:
         raise RefusedError(outcome.message)
@@ -74,8 +68,7 @@ async def propose(request: Request) -> Response:
 
 @routes.post("/restatements/{name}/approval")
 @allow(approve_restatement.roles)
-async def approve(request: Request, name: str) -> Response:
-    context = PageContext(request)
+async def approve(context: Context, name: str) -> Response:
     basis = (await context.form()).get("basis", "")
     outcome = await context.ask(approve_restatement, restatement=name, basis=basis)
     return context.go(link("/restatements", name, done="published" if outcome.ok else "refreshed"))
@@ -83,7 +76,6 @@ async def approve(request: Request, name: str) -> Response:
 
 @routes.post("/restatements/{name}/refusal")
 @allow(decline_restatement.roles)
-async def decline(request: Request, name: str) -> Response:
-    context = PageContext(request)
+async def decline(context: Context, name: str) -> Response:
     await context.ask(decline_restatement, restatement=name, reason=(await context.form()).get("reason", ""))
     return context.go(link("/restatements", name, done="declined"))

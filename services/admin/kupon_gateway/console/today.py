@@ -4,7 +4,6 @@ import asyncio
 import datetime as dt
 from collections import defaultdict
 
-from starlette.requests import Request
 from starlette.responses import Response
 
 from kupon_app.operation import OPERATORS, READERS
@@ -12,8 +11,8 @@ from kupon_app.ops.alerts import alerts
 from kupon_app.ops.status import status
 from kupon_app.reviews.decisions import release
 from kupon_app.values.closes import values
-from kupon_gateway.auth.guard import allow, caller_of, guarded_router
-from kupon_gateway.console.page_context import PageContext, link
+from kupon_gateway.console.page_context import Context, link
+from kupon_gateway.guard import allow, caller_of, guarded_router
 
 _TREND = dt.timedelta(30)
 _ALERTS_SHOWN = 5
@@ -23,10 +22,9 @@ routes = guarded_router(include_in_schema=False)
 
 @routes.get("/")
 @allow(READERS)
-async def today(request: Request) -> Response:
-    context = PageContext(request)
+async def today(context: Context) -> Response:
     clock = (await context.outline()).clock or context.gateway.now()
-    standing, lately, raised, feed = await asyncio.gather(
+    overview, lately, raised, feed = await asyncio.gather(
         context.ask(status),
         context.ask(values, since=clock.date() - _TREND, session="main"),
         context.ask(alerts, limit=_ALERTS_SHOWN),
@@ -35,27 +33,25 @@ async def today(request: Request) -> Response:
     trends = defaultdict(list)
     for row in lately.rows:
         trends[row.index].append(row.value)
-    return await context.show("today.html", status=standing, trends=trends, alerts=raised, feed=feed)
+    return await context.show("today.html", status=overview, trends=trends, alerts=raised, feed=feed)
 
 
 @routes.get("/clock")
 @allow(READERS)
-async def clock(request: Request) -> Response:
-    return PageContext(request).page("clock.html")
+async def clock(context: Context) -> Response:
+    return context.page("clock.html")
 
 
 @routes.get("/alerts")
 @allow(alerts.roles)
-async def all_alerts(request: Request) -> Response:
-    context = PageContext(request)
+async def all_alerts(context: Context) -> Response:
     page = await context.ask(alerts, **context.given("family", "since", "until"), **context.paging())
     return await context.show("alerts.html", page=page)
 
 
 @routes.post("/releases")
 @allow(release.roles)
-async def release_close(request: Request) -> Response:
-    context = PageContext(request)
+async def release_close(context: Context) -> Response:
     form = await context.form()
     prices = {key.removeprefix("price:"): form.pop(key) for key in list(form) if key.startswith("price:")}
     await context.ask(release, **form | {"prices": prices})
@@ -64,7 +60,6 @@ async def release_close(request: Request) -> Response:
 
 @routes.post("/catch-up")
 @allow(OPERATORS)
-async def catch_up(request: Request) -> Response:
-    context = PageContext(request)
-    await context.gateway.catch_up(caller_of(request))
+async def catch_up(context: Context) -> Response:
+    await context.gateway.catch_up(caller_of(context.request))
     return context.go(link("/", done="caught-up"))

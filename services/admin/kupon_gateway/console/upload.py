@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import Any, TypeVar
 
-from starlette.requests import Request
 from starlette.responses import Response
 
 from kupon_app.ingest.check import check
 from kupon_app.ingest.load import load
 from kupon_app.operation import Operation, Reply
-from kupon_gateway.auth.guard import allow, guarded_router
-from kupon_gateway.console.page_context import PageContext
+from kupon_gateway.console.page_context import Context, PageContext
+from kupon_gateway.guard import allow, guarded_router
 from kupon_gateway.uploads import received
 
 _Reply = TypeVar("_Reply", bound=Reply)
@@ -20,28 +19,26 @@ routes = guarded_router(include_in_schema=False)
 
 @routes.get("/upload")
 @allow(check.roles)
-async def upload_page(request: Request) -> Response:
-    return await PageContext(request).show("upload/form.html")
+async def upload_page(context: Context) -> Response:
+    return await context.show("upload/form.html")
 
 
 @routes.post("/upload/check")
 @allow(check.roles, upload=True)
-async def check_files(request: Request) -> Response:
-    context = PageContext(request)
+async def check_files(context: Context) -> Response:
     checked, folder = await _with_files(context, check)
     return await context.show("upload/checked.html", checked=checked, folder=f"{folder}/")
 
 
 @routes.post("/upload/record")
 @allow(load.roles, upload=True)
-async def record_files(request: Request) -> Response:
-    context = PageContext(request)
+async def record_files(context: Context) -> Response:
     loaded, _ = await _with_files(context, load)
     return await context.show("upload/recorded.html", loaded=loaded)
 
 
 async def _with_files(context: PageContext, operation: Operation[Any, _Reply]) -> tuple[_Reply, Path]:
-    """Also returns the folder in which the files lay, which means nothing to the reader."""
+    """Also returns the temporary folder of the uploads, so that the page can hide it."""
     async with received(context.request) as (files, _):
         form = await context.form()
         fields = {key: value for key, value in form.items() if key in operation.request.model_fields}

@@ -1,4 +1,4 @@
-"""Keeps the log's clock at the time source's, and decides when it may cross sessions that nobody watched."""
+"""Advances the log's clock with the time source, and decides when sessions missed in downtime may close."""
 
 import datetime as dt
 import time
@@ -9,7 +9,7 @@ from kupon_contracts.core import COMMANDS
 from kupon_contracts.events import TapeRecorded
 from kupon_gateway.auth.user_names import CLOCK
 from kupon_gateway.live.ingress import LiveIngress, View
-from kupon_gateway.live.ticks import Sitting, Timetable
+from kupon_gateway.live.ticks import DatedSession, Timetable
 from kupon_gateway.live.time_source import TimeSource
 from kupon_gateway.settings import GatewaySettings
 from kupon_log.store import Store
@@ -23,14 +23,14 @@ _SETTLING_SECONDS = 2
 _TICK = dt.timedelta(microseconds=1)
 
 
-class Standing(NamedTuple):
+class ClockStatus(NamedTuple):
     mode: Mode
     note: str
     missed: int = 0
 
 
 class Clock:
-    """One thread at a time. The caller drains the inbox after reading the time, and before each step."""
+    """Not thread-safe. The caller drains the inbox after reading the time, and before each step."""
 
     def __init__(
         self, store: Store, ingress: LiveIngress, time_source: TimeSource, settings: GatewaySettings
@@ -40,35 +40,35 @@ class Clock:
         self._first_day: dt.date | None = None
         self._empty_at = 0
         self._in_step: dt.datetime | None = None
-        self._deaf_until = dt.datetime.min
-        self._judged: tuple[tuple[int, int], Sitting | None] | None = None
+        self._ignore_silence_until = dt.datetime.min
+        self._last_search: tuple[tuple[int, int], DatedSession | None] | None = None
         self.next_due: dt.datetime | None = None
         self.delay_seconds = 0.0
-        """From the last instant to its command being durable."""
+        """The time from the last publication instant until its command was durable."""
 
-    def step(self, now: dt.datetime) -> Standing:
+    def step(self, now: dt.datetime) -> ClockStatus:
         self.next_due = None
         try:
             return self._step(self._ingress.view(), now)
         except TimeoutError:
-            return Standing("catching_up", "The clock waits for the services to work through the log.")
+            return ClockStatus("catching_up", "The clock waits for the services to work through the log.")
 
-    def _step(self, view: View, now: dt.datetime) -> Standing:
+    def _step(self, view: View, now: dt.datetime) -> ClockStatus:
         if (timetable := self._timetable(view)) is None:
-            return Standing("idle", "The clock starts with the first deal or quote.")
+            return ClockStatus("idle", "The clock starts with the first deal or quote.")
         clock = _clock(view, timetable)
         if clock > now:
             self._in_step = now
-            return Standing("ahead", f"The log's clock stands at {clock:%Y-%m-%d %H:%M:%S}, and waits.")
+            return ClockStatus("ahead", f"The log's clock stands at {clock:%Y-%m-%d %H:%M:%S}, and waits.")
         now = self._graced(timetable, clock, now)
         missed, watched = timetable.closing(clock, now), self._is_watching(now)
         if missed and not watched and (reason := self._reason_to_wait(view, missed)):
             return reason
         self._advance(CLOCK, timetable, clock, now, watched)
-        return Standing("live", "The clock is in step.")
+        return ClockStatus("live", "The clock is in step.")
 
     def catch_up(self, actor: str, now: dt.datetime) -> None:
-        """A person's word that the missed sessions, if there are any, may close as they are."""
+        """Closes any missed sessions with the data that there is, on a person's request."""
         view = self._ingress.view()
         self._store.wait(view.moment)
         timetable = self._timetable(view)
@@ -79,30 +79,30 @@ class Clock:
         self, actor: str, timetable: Timetable, clock: dt.datetime, now: dt.datetime, watched: bool
     ) -> None:
         if not watched and now - clock >= SILENCE:
-            # Market data dates a row's arrival by its own clock, so to it a backlog looks like silence.
-            self._deaf_until = now + SILENCE
-        for sitting in timetable.closing(clock, now):
-            self._ingress.advance(actor, sitting.closes, live=watched)
+            # Market data times arrivals by the log's clock, so it would take a backlog for a silent feed.
+            self._ignore_silence_until = now + SILENCE
+        for dated in timetable.closing(clock, now):
+            self._ingress.advance(actor, dated.closes, live=watched)
         instant = timetable.last_instant(now)
         if instant and instant > clock:
-            self._ingress.advance(actor, instant, live=watched and now >= self._deaf_until)
+            self._ingress.advance(actor, instant, live=watched and now >= self._ignore_silence_until)
             if watched:
                 self.delay_seconds = (self._time.now() - instant).total_seconds() / self._time.speed
         self._in_step, self.next_due = now, timetable.next_due(now)
 
     def _is_watching(self, now: dt.datetime) -> bool:
-        """Not after downtime, a long fault, a suspended machine or a jump of its clock."""
+        """False after downtime, a long fault, a suspended machine or a jump of the system clock."""
         limit = self._grace.total_seconds() + _WATCHED_SECONDS * self._time.speed
         return self._in_step is not None and (now - self._in_step).total_seconds() <= limit
 
     def _graced(self, timetable: Timetable, clock: dt.datetime, now: dt.datetime) -> dt.datetime:
-        """Time stands just short of a close while its last deals may be on their way."""
+        """Holds the time just before a close during the grace period, while its last deals may arrive."""
         recent = timetable.closing(max(clock, now - self._grace), now)
         return recent[0].closes - _TICK if recent else now
 
-    def _reason_to_wait(self, view: View, missed: list[Sitting]) -> Standing | None:
+    def _reason_to_wait(self, view: View, missed: list[DatedSession]) -> ClockStatus | None:
         if self._in_step is not None:
-            self._in_step, self._ingress.backlog_heard = None, time.monotonic()
+            self._in_step, self._ingress.backlog_arrived = None, time.monotonic()
         count = f"{len(missed):,} sessions" if len(missed) > 1 else "1 session"
         if empty := self._first_without_data(view, missed):
             note = (
@@ -110,21 +110,24 @@ class Clock:
                 f"of {empty.day} has no market data. Load what is missing with `kupon run`, or close "
                 "them at the last known prices: in the console, or with `kupon up --catch-up`."
             )
-            return Standing("held", note, len(missed))
-        if time.monotonic() - self._ingress.backlog_heard < self._settings.backlog_seconds:
+            return ClockStatus("held", note, len(missed))
+        if time.monotonic() - self._ingress.backlog_arrived < self._settings.backlog_seconds:
             note = f"{count} ended while the clock was not running. It goes on once the backlog has come in."
-            return Standing("catching_up", note, len(missed))
+            return ClockStatus("catching_up", note, len(missed))
         return None
 
-    def _first_without_data(self, view: View, missed: list[Sitting]) -> Sitting | None:
-        if self._judged is None or self._judged[0] != (view.moment, len(missed)):
+    def _first_without_data(self, view: View, missed: list[DatedSession]) -> DatedSession | None:
+        if self._last_search is None or self._last_search[0] != (view.moment, len(missed)):
             self._store.wait(view.moment, timeout=_SETTLING_SECONDS)
             daytime = (s for s in missed if s.session in ("main", "weekend"))
-            self._judged = (view.moment, len(missed)), next((s for s in daytime if not self._traded(s)), None)
-        return self._judged[1]
+            self._last_search = (
+                (view.moment, len(missed)),
+                next((s for s in daytime if not self._traded(s)), None),
+            )
+        return self._last_search[1]
 
-    def _traded(self, sitting: Sitting) -> bool:
-        for row in self._store.cache.find(TapeRecorded, day=sitting.day, newest_first=True):
+    def _traded(self, dated: DatedSession) -> bool:
+        for row in self._store.cache.find(TapeRecorded, day=dated.day, newest_first=True):
             command = self._store.log.entry(COMMANDS, row.moment).message
             if not isinstance(command, RecordDeals | RecordPrices) or command.batch.session != "morning":
                 return True

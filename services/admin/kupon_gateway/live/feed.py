@@ -1,4 +1,4 @@
-"""Deals and quotes on their way in, from the inbox or from a caller."""
+"""Records the live feed's deals and quotes, from the inbox or from an HTTP request."""
 
 import threading
 from collections.abc import Sequence
@@ -7,8 +7,9 @@ from typing import NamedTuple
 from kupon_gateway.auth.user_names import INBOX
 from kupon_gateway.live.inbox import Inbox, InboxBatch
 from kupon_gateway.live.ingress import LiveIngress
-from kupon_gateway.live.rows import Kind, Refused, sort
+from kupon_gateway.live.rows import Refused, split
 from kupon_gateway.live.time_source import TimeSource
+from kupon_intake.tape.live_rows import LiveKind
 from kupon_log.errors import KeyReusedError
 from kupon_market.facade import rows_of
 
@@ -24,9 +25,9 @@ class Feed:
         self._ingress, self._inbox, self._time = ingress, inbox, time_source
         self._draining = threading.Lock()
 
-    def take(self, actor: str, kind: Kind, rows: Sequence[object], key: str | None) -> Taken:
-        """Returns once the sound rows are durable."""
-        batches, refused = sort(kind, rows, self._ingress.view().refdata.bonds, self._time.now().date())
+    def take(self, actor: str, kind: LiveKind, rows: Sequence[object], key: str | None) -> Taken:
+        """Returns once the valid rows are durable."""
+        batches, refused = split(kind, rows, self._ingress.view().refdata.bonds, self._time.now().date())
         key = key and f"feed/{key}"
         self._ingress.report(actor, refused, key)
         return Taken(self._ingress.record(actor, batches, key), sum(map(rows_of, batches)), refused)
@@ -43,14 +44,14 @@ class Feed:
 
     def _record(self, batch: InboxBatch) -> list[Refused]:
         bonds, today = self._ingress.view().refdata.bonds, self._time.now().date()
-        parts = [sort(kind, rows, bonds, today) for kind, rows in batch.rows.items() if rows]
-        refused = [*batch.unreadable, *(one for part in parts for one in part.refused)]
-        # Refusals first: after a crash between the two, no row is missing without a word.
+        parts = [split(kind, rows, bonds, today) for kind, rows in batch.rows.items() if rows]
+        refused = [*batch.unreadable, *(one for _, some in parts for one in some)]
+        # Refusals are recorded first, so that a crash between the two writes loses no row silently.
         self._ingress.report(INBOX, refused, batch.claim)
-        batches = [batch for part in parts for batch in part.batches]
+        batches = [one for some, _ in parts for one in some]
         try:
             self._ingress.record(INBOX, batches, batch.claim)
         except KeyReusedError:
-            # It was recorded, but read differently then: a bond was unknown, or a day was not over.
-            self._ingress.record_the_news(INBOX, batches)
+            # The batch was recorded before with other content: a bond was unknown, or a day was not over.
+            self._ingress.record_missing(INBOX, batches)
         return refused

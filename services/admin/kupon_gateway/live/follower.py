@@ -1,4 +1,4 @@
-"""The little of the log that live mode needs, read straight from Redis: the book and the clock."""
+"""Follows the reference data and the clock straight from Redis. Live mode needs no more of the log."""
 
 from kupon_contracts.commands import AdvanceClock, RecordDeals, RecordFacts, RecordPrices, RecordQuotes
 from kupon_contracts.core import COMMANDS
@@ -11,7 +11,7 @@ from kupon_reference.facade import CORE as REFERENCE
 
 
 class Follower:
-    """Its clock is that of the last command, whether or not the services have come so far."""
+    """Its clock is that of the last command, whether or not the services have processed it."""
 
     def __init__(self, store: Store) -> None:
         self._log = log = store.log
@@ -38,7 +38,7 @@ class Follower:
         return command.batch if isinstance(command, RecordDeals | RecordQuotes | RecordPrices) else None
 
     def recorded(self, commands: list[Message]) -> None:
-        """Spares reading back what we have just added after `moment`."""
+        """Applies commands that we have just appended after `moment`, to save reading them back."""
         for command in commands:
             self._apply(command)
         self.moment += len(commands)

@@ -1,8 +1,8 @@
 """The inbox: a Redis stream that feeds add to, and that is emptied into the log exactly once.
 
-A stretch of messages is first claimed, in Redis, under a random token. Whoever finds a claim (the same
-gateway after a crash, or a second one) records that very stretch with the token as its idempotency key.
-Only then is the stretch trimmed.
+A range of messages is first claimed, in Redis, under a random token. Whoever finds a claim (the same
+gateway after a crash, or a second one) records that same range with the token as its idempotency key.
+Only then is the range trimmed.
 """
 
 import uuid
@@ -10,15 +10,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from kupon_gateway.live.rows import KINDS, Kind, Refused, parsed
+from kupon_gateway.live.rows import Refused, parsed
+from kupon_intake.tape.live_rows import LAYOUTS, LiveKind
 from kupon_log.connection import Connection
 
 MESSAGE_BYTES = 8 * 2**20
-_STRETCH_BYTES = 2 * 2**20
+_BATCH_BYTES = 2 * 2**20
 _REFUSED_KEPT = 10_000
 _REFUSED_CHARACTERS = 2000
 
-# Both may run in a full Redis: trimming the inbox is one way out of it.
+# Both scripts may run when Redis is out of memory, because trimming the inbox frees some.
 _CLAIM = """#!lua flags=allow-oom
 local claim = redis.call('GET', KEYS[2])
 if claim then return claim end
@@ -45,7 +46,7 @@ _Message = tuple[bytes, dict[bytes, bytes]]
 class InboxBatch:
     claim: str
     """The last message's ID, and the token."""
-    rows: dict[Kind, list[object]] = field(default_factory=lambda: {kind: [] for kind in KINDS})
+    rows: dict[LiveKind, list[object]] = field(default_factory=lambda: {kind: [] for kind in LAYOUTS})
     unreadable: list[Refused] = field(default_factory=list)
 
     @property
@@ -67,7 +68,7 @@ class Inbox:
         return _position(found[0][0]) if found else None
 
     def take(self, through: Position) -> InboxBatch | None:
-        """The oldest messages. None once there are none up to that one."""
+        """Claims the oldest messages up to `through`. Returns None when none are left."""
         while messages := self._oldest("-".join(map(str, through))):
             ours = f"{messages[-1][0].decode()} {uuid.uuid4().hex}"
             if claim := self._run(_CLAIM, messages[0][0], ours):
@@ -94,7 +95,7 @@ class Inbox:
                 break
             size += sum(sum(map(len, fields.values())) for _, fields in page) + 50 * len(page)
             start = b"(" + page[-1][0]
-            count = min(16 * count, 4096, (_STRETCH_BYTES - size) * len(messages) // size)
+            count = min(16 * count, 4096, (_BATCH_BYTES - size) * len(messages) // size)
         return messages
 
     def _run(self, script: str, *arguments: object) -> Any:
@@ -115,7 +116,7 @@ def _unpack(fields: dict[bytes, bytes], batch: InboxBatch) -> None:
             raise ValueError("a message is one deal or quote, or has only the fields `deals` and `quotes`")
         if sum(map(len, fields.values())) > MESSAGE_BYTES:
             raise ValueError(f"a message takes at most {MESSAGE_BYTES:,} bytes")
-        lists = {kind: parsed(fields.get(kind.encode(), b"[]")) for kind in KINDS}
+        lists = {kind: parsed(fields.get(kind.encode(), b"[]")) for kind in LAYOUTS}
     except ValueError as error:
         reason = "it is not text in UTF-8" if isinstance(error, UnicodeError) else str(error)
         text = b" ".join(word[:_REFUSED_CHARACTERS] for pair in fields.items() for word in pair)

@@ -36,9 +36,9 @@ class LiveIngress:
         self._lock = threading.RLock()
         self.refusals = Refusals()
         self.rows: Counter[str] = Counter()
-        """Taken, by source."""
-        self.backlog_heard = time.monotonic()
-        """When rows last came for a session whose time is up and which the log has yet to close."""
+        """The number of rows recorded, by source."""
+        self.backlog_arrived = time.monotonic()
+        """When rows last arrived for a session that has ended but is not yet closed in the log."""
 
     def view(self) -> View:
         with self._lock:
@@ -60,10 +60,10 @@ class LiveIngress:
             for batch in batches:
                 self._notice(batch)
         # Market data no longer has those days' tape, and would take a repeat for a correction.
-        return self.record_the_news(actor, over) if over else moment
+        return self.record_missing(actor, over) if over else moment
 
-    def record_the_news(self, actor: str, batches: Sequence[Batch]) -> int:
-        """Slower: it reads each day's tape."""
+    def record_missing(self, actor: str, batches: Sequence[Batch]) -> int:
+        """Records only the rows that the log lacks. Slower than `record`: it reads each day's tape."""
         ingress = TapeIngress(self._app.acting(actor))
         return ingress.record(batches) or ingress.seen
 
@@ -75,12 +75,12 @@ class LiveIngress:
             if self._submit(lambda _: reports, actor, key and f"refusals/{key}")[1] or not reports:
                 self.refusals.count(actor, refused, len(reports))
 
-    def report_the_rest(self, *, all_of_them: bool = False) -> None:
+    def report_summaries(self, *, all_of_them: bool = False) -> None:
         if summaries := self.refusals.summaries(all_of_them=all_of_them):
             self._submit(lambda _: summaries, PLATFORM)
 
     def advance(self, actor: str, to: dt.datetime, *, live: bool) -> None:
-        """Unless the clock is there already: a second gateway keeps the same time."""
+        """Does nothing if the clock is already there, since a second gateway may have moved it."""
 
         def needed(follower: Follower) -> list[Command]:
             return [AdvanceClock(to=to, live=live)] if (follower.clock or dt.datetime.min) < to else []
@@ -97,7 +97,7 @@ class LiveIngress:
                 if not (commands := decide(follower)):
                     return follower.moment, False
                 if follower.moment == 0:
-                    self._app.begin()  # No sooner: an empty log may be waiting for a backup.
+                    self._app.begin()  # Not earlier, since a backup may yet be restored into an empty log.
                     continue
                 with suppress(MovedOnError):
                     moment = self._app.store.submit(commands, actor, key=key, expect=follower.moment)
@@ -119,7 +119,7 @@ class LiveIngress:
             batch.date, session_for(self._follower.refdata.calendar.kind(batch.date), label) or label
         )
         if (self._follower.clock or dt.datetime.min) < closes <= self._time.now():
-            self.backlog_heard = time.monotonic()
+            self.backlog_arrived = time.monotonic()
 
 
 def _day_is_over(follower: Follower, day: dt.date) -> bool:

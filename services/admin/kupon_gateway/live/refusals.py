@@ -1,4 +1,4 @@
-"""Which refusals enter the log. A broken feed gets a few a minute, and a count of the rest."""
+"""Limits the refusals that enter the log: a few a minute for each source, and a count of the rest."""
 
 import threading
 import time
@@ -17,16 +17,16 @@ _EXCERPT = 300
 class Refusals:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
-        """Rows, by source."""
-        self._allowance = RateLimiter(_A_MINUTE / 60, _AT_ONCE)
-        self._untold: dict[str, tuple[float, int, Refused]] = {}
+        """The number of rows refused, by source."""
+        self._rate_limiter = RateLimiter(_A_MINUTE / 60, _AT_ONCE)
+        self._unreported: dict[str, tuple[float, int, Refused]] = {}
         self._lock = threading.Lock()
 
     def reports(self, source: str, refused: Sequence[Refused]) -> list[ReportRefusal]:
-        """For as many of the first as the source has room for."""
+        """Reports the first refusals, as many as the source's rate limit allows."""
         reports = []
         for one in refused:
-            if self._allowance.take(source):
+            if self._rate_limiter.take(source):
                 break
             reports.append(_report(source, one.reason, one))
         return reports
@@ -35,16 +35,18 @@ class Refusals:
         with self._lock:
             self.counts[source] += sum(one.rows for one in refused)
             if rest := refused[reported:]:
-                since, rows, _ = self._untold.get(source, (time.monotonic(), 0, None))
-                self._untold[source] = since, rows + sum(one.rows for one in rest), rest[-1]
+                since, rows, _ = self._unreported.get(source, (time.monotonic(), 0, None))
+                self._unreported[source] = since, rows + sum(one.rows for one in rest), rest[-1]
 
     def summaries(self, *, all_of_them: bool = False) -> list[ReportRefusal]:
-        """Each is given once."""
+        """Returns the counts of unreported refusals that are due, and forgets them."""
         with self._lock:
             ripe = time.monotonic() - (0 if all_of_them else _SECONDS_TO_A_COUNT)
-            due = {source: untold for source, untold in self._untold.items() if untold[0] <= ripe}
+            due = {
+                source: unreported for source, unreported in self._unreported.items() if unreported[0] <= ripe
+            }
             for source in due:
-                del self._untold[source]
+                del self._unreported[source]
         return [
             _report(source, f"{rows:,} more were refused. The last: {last.reason}", last)
             for source, (_, rows, last) in due.items()

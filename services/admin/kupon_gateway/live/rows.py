@@ -1,16 +1,13 @@
-"""A feed's rows: from JSON to columnar batches, with each bad row refused on its own."""
+"""A feed's rows: from JSON to columnar batches, where a bad row does not stop the others."""
 
 import datetime as dt
 import json
 from collections.abc import Container, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from kupon_contracts.tape import Deals, Quotes
-from kupon_intake.feed import read_deals, read_quotes
+from kupon_intake.tape.live_rows import LiveKind, read_rows
 from kupon_market.facade import rows_of
-
-Kind = Literal["deals", "quotes"]
-KINDS: tuple[Kind, ...] = ("deals", "quotes")
 
 
 class Refused(NamedTuple):
@@ -20,11 +17,6 @@ class Refused(NamedTuple):
     row: int | None = None
     """Its position among the rows given, from 0."""
     rows: int = 1
-
-
-class Sorted(NamedTuple):
-    batches: list[Deals | Quotes]
-    refused: list[Refused]
 
 
 def parsed(data: bytes) -> list[object]:
@@ -43,14 +35,17 @@ def parsed(data: bytes) -> list[object]:
     return found if isinstance(found, list) else [found]
 
 
-def sort(kind: Kind, rows: Sequence[object], bonds: Container[str], today: dt.date) -> Sorted:
-    feed = (read_deals if kind == "deals" else read_quotes)(rows, bonds)
-    refused = [Refused(cause, _as_json(rows[at]), at) for at, cause in feed.refusals]
-    for batch in feed.batches:
+def split(
+    kind: LiveKind, rows: Sequence[object], bonds: Container[str], today: dt.date
+) -> tuple[list[Deals | Quotes], list[Refused]]:
+    """Splits rows into the batches to record and the refusals."""
+    read = read_rows(kind, rows, bonds)
+    refused = [Refused(cause, _as_json(rows[at]), at) for at, cause in read.refusals]
+    for batch in read.batches:
         if batch.date > today:
             reason = f"time: {batch.date} has not begun"
             refused.append(Refused(reason, batch.model_dump_json(), rows=rows_of(batch)))
-    return Sorted([batch for batch in feed.batches if batch.date <= today], refused)
+    return [batch for batch in read.batches if batch.date <= today], refused
 
 
 def _as_json(row: object) -> str:

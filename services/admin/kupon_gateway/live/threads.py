@@ -11,7 +11,7 @@ from kupon_app.app import App
 from kupon_app.errors import RefusedError
 from kupon_app.operation import Reply
 from kupon_contracts.sessions import Session
-from kupon_gateway.live.clock import Clock, Mode, Standing
+from kupon_gateway.live.clock import Clock, ClockStatus, Mode
 from kupon_gateway.live.feed import Feed
 from kupon_gateway.live.inbox import Inbox
 from kupon_gateway.live.ingress import LiveIngress
@@ -24,7 +24,7 @@ from kupon_log.presence import reason_of
 _GROUP_SECONDS = 0.2
 """How long messages gather in the inbox: the longer, the fewer and larger the commands."""
 _RETRY_SECONDS = 1
-_OFF = Standing("off", "This gateway does not move the clock.")
+_OFF = ClockStatus("off", "This gateway does not move the clock.")
 
 
 class LiveState(Reply):
@@ -49,15 +49,15 @@ class Live:
         self.inbox = Inbox(app.store.log.redis)
         self.feed = Feed(self.ingress, self.inbox, time_source)
         self.clock = Clock(app.store, self.ingress, time_source, settings)
-        self.standing = Standing("catching_up", "The inbox is being read.") if settings.clock else _OFF
+        self.standing = ClockStatus("catching_up", "The inbox is being read.") if settings.clock else _OFF
         self.faults: dict[str, str] = {}
-        """By thread, while its work fails."""
+        """The current error of each thread whose work is failing."""
         self.stopping = threading.Event()
         self.stepped = threading.Event()
         self._stepping = threading.RLock()
         self._threads = [
             threading.Thread(target=self._repeat, args=(name, work), name=name, daemon=True)
-            for name, work in (("live", self.step), ("upkeep", self._keep))
+            for name, work in (("live", self.step), ("upkeep", self._sign_and_archive))
         ]
 
     @contextmanager
@@ -72,20 +72,20 @@ class Live:
                 thread.join()
             if not self.faults:
                 with suppress(LogError):
-                    self.ingress.report_the_rest(all_of_them=True)
+                    self.ingress.report_summaries(all_of_them=True)
 
     @property
     def is_alive(self) -> bool:
         return all(thread.is_alive() for thread in self._threads)
 
     def step(self) -> float:
-        """Returns the seconds until the next."""
+        """Drains the inbox and moves the clock. Returns the seconds until the next step."""
         with self._stepping:
             # In this order, whatever was in the inbox at an instant is in that instant's values.
             now = self.time.now()
             if self.feed.drain(self.stopping) and self._settings.clock:
-                self._stand(self.clock.step(now))
-            self.ingress.report_the_rest()
+                self._set_status(self.clock.step(now))
+            self.ingress.report_summaries()
         self.stepped.set()
         if self.clock.next_due is None:
             return _GROUP_SECONDS
@@ -100,29 +100,29 @@ class Live:
             now = self.time.now()
             if self.feed.drain(self.stopping):
                 self.clock.catch_up(actor, now)
-                self._stand(self.clock.step(now))
+                self._set_status(self.clock.step(now))
 
     def state(self) -> LiveState:
         fault, view = self.faults.get("live"), self._app.reference()
-        standing = Standing("failing", fault) if fault else self.standing
-        sitting = view.clock and Timetable(view.refdata, dt.date.min).open_at(view.clock)
+        status = ClockStatus("failing", fault) if fault else self.standing
+        dated = view.clock and Timetable(view.refdata, dt.date.min).open_at(view.clock)
         return LiveState(
-            mode=standing.mode,
-            note=standing.note,
+            mode=status.mode,
+            note=status.note,
             now=self.time.now().replace(microsecond=0),
             clock=view.clock,
-            session=sitting.session if sitting else None,
+            session=dated.session if dated else None,
             simulated=not isinstance(self.time, WallTime),
             inbox_depth=self.inbox.depth(),
-            missed_sessions=standing.missed,
+            missed_sessions=status.missed,
         )
 
-    def _stand(self, standing: Standing) -> None:
-        if standing.mode != self.standing.mode and self.stepped.is_set():
-            structlog.get_logger().info("clock", mode=standing.mode, note=standing.note)
-        self.standing = standing
+    def _set_status(self, status: ClockStatus) -> None:
+        if status.mode != self.standing.mode and self.stepped.is_set():
+            structlog.get_logger().info("clock", mode=status.mode, note=status.note)
+        self.standing = status
 
-    def _keep(self) -> float:
+    def _sign_and_archive(self) -> float:
         self._store.sign()
         self._store.keep_window()
         return self._settings.sign_seconds

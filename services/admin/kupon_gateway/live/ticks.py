@@ -8,10 +8,10 @@ from kupon_contracts.sessions import SESSIONS_OF, Session, closes_at, opens_at
 from kupon_refdata.refdata import RefData
 
 _SECONDS_BETWEEN_AT_MOST = 60
-"""In an open session: silence is noticed, and decisions are timed, by the log's clock."""
+"""The longest gap in an open session. The log's clock detects a silent feed and dates decisions."""
 
 
-class Sitting(NamedTuple):
+class DatedSession(NamedTuple):
     """One session of one day."""
 
     day: dt.date
@@ -29,41 +29,41 @@ class Sitting(NamedTuple):
 class Timetable(NamedTuple):
     refdata: RefData
     first_day: dt.date
-    """The log's first: it decides which families are dormant."""
+    """The log's first day, which decides which families are dormant."""
 
-    def closing(self, after: dt.datetime, through: dt.datetime) -> list[Sitting]:
-        return [s for s in self._sittings(after.date(), through.date()) if after < s.closes <= through]
+    def closing(self, after: dt.datetime, through: dt.datetime) -> list[DatedSession]:
+        return [s for s in self._sessions(after.date(), through.date()) if after < s.closes <= through]
 
-    def open_at(self, time: dt.datetime) -> Sitting | None:
-        return next((s for s in self._sittings(time.date(), time.date()) if s.opens <= time < s.closes), None)
+    def open_at(self, time: dt.datetime) -> DatedSession | None:
+        return next((s for s in self._sessions(time.date(), time.date()) if s.opens <= time < s.closes), None)
 
     def last_instant(self, time: dt.datetime) -> dt.datetime | None:
-        """The latest, up to this time, in the session that is open then."""
-        sitting = self.open_at(time)
-        return sitting and max(_floor(time, sitting, step) for step in self._steps(sitting))
+        """The latest publication instant up to `time`, in the session that is open then."""
+        dated = self.open_at(time)
+        return dated and max(_floor(time, dated, step) for step in self._steps(dated))
 
     def next_due(self, time: dt.datetime) -> dt.datetime | None:
-        """None if the day has no more."""
-        if sitting := self.open_at(time):
-            instants = (_floor(time, sitting, step) + step for step in self._steps(sitting))
-            return min(sitting.closes, *instants)
-        return next((s.opens for s in self._sittings(time.date(), time.date()) if s.opens > time), None)
+        """The next opening, instant or close after `time`. None if the day has no more."""
+        if dated := self.open_at(time):
+            instants = (_floor(time, dated, step) + step for step in self._steps(dated))
+            return min(dated.closes, *instants)
+        return next((s.opens for s in self._sessions(time.date(), time.date()) if s.opens > time), None)
 
-    def _sittings(self, first: dt.date, last: dt.date) -> Iterator[Sitting]:
+    def _sessions(self, first: dt.date, last: dt.date) -> Iterator[DatedSession]:
         for day in map(dt.date.fromordinal, range(first.toordinal(), last.toordinal() + 1)):
-            yield from (Sitting(day, session) for session in SESSIONS_OF[self.refdata.calendar.kind(day)])
-
-    def _steps(self, sitting: Sitting) -> list[dt.timedelta]:
-        steps = {_SECONDS_BETWEEN_AT_MOST}
-        for definition in self.refdata.definitions(sitting.day) if sitting.session == "main" else ():
-            step, start_dates = (
-                definition.publication.every_seconds,
-                self.refdata.start_dates(definition, self.first_day),
+            yield from (
+                DatedSession(day, session) for session in SESSIONS_OF[self.refdata.calendar.kind(day)]
             )
-            if step and min(start_dates.values(), default=sitting.day) < sitting.day:
+
+    def _steps(self, dated: DatedSession) -> list[dt.timedelta]:
+        steps = {_SECONDS_BETWEEN_AT_MOST}
+        for definition in self.refdata.definitions(dated.day) if dated.session == "main" else ():
+            step = definition.publication.every_seconds
+            start_dates = self.refdata.start_dates(definition, self.first_day)
+            if step and min(start_dates.values(), default=dated.day) < dated.day:
                 steps.add(step)
         return [dt.timedelta(seconds=step) for step in steps]
 
 
-def _floor(time: dt.datetime, sitting: Sitting, step: dt.timedelta) -> dt.datetime:
-    return time - (time - sitting.opens) % step
+def _floor(time: dt.datetime, dated: DatedSession, step: dt.timedelta) -> dt.datetime:
+    return time - (time - dated.opens) % step

@@ -9,7 +9,7 @@ from kupon_app.as_of import MOSCOW
 
 class TimeSource(Protocol):
     speed: float
-    """Its seconds in a real one."""
+    """How many of its seconds pass in one real second."""
 
     def now(self) -> dt.datetime: ...
 

@@ -1,4 +1,4 @@
-"""Makes a bond's facts from its listing. What is already recorded or given is only ever filled in."""
+"""Makes a bond's facts from its listing. Known terms are never overwritten, only completed."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from kupon_contracts.facts import Action, Bond, Cashflow, Fact
-from kupon_intake import checks
 from kupon_intake.exchange import schedules
 from kupon_intake.exchange.listing import UNKNOWN, Listing, UnusableError
 from kupon_intake.messages import validation_message
+from kupon_intake.reference import checks
 
 _FILLED_IN = ("issuer", "listed", "isin", "name")
 
@@ -22,7 +22,7 @@ def facts(
     rows: Sequence[Cashflow],
     actions: Sequence[Action],
 ) -> list[Fact]:
-    """The bond, then its payments and changes of quantity. `old`, `rows` and `actions` are what stands."""
+    """The bond, then its payments and changes of quantity. The last three arguments are already known."""
     if listing.fault:
         raise UnusableError(listing.fault)
     try:
@@ -34,35 +34,35 @@ def facts(
         raise UnusableError(": ".join([*map(str, error["loc"]), validation_message(error)])) from None
     if bond.listed and bond.maturity and bond.maturity < bond.listed:
         raise UnusableError(f"its maturity {bond.maturity} is before its listing {bond.listed}")
-    standing = checks.standing((*rows, *new))
-    if (rest := checks.unpaid(bond.face, standing)) < 0:
+    schedule = checks.in_force((*rows, *new))
+    if (rest := checks.unpaid(bond.face, schedule)) < 0:
         raise UnusableError(f"its {checks.overpayment(bond.face, rest)}")
     if old is None or (old.schedule_note and (listing.coupons or listing.amortizations)):
-        bond = bond.model_copy(update={"schedule_note": schedules.doubt(bond, listing, standing)})
+        bond = bond.model_copy(update={"schedule_note": schedules.schedule_note(bond, listing, schedule)})
     return [bond, *new, *changes]
 
 
 def _terms(code: str, listing: Listing, issuer: str | None) -> dict[str, Any]:
     federal = code.startswith("SU")
-    face, volume = listing.says("initialfacevalue"), listing.says("issuevalue")
+    face, volume = listing.value("initialfacevalue"), listing.value("issuevalue")
     placed = listing.dated("issuesizeplaced")
-    sizes = (placed[0][1] if placed else listing.says("issuesizeplaced"), listing.says("issuesize"))
-    floating = code.startswith(("SU29", "SU24")) or "флоатер" in (listing.says("bondtype") or "").lower()
+    sizes = (placed[0][1] if placed else listing.value("issuesizeplaced"), listing.value("issuesize"))
+    floating = code.startswith(("SU29", "SU24")) or "флоатер" in (listing.value("bondtype") or "").lower()
     return {
         "bond": code,
         "issuer": issuer,
         # CURRENCYID is the currency of settlement, which says nothing of the face's.
-        "currency": listing.says("faceunit") or ("RUB" if federal else None),
-        "face": face or listing.says("facevalue"),
+        "currency": listing.value("faceunit") or ("RUB" if federal else None),
+        "face": face or listing.value("facevalue"),
         "quantity": sizes[0] or sizes[1] or (int(volume / face) if volume and face else None),
-        "listed": listing.says("issuedate"),
-        "maturity": listing.says("matdate") or _last_instalment(listing),
+        "listed": listing.value("issuedate"),
+        "maturity": listing.value("matdate") or _last_instalment(listing),
         "day_count": "act/period" if federal else "act/365",
-        "kind": "eurobond" if code.startswith("XS") or listing.says("type") == "euro_bond" else "bond",
+        "kind": "eurobond" if code.startswith("XS") or listing.value("type") == "euro_bond" else "bond",
         "coupon_type": "floating" if floating else "fixed",
-        "price_step": listing.says("minstep"),
-        "isin": listing.says("isin"),
-        "name": listing.says("shortname") or listing.says("name"),
+        "price_step": listing.value("minstep"),
+        "isin": listing.value("isin"),
+        "name": listing.value("shortname") or listing.value("name"),
     }
 
 
@@ -79,16 +79,16 @@ def _merged(old: Bond | None, terms: dict[str, Any], listing: Listing) -> Bond:
     given = {name: value for name, value in terms.items() if value is not None}
     if old is None:
         described = listing.snapshots or any("matdate" in row.values for row in listing.descriptions)
-        if not (described or terms["maturity"] or (listing.coupons and listing.says("issuesize"))):
+        if not (described or terms["maturity"] or (listing.coupons and listing.value("issuesize"))):
             raise UnusableError(UNKNOWN)
         for name, column in (("currency", "FACEUNIT"), ("face", "FACEVALUE"), ("quantity", "ISSUESIZE")):
             if name not in given:
                 raise UnusableError(f"the exchange's files do not give its {name} ({column})")
         return Bond.model_validate(given)
     filled = {name: given[name] for name in _FILLED_IN if name in given and getattr(old, name) is None}
-    # Only the exchange's files leave a note, and where they said too little, defaults stood in.
+    # A note means that the bond came from incomplete exchange files, so these fields may hold defaults.
     if old.schedule_note:
-        filled["face"] = listing.says("initialfacevalue") or old.face
+        filled["face"] = listing.value("initialfacevalue") or old.face
         filled["price_step"] = given.get("price_step", old.price_step)
         filled["coupon_type"] = "floating" if given["coupon_type"] == "floating" else old.coupon_type
     return Bond.model_validate(dict(old) | filled)

@@ -22,8 +22,8 @@ class FetchError(Exception):
     """ISS did not give something whole. What was fetched before is kept."""
 
 
-class _PassingError(Exception):
-    """A failure that another attempt may not meet."""
+class _TransientError(Exception):
+    """A failure that is worth retrying."""
 
     def __init__(self, cause: str, wait: float = 0) -> None:
         super().__init__(cause)
@@ -61,7 +61,7 @@ class Client:
             self.requests += 1
             try:
                 return _reply(self._body(path, query or {}), blocks)
-            except _PassingError as error:
+            except _TransientError as error:
                 if attempt == _ATTEMPTS:
                     raise FetchError(visible(f"{path}: {error}, after {attempt} attempts")) from None
                 self._sleep(min(max(error.wait, self._interval * 2**attempt), _LONGEST_WAIT))
@@ -73,7 +73,7 @@ class Client:
             with self._http.stream("GET", f"{path}.json", params={"iss.meta": "off", **query}) as response:
                 status, wait = response.status_code, response.headers.get("retry-after", "")
                 if status in (408, 429) or status >= 500:
-                    raise _PassingError(f"ISS answered {status}", float(wait) if wait.isdecimal() else 0)
+                    raise _TransientError(f"ISS answered {status}", float(wait) if wait.isdecimal() else 0)
                 if status != 200:
                     raise FetchError(f"{path}: ISS answered {status}")
                 for piece in response.iter_bytes():
@@ -81,7 +81,7 @@ class Client:
                     if len(body) > _LARGEST_REPLY:
                         raise FetchError(f"{path}: the reply is larger than {_LARGEST_REPLY:,} bytes")
         except httpx.RequestError as error:
-            raise _PassingError(str(error) or type(error).__name__) from None
+            raise _TransientError(str(error) or type(error).__name__) from None
         return bytes(body)
 
     def paged(self, path: str, blocks: Sequence[str], query: Mapping[str, str | int]) -> Reply:
@@ -125,7 +125,7 @@ def _reply(body: bytes, wanted: Sequence[str]) -> Reply:
     except (ValueError, ArithmeticError, TypeError, KeyError, AttributeError, RecursionError):
         square = False
     if not square:
-        raise _PassingError("the reply is not ISS's JSON")
+        raise _TransientError("the reply is not ISS's JSON")
     if missing := [name for name in wanted if name not in reply]:
-        raise _PassingError(f"the reply has no block {missing[0]}")
+        raise _TransientError(f"the reply has no block {missing[0]}")
     return reply

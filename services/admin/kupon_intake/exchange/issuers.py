@@ -7,7 +7,7 @@ from kupon_contracts.facts import Bond, Issuer
 from kupon_contracts.rules import IssuerKind
 from kupon_intake.exchange.listing import Listing
 from kupon_intake.problems import Place
-from kupon_intake.reference import Reference
+from kupon_intake.reference.collection import Reference
 
 _BY_BOND_TYPE: dict[str, IssuerKind] = {
     "ofz_bond": "federal",
@@ -38,8 +38,8 @@ def kind_in_register(object_type: str | None, country: str | None) -> IssuerKind
 
 
 def _codes(listing: Listing) -> list[str]:
-    number = listing.says("emitent_id")
-    return [code for code in (listing.says("inn"), number and f"moex-{number}") if code]
+    number = listing.value("emitent_id")
+    return [code for code in (listing.value("inn"), number and f"moex-{number}") if code]
 
 
 class Issuers:
@@ -47,12 +47,12 @@ class Issuers:
         self, reference: Reference, listings: Mapping[str, Listing], bonds: Mapping[str, Bond]
     ) -> None:
         self._reference = reference
-        self._standing = dict(reference.issuers())
-        # An issuer that already has a code keeps it: its bonds tell which tax number is its own.
+        self._issuers = dict(reference.issuers())
+        # An issuer that already has a code keeps it. Its bonds link the tax number to that code.
         self._same: dict[str, str] = {}
         for bond, listing in listings.items():
             if bond in bonds and (issuer := bonds[bond].issuer):
-                self._same |= {code: issuer for code in _codes(listing) if code not in self._standing}
+                self._same |= {code: issuer for code in _codes(listing) if code not in self._issuers}
         for codes in map(_codes, listings.values()):
             if len(codes) == 2:
                 self._same.setdefault(codes[1], self.code(codes[0]))
@@ -65,16 +65,16 @@ class Issuers:
 
     def take_from(self, listing: Listing) -> None:
         if code := self.code_in(listing):
-            kind = _BY_BOND_TYPE.get((listing.says("type") or "").lower())
-            self.take(code, listing.says("issuer_name"), kind, listing.place)
+            kind = _BY_BOND_TYPE.get((listing.value("type") or "").lower())
+            self.take(code, listing.value("issuer_name"), kind, listing.place)
 
     def take(self, code: str, name: str | None, kind: IssuerKind | None, place: Place) -> None:
-        """Fills in what is not yet said of the issuer."""
+        """Fills in the issuer's name and kind if they are missing."""
         named = (found for pattern, found in _BY_NAME.items() if re.search(pattern, (name or "").lower()))
-        old = self._standing.get(code) or Issuer(issuer=code, name=code)
+        old = self._issuers.get(code) or Issuer(issuer=code, name=code)
         filled = {
             "name": name if name and old.name == code else old.name,
             "kind": old.kind or next(named, kind),
         }
-        self._standing[code] = old.model_copy(update=filled)
-        self._reference.put(self._standing[code], place)
+        self._issuers[code] = old.model_copy(update=filled)
+        self._reference.put(self._issuers[code], place)

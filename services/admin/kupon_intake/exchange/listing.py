@@ -1,11 +1,11 @@
-"""Everything that the exchange's files say about one bond, gathered before any of it is judged."""
+"""Everything that the exchange's files say about one bond, gathered before it is checked."""
 
 import datetime as dt
 from dataclasses import dataclass, field
 from typing import Any
 
+from kupon_intake.formats.rows import Row
 from kupon_intake.problems import Place
-from kupon_intake.rows import Row
 
 UNKNOWN = "its terms are neither recorded nor in these files"
 
@@ -17,7 +17,7 @@ class UnusableError(Exception):
 @dataclass
 class Listing:
     place: Place
-    """Of the first row that names the bond."""
+    """The first row that names the bond."""
     snapshots: list[tuple[dt.date | None, Row]] = field(default_factory=list)
     """Rows of `securities`, with their day if known. The latest order-book row comes first."""
     descriptions: list[Row] = field(default_factory=list)
@@ -34,8 +34,8 @@ class Listing:
         self.offers += other.offers
         self.fault = self.fault or other.fault
 
-    def says(self, column: str) -> Any:
-        """The value in the best row that has one."""
+    def value(self, column: str) -> Any:
+        """The column's value from the first row that has one. Snapshots are tried first."""
         rows = (*(row for _, row in self.snapshots), *self.descriptions, *self.amortizations, *self.coupons)
         return next((row.values[column] for row in rows if row.values.get(column) is not None), None)
 

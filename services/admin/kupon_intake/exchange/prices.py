@@ -14,7 +14,7 @@ from kupon_intake.tape.columns import EPOCH, price_e8
 from kupon_intake.tape.encoding import SESSIONS, Encoded, cents, deal_count
 from kupon_intake.tape.store import Tape
 
-_SHELF = "boards"
+_SPOOL_KIND = "boards"
 _MAIN, _TOTAL = SESSIONS.index("main"), len(SESSIONS)
 _STEP_E8 = 10_000
 """The exchange's finest step, 0.0001."""
@@ -53,20 +53,20 @@ def board_price(values: dict[str, Any], bond: int, board: int, row: int, *, fina
     )
 
 
-def shelve(tape: Tape, place: Place, prices: list[tuple[dt.date, BoardPrice]]) -> None:
+def spool(tape: Tape, place: Place, prices: list[tuple[dt.date, BoardPrice]]) -> None:
     if prices:
         days = arrays.ints([(day - EPOCH.date()).days for day, _ in prices])
         columns = dict(
             zip(BoardPrice._fields, np.array([p for _, p in prices], dtype=np.int64).T, strict=True)
         )
-        tape.keep(_SHELF, Encoded(days, columns), tape.table(place), columns["row"])
+        tape.keep(_SPOOL_KIND, Encoded(days, columns), tape.table(place), columns["row"])
 
 
 def merge(tape: Tape, problems: Problems) -> None:
-    """Turns each day's shelved rows into one price a bond and session."""
-    for day in [day for shelf, day in tape.spool.rows if shelf == _SHELF]:
+    """Merges each day's spooled rows into one price for each bond and session."""
+    for day in [day for kind, day in tape.spool.rows if kind == _SPOOL_KIND]:
         by_bond: dict[int, list[BoardPrice]] = defaultdict(list)
-        for piece in tape.spool.pieces(_SHELF, day):
+        for piece in tape.spool.pieces(_SPOOL_KIND, day):
             columns = [arrays.to_numpy(piece[name]) for name in BoardPrice._fields]
             for bond, *row in zip(*(c.tolist() for c in (tape.bonds_of(columns[0]), *columns)), strict=True):
                 by_bond[bond].append(BoardPrice(*row))
@@ -89,7 +89,7 @@ def _of_one_bond(rows: list[BoardPrice], tape: Tape, problems: Problems) -> Iter
             problems.add(tape.place(row.table, row.row), cause)
     sessions: dict[int, list[BoardPrice]] = defaultdict(list)
     for parts in boards.values():
-        # The day's total stands for the main session only where that is not given, and then alone.
+        # If a board has no row for the main session, the day's total replaces all of its sessions.
         total = parts.pop(_TOTAL, None)
         for session, row in ({_MAIN: total} if total and _MAIN not in parts else parts).items():
             sessions[session].append(row)

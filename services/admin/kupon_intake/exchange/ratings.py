@@ -1,24 +1,19 @@
 """Ratings from the central bank's register."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from kupon_bonds.ratings import UnknownGradeError, parse_grade
 from kupon_contracts.facts import Rating
 from kupon_intake.exchange.issuers import Issuers, kind_in_register
 from kupon_intake.exchange.listing import UNKNOWN
-from kupon_intake.names import Names
-from kupon_intake.reference import Reference
-from kupon_intake.rows import Row
+from kupon_intake.formats.rows import Row
+from kupon_intake.reference.checks import bond_resolver
+from kupon_intake.reference.collection import Reference
 
 
-def join(
-    rows: Iterable[Row],
-    reference: Reference,
-    issuers: Issuers,
-    bonds: Names,
-    set_aside: Callable[[str, str], None],
-) -> None:
+def join(rows: Iterable[Row], reference: Reference, issuers: Issuers) -> None:
+    bonds = bond_resolver(reference)
     given = {rating.key for rating, _ in reference.of(Rating)}
     for row in rows:
         values = row.values
@@ -30,12 +25,12 @@ def join(
         named = isin or inn or values.get("objectname") or str(row.place)
         subject = bonds.find(isin) if isin else inn and issuers.code(inn)
         if not subject:
-            set_aside(named, UNKNOWN if isin else "its rating names no ISIN or tax number")
+            reference.set_aside(named, UNKNOWN if isin else "its rating names no ISIN or tax number")
             continue
         try:
             grade = _grade(row)
         except ValueError as error:
-            set_aside(named, f"the rating in {row.place} is left out: {error}")
+            reference.set_aside(named, f"the rating in {row.place} is left out: {error}")
             continue
         if inn:
             kind = kind_in_register(values.get("objecttype"), values.get("country"))

@@ -1,19 +1,20 @@
-"""Takes the exchange's tables as they are read: the tape goes to the spool, the rest waits to be joined."""
+"""Collects the exchange's tables. Deals and prices go to the spool; the rest is joined afterwards."""
 
 import datetime as dt
 from collections.abc import Iterable
 
-from kupon_intake import rows
-from kupon_intake.cells import AmbiguousError, CellError
-from kupon_intake.delivery import PublishedValue
-from kupon_intake.exchange import prices, tables
+from kupon_intake.exchange import prices
 from kupon_intake.exchange.listing import Listing
+from kupon_intake.formats import rows
+from kupon_intake.formats.rows import Row
 from kupon_intake.formats.source import Chunk, Source
-from kupon_intake.layout import match
+from kupon_intake.layouts import exchange
+from kupon_intake.layouts.layout import match
+from kupon_intake.parsing.cells import AmbiguousError, CellError
+from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import quoted
-from kupon_intake.reference import Reference
-from kupon_intake.rows import Row
-from kupon_intake.spelling import Spelling
+from kupon_intake.reference.collection import Reference
+from kupon_intake.reports import PublishedValue
 from kupon_intake.tape.encoding import MODES
 from kupon_intake.tape.store import Mention, Tape
 
@@ -31,16 +32,16 @@ class Replies:
 
     def add(self, chunk: Chunk, spelling: Spelling, source: Source) -> None:
         layout = chunk.match.layout
-        if layout is tables.TRADES:
+        if layout is exchange.TRADES:
             return self._trades(chunk, spelling, source)
-        found = [row for row in rows.rows(chunk, spelling) if self._is_sound(row)]
-        if layout is tables.HISTORY:
-            self._shelve(((row.values["tradedate"], row) for row in found), source, final=True)
-        elif layout is tables.DESCRIPTION:
+        found = [row for row in rows.rows(chunk, spelling) if self._is_valid(row)]
+        if layout is exchange.HISTORY:
+            self._spool_prices(((row.values["tradedate"], row) for row in found), source, final=True)
+        elif layout is exchange.DESCRIPTION:
             self._description(found, spelling, source)
-        elif layout is tables.INDEX_HISTORY:
+        elif layout is exchange.INDEX_HISTORY:
             self._index_history(found)
-        elif layout is tables.DATAVERSION:
+        elif layout is exchange.DATAVERSION:
             self._day = next((row.values["trade_date"] for row in found), None)
         else:
             for row in found:
@@ -49,25 +50,25 @@ class Replies:
 
     def _pile_for(self, row: Row) -> list[Row]:
         layout = row.match.layout
-        if layout is tables.CURSOR:
+        if layout is exchange.CURSOR:
             return self._pages.setdefault(row.place.block, [])
         of_file = {
-            tables.SECURITIES: self._snapshot,
-            tables.MARKETDATA: self._marketdata,
-            tables.RATINGS: self.ratings,
+            exchange.SECURITIES: self._snapshot,
+            exchange.MARKETDATA: self._marketdata,
+            exchange.RATINGS: self.ratings,
         }
         if layout in of_file:
             return of_file[layout]
         listing = self._listing(row)
         of_bond = {
-            tables.COUPONS: listing.coupons,
-            tables.AMORTIZATIONS: listing.amortizations,
-            tables.OFFERS: listing.offers,
+            exchange.COUPONS: listing.coupons,
+            exchange.AMORTIZATIONS: listing.amortizations,
+            exchange.OFFERS: listing.offers,
         }
         return of_bond.get(layout, listing.descriptions)
 
     def end_file(self, source: Source) -> None:
-        """A snapshot's blocks share one day, which comes last."""
+        """Dates the file's snapshot. This waits for the end, because the block with the date comes last."""
         times = [row.values["systime"] for row in self._marketdata if row.values.get("systime")]
         day = self._day or max(times, default=source.options.date)
         for row in self._snapshot:
@@ -78,7 +79,7 @@ class Replies:
                 row._replace(values=terms.get(row.values["bond"], {}) | row.values)
                 for row in self._marketdata
             ]
-            self._shelve(((day, row) for row in priced), source, final=False)
+            self._spool_prices(((day, row) for row in priced), source, final=False)
         elif self._marketdata:
             cause = (
                 "the snapshot does not name its day (it has no dataversion or SYSTIME); give it with --date"
@@ -95,11 +96,11 @@ class Replies:
         code = row.values.get("bond") or row.values["isin"]
         return self.listings.get(code) or self.listings.setdefault(code, Listing(row.place))
 
-    def _is_sound(self, row: Row) -> bool:
-        """A bad cell sets its bond aside. One of no bond, or one that a flag settles, is a problem."""
+    def _is_valid(self, row: Row) -> bool:
+        """A bad cell sets its bond aside. It is a problem if it has no bond, or if a flag would settle it."""
         layout = row.match.layout
         ambiguous = any(isinstance(error, AmbiguousError) for error in row.errors.values())
-        if layout is tables.RATINGS and not ambiguous:
+        if layout is exchange.RATINGS and not ambiguous:
             return True
         named = row.values.get("bond") or row.values.get("isin")
         for column, error in row.errors.items():
@@ -128,7 +129,7 @@ class Replies:
         encoded = self._tape.encoder.deals(columns, bond, columns.each("board", mode))
         self._tape.keep("deals", encoded, self._tape.table(chunk.place), chunk.rows, columns.refused)
 
-    def _shelve(self, found: Iterable[tuple[dt.date, Row]], source: Source, *, final: bool) -> None:
+    def _spool_prices(self, found: Iterable[tuple[dt.date, Row]], source: Source, *, final: bool) -> None:
         priced = []
         for day, row in found:
             board = row.values.get("board")
@@ -147,7 +148,7 @@ class Replies:
             except CellError as error:
                 self._fault(row, str(error))
         if priced:
-            prices.shelve(self._tape, place._replace(row=None), priced)
+            prices.spool(self._tape, place._replace(row=None), priced)
 
     def _description(self, found: list[Row], spelling: Spelling, source: Source) -> None:
         """Each run of fields that starts at SECID is one bond's."""
@@ -158,12 +159,12 @@ class Replies:
             bonds[-1].append(row)
         for fields in bonds:
             place, cells = fields[0].place, [row.values["value"] or "" for row in fields]
-            columns = match(tables.DESCRIBED, [row.values["name"] for row in fields])
+            columns = match(exchange.DESCRIBED, [row.values["name"] for row in fields])
             if columns.missing:
                 source.problems.add(place, "the description has no SECID")
                 continue
             for row in filter(
-                self._is_sound, rows.rows(Chunk.of(place, columns, [place.row or 0], [cells]), spelling)
+                self._is_valid, rows.rows(Chunk.of(place, columns, [place.row or 0], [cells]), spelling)
             ):
                 self._listing(row).descriptions.append(row)
                 if row.values.get("hasdefault") or row.values.get("hastechnicaldefault"):
@@ -177,9 +178,7 @@ class Replies:
             (r.values["index"], r.values["tradedate"]) for r in closes if r.values.get("session") == "main"
         }
         for row in closes:
-            key, session = (
-                (row.values["index"], row.values["tradedate"]),
-                row.values.get("session") or "total",
-            )
+            key = row.values["index"], row.values["tradedate"]
+            session = row.values.get("session") or "total"
             if session == "main" or (session == "total" and key not in mains):
                 self._reference.publish(PublishedValue(key[0], key[1], row.values["close"]), row.place)

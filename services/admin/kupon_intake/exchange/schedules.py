@@ -1,4 +1,4 @@
-"""A bond's payments from the exchange's records, and whether they are whole."""
+"""A bond's payments from the exchange's records, and whether the schedule is complete."""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from kupon_bonds.coupons import SLACK
 from kupon_contracts.facts import Bond, Cashflow
-from kupon_intake import checks
 from kupon_intake.exchange.listing import Listing, UnusableError
+from kupon_intake.reference import checks
 
 _PAR = Decimal(100)
 _FACE_AHEAD = dt.timedelta(days=10)
@@ -16,7 +16,7 @@ _FACE_AHEAD = dt.timedelta(days=10)
 
 
 def new_rows(code: str, listing: Listing, recorded: Sequence[Cashflow]) -> list[Cashflow]:
-    """The rows to hand on. Unknown never replaces known, and a row that the reply lacks is not deleted."""
+    """The rows to record. An unknown amount never replaces a known one, and absent rows are not deleted."""
     found: dict[tuple[str, dt.date], Cashflow] = {}
     for row in _payments(code, listing):
         first = found.setdefault((row.kind, row.date), row)
@@ -26,19 +26,19 @@ def new_rows(code: str, listing: Listing, recorded: Sequence[Cashflow]) -> list[
             )
         if first.amount is None:
             found[row.kind, row.date] = row
-    standing: dict[tuple[str, dt.date], Cashflow] = {
-        (row.kind, row.date): row for row in checks.standing(recorded)
+    current: dict[tuple[str, dt.date], Cashflow] = {
+        (row.kind, row.date): row for row in checks.in_force(recorded)
     }
     found |= {(row.kind, row.date): row for row in _options(code, listing)}
     for offer in listing.offers:
         for kind in ("put", "call") if offer.values["offertype"] == "cancelled" else ():
             key = kind, offer.values["offerdate"]
-            if key in standing and key not in found:
-                found[key] = standing[key].model_copy(update={"cancelled": True})
+            if key in current and key not in found:
+                found[key] = current[key].model_copy(update={"cancelled": True})
     return [
-        _completed(row, standing.get(key))
+        _completed(row, current.get(key))
         for key, row in found.items()
-        if row.amount is not None or key not in standing
+        if row.amount is not None or key not in current
     ]
 
 
@@ -79,7 +79,7 @@ def _options(code: str, listing: Listing) -> Iterator[Cashflow]:
                 yield Cashflow(bond=code, kind=kind, date=date, amount=price)
 
 
-def doubt(bond: Bond, listing: Listing, rows: Sequence[Cashflow]) -> str | None:
+def schedule_note(bond: Bond, listing: Listing, rows: Sequence[Cashflow]) -> str | None:
     """Why these payments cannot give a yield, if they cannot."""
     coupons = [row for row in rows if row.kind == "coupon"]
     principal = [row for row in rows if row.kind == "principal"]
@@ -91,7 +91,7 @@ def doubt(bond: Bond, listing: Listing, rows: Sequence[Cashflow]) -> str | None:
         return (
             f"the schedule is cut off: principal adds up to {bond.face - rest:f} of a face of {bond.face:f}"
         )
-    if not coupons and (listing.says("nextcoupon") or listing.says("couponperiod")):
+    if not coupons and (listing.value("nextcoupon") or listing.value("couponperiod")):
         return "the schedule is cut off: the bond pays coupons, but none is given"
     end = principal[-1].date if principal else None
     if coupons and end and end - coupons[-1].date > SLACK:
@@ -105,7 +105,7 @@ def doubt(bond: Bond, listing: Listing, rows: Sequence[Cashflow]) -> str | None:
 
 
 def _face_disagrees(bond: Bond, listing: Listing, principal: Sequence[Cashflow]) -> str | None:
-    face, day = listing.says("facevalue"), listing.day
+    face, day = listing.value("facevalue"), listing.day
     if face is None or day is None:
         return None
     days = [day - _FACE_AHEAD, *(row.date for row in principal if abs(row.date - day) < _FACE_AHEAD)]

@@ -1,1 +1,1 @@
-"""Each container turns a file into chunks of text cells under a recognised header."""
+"""Each format turns a file into chunks of text cells under a recognised header."""

@@ -1,4 +1,4 @@
-"""Finds a text file's encoding: from its mark, from its being valid UTF-8, from the user, or as Russian."""
+"""Finds a text file's encoding: by its byte-order mark, as UTF-8, from the user's flag, or as cp1251."""
 
 import codecs
 import io

@@ -1,4 +1,4 @@
-"""CSV and TSV. Arrow parses each regular stretch of a tape; the `csv` module takes all the rest."""
+"""CSV and TSV. Arrow parses each regular segment of a tape; the `csv` module takes all the rest."""
 
 import csv
 import io
@@ -11,18 +11,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from kupon_intake import recognition
 from kupon_intake.formats.grid import TITLE_ROWS, Grid
 from kupon_intake.formats.source import Chunk, Source
-from kupon_intake.layout import Match
+from kupon_intake.layouts import recognition
+from kupon_intake.layouts.layout import Match
 from kupon_intake.problems import UnreadableError
 
 _SEPARATORS = ",;\t|"
-_STRETCH = 2**22
+_SEGMENT = 2**22
 
 
 class _Lines:
-    """The file's lines, with a stretch that Arrow could not take put back in front."""
+    """The file's lines. A segment that Arrow could not parse is put back in `waiting`, and read first."""
 
     def __init__(self, text: TextIO, longest: int) -> None:
         self._text = text
@@ -37,8 +37,8 @@ class _Lines:
             yield line
         self.ended = True
 
-    def stretch(self) -> str:
-        return self._text.read(_STRETCH) + self._line()
+    def segment(self) -> str:
+        return self._text.read(_SEGMENT) + self._line()
 
     def _line(self) -> str:
         line = self._text.readline(self._longest + 1)
@@ -49,7 +49,7 @@ class _Lines:
 
 def chunks(source: Source, text: TextIO) -> Iterator[Chunk]:
     source.separator = separator = _separator(text.read(2**16))
-    source.container = "tsv" if separator == "\t" else "csv"
+    source.format = "tsv" if separator == "\t" else "csv"
     text.seek(0)
     lines, grid, number = _Lines(text, source.options.limits.line_bytes), Grid(source), 0
     try:
@@ -58,11 +58,11 @@ def chunks(source: Source, text: TextIO) -> Iterator[Chunk]:
             _check_whole(cells, lines, separator, grid.match, number)
             yield from grid.take(number, cells)
             while (
-                grid.match and grid.match.layout.tape and not lines.waiting and (stretch := lines.stretch())
+                grid.match and grid.match.layout.tape and not lines.waiting and (segment := lines.segment())
             ):
                 yield from grid.flush()
-                if (columns := _regular(stretch, separator, grid.match)) is None:
-                    lines.waiting.extend(io.StringIO(stretch))
+                if (columns := _regular(segment, separator, grid.match)) is None:
+                    lines.waiting.extend(io.StringIO(segment))
                     break
                 first, number = number + 1, number + len(next(iter(columns.values())))
                 yield Chunk(source.place(grid.block), grid.match, np.arange(first, number + 1), columns)
@@ -96,11 +96,11 @@ def _separator(head: str) -> str:
     return next((mark for mark in ";\t|" if 2 * sum(mark in line for line in lines) > len(lines)), ",")
 
 
-def _regular(stretch: str, separator: str, found: Match) -> dict[str, pa.StringArray] | None:
-    """The stretch's columns, if each of its lines is one full row of data."""
-    if '"' in stretch and (stretch.count('"') % 2 or f'{separator} "' in stretch):
+def _regular(segment: str, separator: str, found: Match) -> dict[str, pa.StringArray] | None:
+    """The segment's columns, if each of its lines is one full row of data."""
+    if '"' in segment and (segment.count('"') % 2 or f'{separator} "' in segment):
         return None
-    data = stretch.encode()
+    data = segment.encode()
     names = [str(at) for at in range(len(found.header))]
     wanted = [str(at) for at in found.positions.values()]
     try:

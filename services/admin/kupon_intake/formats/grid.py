@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from kupon_intake import recognition
-from kupon_intake.cells import trimmed
 from kupon_intake.formats.source import CHUNK_ROWS, Chunk, Source
-from kupon_intake.layout import Match
+from kupon_intake.layouts import recognition
+from kupon_intake.layouts.layout import Match
+from kupon_intake.parsing.cells import trimmed
 from kupon_intake.problems import quoted
 
 TITLE_ROWS = 30
@@ -14,7 +14,7 @@ _BLOCK_NAME = re.compile(r"[a-z][a-z_]*(\.[a-z]+)?")
 
 
 class Grid:
-    """Is fed rows one by one, and gives chunks as they fill."""
+    """Takes rows one by one, and yields chunks as they fill."""
 
     def __init__(self, source: Source, sheet: str | None = None) -> None:
         self._source = source

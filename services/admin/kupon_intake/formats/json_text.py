@@ -5,10 +5,10 @@ from typing import Any, TextIO
 
 import ijson
 
-from kupon_intake import recognition
-from kupon_intake.cells import NOT_A_CELL
 from kupon_intake.formats.records import Record
 from kupon_intake.formats.source import Source
+from kupon_intake.layouts import recognition
+from kupon_intake.parsing.cells import NOT_A_CELL
 from kupon_intake.problems import UnreadableError, quoted
 
 _NOT_DATA = ("metadata", "charsetinfo")
@@ -17,7 +17,7 @@ _NESTED = f"{NOT_A_CELL}a list or an object"
 
 
 class _Utf8:
-    """Hands the text to the parser, which would hold a string of any length in memory."""
+    """Limits the length of a value, since the parser would hold a string of any length in memory."""
 
     def __init__(self, text: TextIO, longest: int) -> None:
         self._text = text
@@ -33,13 +33,13 @@ class _Utf8:
 
 
 def records(source: Source, text: TextIO) -> Iterator[Record]:
-    source.container = "json"
+    source.format = "json"
     limits, count = source.options.limits, 0
     events = ijson.basic_parse(_Utf8(text, limits.line_bytes), multiple_values=True)
     walk = _Walk(events, source)
     try:
         for documents, (event, _) in enumerate(events):
-            source.container = "jsonl" if documents else "json"
+            source.format = "jsonl" if documents else "json"
             for record in walk.value(event, None, (), 1):
                 count += 1
                 yield record
@@ -58,7 +58,7 @@ def _cell(value: Any) -> str:
 
 
 def _is_a_record(cells: dict[str, str]) -> bool:
-    """A holder of tables may have a name and a date of its own, but hardly more that a table has."""
+    """An object that wraps tables may have a name and a date, but rarely a third known column."""
     return sum(map(recognition.is_known_header, cells)) > 2
 
 
@@ -78,7 +78,7 @@ class _Walk:
             raise UnreadableError("a bare value stands where a record is expected")
 
     def _array(self, block: str | None, header: list[str] | None, depth: int) -> Iterator[Record]:
-        """Records, or rows. Rows with no header of their own take the first of them for it."""
+        """Reads a list of records or of rows. If `header` is None, the first row is the header."""
         rows = 0
         for event, _ in self._events:
             if event == "end_array":
@@ -92,7 +92,7 @@ class _Walk:
                 yield block, self._paired(header, self._row(depth + 1), rows)
 
     def _object(self, block: str | None, keys: tuple[str, ...], depth: int) -> Iterator[Record]:
-        """One record, or else a holder of tables and records."""
+        """Reads one record, or an object that wraps tables and records."""
         cells: dict[str, str] = {}
         nested: dict[str, Any] = {}
         for event, key in self._events:

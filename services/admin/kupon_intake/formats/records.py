@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import groupby, islice
 
-from kupon_intake.cells import trimmed
 from kupon_intake.formats.source import Chunk, Source
+from kupon_intake.parsing.cells import trimmed
 
 Record = tuple[str | None, dict[str, str]]
 """The name of a block, and one of its records."""

@@ -7,11 +7,12 @@ from typing import BinaryIO
 
 import pyarrow as pa
 
-from kupon_intake import arrays, recognition
-from kupon_intake.layout import Match
+from kupon_intake import arrays
+from kupon_intake.layouts import recognition
+from kupon_intake.layouts.layout import Match
 from kupon_intake.options import Options
+from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import Place, Problems, UnreadableError, visible
-from kupon_intake.spelling import Spelling
 
 CHUNK_ROWS = 30_000
 
@@ -49,7 +50,7 @@ class Source:
     stream: BinaryIO
     options: Options
     problems: Problems
-    container: str | None = None
+    format: str | None = None
     encoding: str | None = None
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
@@ -70,15 +71,11 @@ class Source:
         if columns > (limit := self.options.limits.columns):
             raise UnreadableError(f"the table has more than {limit} columns, which is the limit", row)
 
-    def passes_over(self, block: str | None) -> bool:
-        if block in _COMPANIONS:
-            self.note(f"the block {block} holds nothing to record")
-        return block in _COMPANIONS
-
     def recognise(self, header: Sequence[str], place: Place) -> Match | None:
-        """The header's table. If there is none, that has been reported."""
+        """Matches the header to a table. If none fits, reports why and returns None."""
         self.check_width(len(header), place.row)
-        if self.passes_over(place.block):
+        if place.block in _COMPANIONS:
+            self.note(f"the block {place.block} holds nothing to record")
             return None
         found = recognition.closest(header)
         causes = recognition.objections(header, found)

@@ -21,7 +21,7 @@ _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?
 
 
 def chunks(source: Source) -> Iterator[Chunk]:
-    source.container = "xlsx"
+    source.format = "xlsx"
     with _as_damage():
         _inspect(source)
         workbook = openpyxl.load_workbook(source.stream, read_only=True, data_only=True, keep_links=False)
@@ -42,7 +42,7 @@ def chunks(source: Source) -> Iterator[Chunk]:
 
 @contextmanager
 def _as_damage() -> Iterator[None]:
-    """openpyxl meets a damaged workbook with whatever exception its parsing happens to raise."""
+    """openpyxl may raise any exception on a damaged workbook."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

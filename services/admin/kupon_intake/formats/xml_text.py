@@ -13,7 +13,7 @@ from kupon_intake.problems import UnreadableError
 
 
 class _Guarded:
-    """Hands the text to the parser, which would hold a tag of any length in memory."""
+    """Limits the length of a tag, since the parser would hold one of any length in memory."""
 
     def __init__(self, text: TextIO, longest: int) -> None:
         self._text = text
@@ -31,7 +31,7 @@ class _Guarded:
 
 
 def records(source: Source, text: TextIO) -> Iterator[Record]:
-    source.container = "xml"
+    source.format = "xml"
     limits = source.options.limits
     path: list[Element] = []
     block, has_table = None, False

@@ -29,13 +29,9 @@ class Batcher:
             groups = arrays.to_numpy(piece["group"])
             present = np.flatnonzero(np.bincount(groups)).tolist()
             for group in present:
-                own = (
-                    piece
-                    if len(present) == 1
-                    else piece.take(arrays.to_arrow(np.flatnonzero(groups == group)))
-                )
                 held = waiting.setdefault(group, [])
-                held.append(own)
+                in_group = np.flatnonzero(groups == group) if len(present) > 1 else None
+                held.append(piece if in_group is None else piece.take(arrays.to_arrow(in_group)))
                 if sum(map(len, held)) >= BATCH_ROWS:
                     rows = pa.concat_batches(held)
                     while len(rows) >= BATCH_ROWS:
@@ -47,8 +43,8 @@ class Batcher:
                 yield build(date, group, rows)
 
     def _deals(self, date: dt.date, group: int, rows: pa.RecordBatch) -> Deals:
-        bonds, bond = _in_order_met(rows["bond"])
-        terms, term = _in_order_met(rows["term"])
+        bonds, bond = arrays.distinct(rows["bond"])
+        terms, term = arrays.distinct(rows["term"])
         return Deals(
             date=date,
             session=SESSIONS[group],
@@ -72,7 +68,7 @@ class Batcher:
         )
 
     def _quotes(self, date: dt.date, group: int, rows: pa.RecordBatch) -> Quotes:
-        bonds, bond = _in_order_met(rows["bond"])
+        bonds, bond = arrays.distinct(rows["bond"])
         return Quotes(
             date=date,
             source=self._labels[group],
@@ -92,11 +88,6 @@ class Batcher:
             deals=_column(rows, "deals"),
             turnover_cents=_column(rows, "turnover_cents"),
         )
-
-
-def _in_order_met(column: pa.Array) -> tuple[list[int], Ints]:
-    encoded = column.dictionary_encode()
-    return arrays.to_numpy(encoded.dictionary).tolist(), arrays.to_numpy(encoded.indices)
 
 
 def _column(rows: pa.RecordBatch, name: str) -> "array[int]":

@@ -14,14 +14,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kupon_contracts.tape import E8, MAX_DEAL_QUANTITY, MAX_PRICE_E8, MICROS_A_DAY, PRICE_DECIMALS
-from kupon_intake import arrays, dates, rows
+from kupon_intake import arrays
 from kupon_intake.arrays import Ints, Mask
-from kupon_intake.cells import CellError, trimmed
+from kupon_intake.formats import rows
 from kupon_intake.formats.source import Chunk
-from kupon_intake.spelling import Spelling
+from kupon_intake.parsing import dates
+from kupon_intake.parsing.cells import CellError, trimmed
+from kupon_intake.parsing.spelling import Spelling
 
 Refuse = Callable[[int, str, str], None]
-"""Is told a row's number, the column's title and the cause."""
+"""Called with a row's number, the column's title and the cause."""
 
 EPOCH = dt.datetime(1970, 1, 1)
 
@@ -57,7 +59,7 @@ def _quantity(quantity: int) -> int:
 
 def _cast(column: pa.Array, to: pa.DataType) -> Ints | None:
     try:
-        # A cast that fails is slow to say so, as it words an error for every row.
+        # Tries a few rows first: a failing cast is slow, as it formats an error for every row.
         column[:16].cast(to)
         return arrays.to_numpy(column.cast(to))
     except pa.ArrowInvalid:
@@ -167,7 +169,7 @@ class Columns:
         return texts, arrays.ints([_deal_key(number) for number in texts.to_pylist()])
 
     def _with_dates(self, times: pa.StringArray) -> pa.StringArray:
-        """Puts the date column before each time that has no date of its own."""
+        """Puts the date column before each time that has no date."""
         clocks, of_time = arrays.distinct(times)
         days, of_date = arrays.distinct(self.chunk.columns["date"])
         pairs, positions = np.unique(of_time * len(days) + of_date, return_inverse=True)

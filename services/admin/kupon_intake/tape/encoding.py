@@ -12,7 +12,7 @@ from kupon_contracts.sessions import HOURS, Session, second_of
 from kupon_contracts.tape import Mode, Period, price_pct
 from kupon_intake import arrays
 from kupon_intake.arrays import Ints
-from kupon_intake.cells import CellError
+from kupon_intake.parsing.cells import CellError
 from kupon_intake.tape.columns import Columns
 
 Kind = Literal["prices", "quotes", "deals"]
@@ -25,7 +25,7 @@ TERM_SHAPE = (2**32, len(MODES), len(PERIODS), 2)
 _T = TypeVar("_T", bound=Hashable)
 
 
-class Listing(Generic[_T]):
+class Numbering(Generic[_T]):
     """Numbers values in the order in which they are first met."""
 
     def __init__(self) -> None:
@@ -56,7 +56,7 @@ class Encoded:
 
 @dataclass
 class Encoder:
-    labels: Listing[str | None] = field(default_factory=Listing)
+    labels: Numbering[str | None] = field(default_factory=Numbering)
     """Settlement codes and quote sources."""
 
     def deals(self, columns: Columns, bond: Ints, mode: Ints | None = None) -> Encoded:

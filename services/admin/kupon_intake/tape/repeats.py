@@ -33,7 +33,7 @@ def find(kind: Kind, pieces: Callable[[], Iterator[Piece]], rows: int) -> Iterat
         for piece in pieces():
             piece["key"] = _key(kind, piece)
             parts.append(_take(piece, ((piece["key"] * _MIX) >> 33) % passes == share))
-        yield _judge(kind, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+        yield _compare(kind, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
 def _ascend(pieces: Iterator[Piece]) -> bool:
@@ -57,14 +57,14 @@ def _take(piece: Piece, which: Ints | Mask) -> Piece:
     return {name: column[which] for name, column in piece.items()}
 
 
-def _judge(kind: Kind, rows: Piece) -> Repeats:
-    # A cancellation sorts before the deal, so that it is the row that stands.
-    standing = 1 - rows["term"] % 2 if kind == "deals" else np.zeros_like(rows["key"])
-    order = np.lexsort((standing, rows["key"]))
-    rows = _take(rows | {"standing": standing}, order)
+def _compare(kind: Kind, rows: Piece) -> Repeats:
+    # A cancellation sorts before the deal, so that it is the row that is kept.
+    active = 1 - rows["term"] % 2 if kind == "deals" else np.zeros_like(rows["key"])
+    order = np.lexsort((active, rows["key"]))
+    rows = _take(rows | {"active": active}, order)
     dropped = []
     if kind == "quotes":
-        # A quote may change twice within the step of its file's clock: the later one stands.
+        # A quote may change twice within one timestamp of a file. The later row is kept.
         overtaken = np.zeros(len(order), dtype=bool)
         overtaken[:-1] = (np.diff(rows["key"]) == 0) & (np.diff(rows["table"]) == 0)
         dropped.append(rows["position"][overtaken])
@@ -73,7 +73,7 @@ def _judge(kind: Kind, rows: Piece) -> Repeats:
     differs = np.zeros(len(later), dtype=bool)
     for name in rows.keys() - _BOOKKEEPING:
         differs |= rows[name][later] != rows[name][later - 1]
-    cancels = rows["standing"][later] != rows["standing"][later - 1]
+    cancels = rows["active"][later] != rows["active"][later - 1]
     differs &= ~(cancels & (rows["bond"][later] == rows["bond"][later - 1]))
     at = later[differs]
     places = (rows["table"][at], rows["row"][at], rows["table"][at - 1], rows["row"][at - 1])

@@ -31,10 +31,10 @@ class Spool:
             order = np.argsort(days, kind="stable")
             days, rows = days[order], rows.take(arrays.to_arrow(order))
         for start, end in pairwise([0, *(np.flatnonzero(np.diff(days)) + 1).tolist(), len(days)]):
-            piece, shelf = rows[start:end].serialize(), (kind, int(days[start]))
-            self._extents[shelf].extend((self._file.tell(), piece.size))
+            piece, key = rows[start:end].serialize(), (kind, int(days[start]))
+            self._extents[key].extend((self._file.tell(), piece.size))
             self._file.write(piece)
-            self.rows[shelf] += end - start
+            self.rows[key] += end - start
         self._file.flush()
 
     def pieces(self, kind: str, day: int) -> Iterator[pa.RecordBatch]:

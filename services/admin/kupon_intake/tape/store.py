@@ -1,4 +1,4 @@
-"""A delivery's tape: takes chunks, is settled once all bonds are known, then gives batches."""
+"""A delivery's tape. It spools chunks, drops repeats once all bonds are known, then yields batches."""
 
 import datetime as dt
 from collections.abc import Callable, Iterator
@@ -12,12 +12,12 @@ from kupon_contracts.tape import Batch
 from kupon_intake import arrays
 from kupon_intake.arrays import Ints, Mask
 from kupon_intake.formats.source import Chunk
+from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import Place, Problems
-from kupon_intake.spelling import Spelling
 from kupon_intake.tape import repeats
 from kupon_intake.tape.batches import Batcher
 from kupon_intake.tape.columns import EPOCH, Columns
-from kupon_intake.tape.encoding import Encoded, Encoder, Kind, Listing
+from kupon_intake.tape.encoding import Encoded, Encoder, Kind, Numbering
 from kupon_intake.tape.spool import Spool
 
 _KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -38,17 +38,17 @@ class Tape:
         self.encoder = Encoder()
         self.spool = Spool()
         self._problems = problems
-        self._tables: Listing[Place] = Listing()
-        self._spellings: Listing[tuple[str, str]] = Listing()
+        self._places: Numbering[Place] = Numbering()
+        self._spellings: Numbering[tuple[str, str]] = Numbering()
         self._parsed: dict[str, dict[str, int]] = {}
         self._mentions: dict[int, Mention] = {}
-        self._bonds: Listing[str] = Listing()
+        self._bonds: Numbering[str] = Numbering()
         self._bond_of = arrays.ints([])
         self._dropped: dict[tuple[str, int], bytes] = {}
         self._kept: dict[int, int] = {}
 
     def columns(self, chunk: Chunk, spelling: Spelling) -> tuple[Columns, Ints]:
-        """The chunk's columns, and its bonds as numbers that `settle` will resolve."""
+        """The chunk's columns, and its bonds as numbers that `resolve` will map to codes."""
         columns = Columns(
             chunk, spelling, lambda row, title, cause: self._problems.add(chunk.place.at(row), cause, title)
         )
@@ -78,7 +78,7 @@ class Tape:
         self.keep(kind, encoded, self.table(chunk.place), chunk.rows, columns.refused)
 
     def table(self, place: Place) -> int:
-        return self._tables.number(place)
+        return self._places.number(place)
 
     def keep(
         self, kind: str, encoded: Encoded, table: int | Ints, rows: Ints, refused: Mask | None = None
@@ -90,10 +90,10 @@ class Tape:
         self.spool.add(kind, days, batch)
 
     def place(self, table: int, row: int) -> Place:
-        return self._tables.values[table].at(row)
+        return self._places.values[table].at(row)
 
     def resolve(self, bond_of: Callable[[Mention], str | None]) -> None:
-        """Names each mentioned bond. The rows of one that gets no name are left out."""
+        """Maps each mentioned code to a bond. The rows of a code that has none are dropped."""
         codes = [bond_of(self._mentions[number]) for number in range(len(self._mentions))]
         self._bond_of = arrays.ints([-1 if code is None else self._bonds.number(code) for code in codes])
 
@@ -117,7 +117,7 @@ class Tape:
             self._kept[day] = self._kept.get(day, 0) + count - int(np.count_nonzero(dropped))
 
     def _numbered(self, kind: Kind, day: int, dropped: Mask) -> Iterator[repeats.Piece]:
-        """The rows of named bonds; the others are marked as dropped on the way."""
+        """Yields the rows whose bond was resolved, and marks the others in `dropped`."""
         start = 0
         for batch in self.spool.pieces(kind, day):
             piece = {name: arrays.to_numpy(batch[name]) for name in batch.schema.names if name != "deal"}
@@ -138,9 +138,9 @@ class Tape:
     def batches(self, date: dt.date) -> Iterator[Batch]:
         batcher = Batcher(self._bonds.values, self.encoder.labels.values)
         for kind in _KINDS:
-            yield from batcher.batches(kind, date, self._standing(kind, (date - EPOCH.date()).days))
+            yield from batcher.batches(kind, date, self._kept_rows(kind, (date - EPOCH.date()).days))
 
-    def _standing(self, kind: Kind, day: int) -> Iterator[pa.RecordBatch]:
+    def _kept_rows(self, kind: Kind, day: int) -> Iterator[pa.RecordBatch]:
         packed = self._dropped.get((kind, day))
         dropped = np.unpackbits(np.frombuffer(packed, np.uint8)) if packed else None
         start = 0

@@ -26,12 +26,12 @@ def test_the_demo_goes_on_live_with_passwords_that_work(tmp_path):
     serve, users = [sys.executable, "-c", SERVE, data], Users(data / "users.json")
     with subprocess.Popen(serve, env=environment(KUPON_PORT="0"), stdout=subprocess.PIPE, text=True) as demo:
         try:
-            said = dict(line.split() for line in [demo.stdout.readline() for _ in range(5)][2:])
+            printed = dict(line.split() for line in [demo.stdout.readline() for _ in range(5)][2:])
             for name in ("operator", "approver"):
-                assert users.with_password(name, said[name]).roles == (name,)
+                assert users.with_password(name, printed[name]).roles == (name,)
             headers = {"Authorization": f"Bearer {users.issue_token('operator')}"}
             with httpx.Client(
-                base_url=said["Console"], headers=headers, trust_env=False, timeout=60
+                base_url=printed["Console"], headers=headers, trust_env=False, timeout=60
             ) as client:
                 with listening(client) as stream:
                     value = next(value for value in stream if (value["time"] or "") > "12:30:00")

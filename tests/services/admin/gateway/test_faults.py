@@ -28,7 +28,7 @@ def test_readiness_fails_while_a_service_lags_and_the_feed_goes_on(data):
         eventually(lambda: site.client().get("/health/ready").status_code == 200)
 
 
-def test_blocked_desk_work_stalls_neither_the_feed_nor_the_clock(site, monkeypatch):
+def test_blocked_app_work_stalls_neither_the_feed_nor_the_clock(site, monkeypatch):
     store, hands = site.gateway.store, Hands(NOON)
     entered, release = threading.Semaphore(0), threading.Event()
 

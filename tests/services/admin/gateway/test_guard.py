@@ -7,7 +7,7 @@ from fastapi.routing import iter_route_contexts
 
 from kupon_app.operation import ROLES
 from kupon_app.registry import operations
-from kupon_gateway.auth.guard import guarded_router, require_guards, rule_of
+from kupon_gateway.guard import access_of, guarded_router, require_guards
 from kupon_gateway.web import create_web_app
 from support.gateway import served
 
@@ -23,7 +23,7 @@ def web(site):
 def routes(web):
     """Method, path and roles of every route, the console's among them."""
     return [
-        (method, re.sub(r"\{[^}]+\}", "x", route.path), rule_of(route.endpoint).roles)
+        (method, re.sub(r"\{[^}]+\}", "x", route.path), access_of(route.endpoint).roles)
         for route in iter_route_contexts(web.routes)
         for method in route.methods
     ]

@@ -59,7 +59,7 @@ def test_messages_of_every_form_are_grouped_and_trimmed_and_bad_ones_are_told(st
     before = store.log.last()
     post(store, *(deal(number, NOON, "C") for number in range(2000)))
     live.step()
-    live.ingress.report_the_rest(all_of_them=True)
+    live.ingress.report_summaries(all_of_them=True)
     *each, rest = (command.reason for _, command in commands(store, ReportRefusal, before))
     assert len(each) <= 10 and rest.startswith(f"{2000 - len(each):,} more were refused")
     assert redis.xlen("kupon:inbox:refused") == 2004
@@ -82,7 +82,7 @@ def test_a_crash_between_recording_and_trimming_doubles_nothing(store, monkeypat
     assert deal_numbers(store, before) == [1, 3]
     assert len(alerts(store, "refused_message")) == 1
 
-    # After this crash the stretch reads differently.
+    # After this crash the claimed messages parse differently.
     post(store, deal(4, NOON), deal(5, NOON, "C"))
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(Inbox, "finish", lambda *_: 1 / 0)
@@ -149,11 +149,13 @@ def test_a_full_redis_refuses_clearly_holds_the_clock_and_loses_nothing(store):
 
 def test_the_manuals_redis_user_can_empty_the_inbox(store):
     docs = ROOT / "docs"
-    ingress = re.search(r"user door on >PASSWORD (.*)", (docs / "log.md").read_text().replace("\\\n", ""))[1]
+    ingress = re.search(
+        r"user (?:door|ingress) on >PASSWORD (.*)", (docs / "log.md").read_text().replace("\\\n", "")
+    )[1]
     more = re.search(r"with `(~kupon:inbox\* .*?)`", (docs / "live.md").read_text())[1]
     rules = re.findall(r"\(.*?\)|\S+", f"{ingress} {more}")
-    store.log.redis.command("ACL", "SETUSER", "door", "on", ">secret", *rules)
-    url = store.settings.redis_url.replace("://", "://door:secret@")
+    store.log.redis.command("ACL", "SETUSER", "ingress", "on", ">secret", *rules)
+    url = store.settings.redis_url.replace("://", "://ingress:secret@")
     before = store.log.last()
     post(store, deal(1, NOON), deal(2, NOON, "NOPE"))
     with closing(Store(store.settings.model_copy(update={"redis_url": url}))) as limited:

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from kupon_contracts.tape import Deals
 from kupon_intake import read
-from kupon_intake.feed import read_deals, read_quotes
 from kupon_intake.formats import delimited
 from kupon_intake.tape import repeats
+from kupon_intake.tape.live_rows import read_rows
 from support.intake.market import DEALS, FOLDER, write
 
 AT = "2026-03-31T10:00:00"
@@ -51,7 +51,7 @@ def test_of_two_quotes_in_one_second_the_later_stands_but_two_files_must_agree(s
 
 
 def test_an_unsorted_tape_comes_out_by_day_in_file_order_and_bounded_batches(see, monkeypatch):
-    monkeypatch.setattr(delimited, "_STRETCH", 100_000)
+    monkeypatch.setattr(delimited, "_SEGMENT", 100_000)
     monkeypatch.setattr(repeats, "_ROWS_AT_ONCE", 7_000)
     chance = random.Random(1)
     rows = [(n, chance.choice((30, 31, 31, 31, 31))) for n in chance.sample(range(1, 10**6), 30_000)]
@@ -64,7 +64,7 @@ def test_an_unsorted_tape_comes_out_by_day_in_file_order_and_bounded_batches(see
 
 
 def test_a_row_keeps_its_number_across_fast_and_slow_stretches(see, monkeypatch):
-    monkeypatch.setattr(delimited, "_STRETCH", 300)
+    monkeypatch.setattr(delimited, "_SEGMENT", 300)
     lines = [f"{DEALS},note", *(f"{n},{AT},A,99,1," for n in range(2, 201))]
     lines[49], lines[79], lines[119] = "", f'80,{AT},A,99,1,"two\nlines"', ",,,,,"
     for row in (20, 60, 100, 200):
@@ -88,7 +88,7 @@ def test_the_spool_has_no_name_that_a_kill_could_leave_behind(tmp_path, monkeypa
 )
 def test_prices_and_times_convert_exactly_on_the_fast_way_and_the_slow(price, time, padding):
     row = ROW | {"price": f"{padding}{price:f}", "time": padding + time.isoformat()}
-    (batch,), refusals = read_deals([row], {"A"})
+    (batch,), refusals = read_rows("deals", [row], {"A"})
     assert (batch.price_e8[0], batch.date, refusals) == (price * 10**8, time.date(), ())
     assert batch.time_us[0] == ((time.hour * 60 + time.minute) * 60 + time.second) * 10**6 + time.microsecond
 
@@ -109,7 +109,7 @@ def test_a_feed_refuses_each_bad_row_and_passes_the_rest():
         "text",
         ROW | {"status": "cancelled", "price": Decimal("99.020")},
     ]
-    (batch,), refusals = read_deals(rows, {"A"})
+    (batch,), refusals = read_rows("deals", rows, {"A"})
     assert (list(batch.price_e8), [batch.terms[t].cancelled for t in batch.term]) == (
         [9_902_000_000] * 2,
         [False, True],
@@ -132,13 +132,13 @@ def test_a_feed_refuses_each_bad_row_and_passes_the_rest():
 @pytest.mark.parametrize("cell", [{"quantity": "1,234"}, {"time": "03/04/2026 10:00:00"}])
 def test_a_feeds_row_is_not_settled_by_its_neighbours(cell):
     neighbour = ROW | {"price": "99,5", "time": "31/03/2026 10:00:00"}
-    (refusal,) = read_deals([neighbour, ROW | cell], {"A"}).refusals
+    (refusal,) = read_rows("deals", [neighbour, ROW | cell], {"A"}).refusals
     assert refusal.position == 1 and " may " in refusal.cause and "--" not in refusal.cause
 
 
 def test_a_feeds_quotes_are_batched_by_source():
     quote = {"time": AT, "bond": "A", "bid": "99.1"}
-    feed = read_quotes([quote | {"source": "V"}, quote | {"ask": 99}, quote | {"ask": 99.2}], {"A"})
+    feed = read_rows("quotes", [quote | {"source": "V"}, quote | {"ask": 99}, quote | {"ask": 99.2}], {"A"})
     assert [(b.source, list(b.ask_e8)) for b in feed.batches] == [(None, [9_920_000_000]), ("V", [0])]
     assert [refusal.position for refusal in feed.refusals] == [1]
-    assert read_quotes([], {"A"}) == ((), ())
+    assert read_rows("quotes", [], {"A"}) == ((), ())

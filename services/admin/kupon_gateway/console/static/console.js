@@ -33,7 +33,7 @@ document.addEventListener("keydown", ({ key }) => {
   closeMenus();
 });
 
-// A check speaks only for the files and options that were checked.
+// A check is valid only for the files and options that were checked.
 const outcome = document.getElementById("outcome");
 if (outcome) {
   const unchecked = outcome.firstElementChild;
@@ -44,7 +44,7 @@ if (outcome) {
   });
 }
 
-// A message about an act is for that one view, not for a bookmark or a reload.
+// A confirmation is shown once, and not again from a bookmark or a reload.
 const address = new URL(location);
 if (address.searchParams.has("done")) {
   address.searchParams.delete("done");

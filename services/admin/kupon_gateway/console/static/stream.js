@@ -1,6 +1,6 @@
 // Published values as they come, from a moment on.
 
-// A browser allows six connections to one host, so a tab that is out of sight gives its own back.
+// A browser allows six connections to one host, so a hidden tab closes its stream.
 export function follow(query, onValue) {
   let source;
   const listen = () => {

@@ -50,9 +50,9 @@ def test_each_amendment_is_recorded_with_its_author_and_reason(operator, approve
         "Set the quantity of B to 2,000": {"act": "set_quantity", "bond": "B", "quantity": "2000"},
         "Set the date to 2026-03-05": {"act": "set_date", "effective": "2026-03-05"},
     }
-    for said, fields in acts.items():
+    for expected, fields in acts.items():
         page = operator.send(f"{review}/amendments", reason="As agreed", **fields)
-        assert f"{said} operator: As agreed" in text_of(page)
+        assert f"{expected} operator: As agreed" in text_of(page)
     assert "By approver" in text_of(approver.send(f"{review}/refusal", reason="Too much"))
 
 

@@ -70,7 +70,7 @@ def test_every_file_that_a_page_needs_is_served(site, shown):
     files = {file for page in shown.values() for file in re.findall(r'"(/static/[^"]+)"', page.text)}
     assert len(files) > 5
     assert {site.client().get(file).status_code for file in files} == {200}
-    assert site.client().get("/static/%2e%2e/visit.py").status_code == 404
+    assert site.client().get("/static/%2e%2e/page_context.py").status_code == 404
 
 
 def test_every_download_that_a_page_offers_works(operator, shown):
@@ -200,7 +200,7 @@ def test_paging_keeps_the_filter_and_repeats_no_entry(operator):
 
 
 @pytest.mark.parametrize(
-    ("address", "status", "said"),
+    ("address", "status", "expected"),
     [
         ("/indices/NOPE", 404, "There is no index NOPE."),
         ("/indices/CAPPED?tab=nope", 404, "There is no tab nope."),
@@ -212,10 +212,10 @@ def test_paging_keeps_the_filter_and_repeats_no_entry(operator):
         ("/nowhere", 404, "There is no page at this address."),
     ],
 )
-def test_a_bad_address_gets_a_page_that_says_why(operator, address, status, said):
+def test_a_bad_address_gets_a_page_that_says_why(operator, address, status, expected):
     response = operator.get(address)
     assert response.status_code == status
-    assert said in text_of(response)
+    assert expected in text_of(response)
     assert "Sign out" in response.text
 
 

@@ -1,4 +1,4 @@
-"""Deals and quotes of a live feed: rows in, batches out, and each bad row refused on its own."""
+"""Turns rows of deals or quotes that arrive live into batches. A bad row does not stop the others."""
 
 import datetime as dt
 from collections.abc import Container, Mapping, Sequence
@@ -8,47 +8,40 @@ from typing import Literal, NamedTuple, cast
 import numpy as np
 
 from kupon_contracts.tape import Deals, Quotes
-from kupon_intake import arrays, tables
-from kupon_intake.cells import FLAG_HINT, NOT_A_CELL, CellError
+from kupon_intake import arrays
 from kupon_intake.formats.source import Chunk
-from kupon_intake.layout import Layout, Match
+from kupon_intake.layouts import native
+from kupon_intake.layouts.layout import Layout, Match
 from kupon_intake.options import Options
+from kupon_intake.parsing.cells import FLAG_HINT, NOT_A_CELL, CellError
+from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import Place, quoted
-from kupon_intake.spelling import Spelling
 from kupon_intake.tape.batches import Batcher
 from kupon_intake.tape.columns import EPOCH, Columns
-from kupon_intake.tape.encoding import Encoder, Listing
+from kupon_intake.tape.encoding import Encoder, Numbering
 
+LiveKind = Literal["deals", "quotes"]
+LAYOUTS: dict[LiveKind, Layout] = {"deals": native.DEALS, "quotes": native.QUOTES}
 _LONGEST_CELL = 200
 
 
 class Refusal(NamedTuple):
     position: int
-    """In the rows as they were given, from 0."""
+    """The row's index in the input."""
     cause: str
 
 
-class Feed(NamedTuple):
+class ParsedRows(NamedTuple):
     batches: tuple[Deals | Quotes, ...]
     refusals: tuple[Refusal, ...]
 
 
-def read_deals(rows: Sequence[object], bonds: Container[str]) -> Feed:
-    """Each row maps the columns of the deals table to texts or numbers. Repeats are kept, in order."""
-    return _read("deals", tables.DEALS, rows, bonds)
-
-
-def read_quotes(rows: Sequence[object], bonds: Container[str]) -> Feed:
-    return _read("quotes", tables.QUOTES, rows, bonds)
-
-
-def _read(
-    kind: Literal["deals", "quotes"], layout: Layout, rows: Sequence[object], bonds: Container[str]
-) -> Feed:
+def read_rows(kind: LiveKind, rows: Sequence[object], bonds: Container[str]) -> ParsedRows:
+    """Each row maps the columns of the `kind` table to texts or numbers. Repeats are kept, in order."""
     causes: dict[int, str] = {}
-    chunk = _chunk(layout, rows, causes)
+    chunk = _chunk(LAYOUTS[kind], rows, causes)
     batches: list[Deals | Quotes] = []
-    codes: Listing[str] = Listing()
+    codes: Numbering[str] = Numbering()
 
     def refuse(position: int, column: str, cause: str) -> None:
         causes.setdefault(position, f"{column}: {cause.partition(FLAG_HINT)[0]}")
@@ -59,21 +52,17 @@ def _read(
         return codes.number(code)
 
     if len(chunk.rows):
-        # No row may lean on its neighbours to settle a spelling: a feed is cut into calls at random.
+        # Other rows must not settle an ambiguous cell, because a feed is split into calls arbitrarily.
         columns, encoder = Columns(chunk, Spelling(Options(), typed=True), refuse), Encoder()
-        encoded = (encoder.deals if kind == "deals" else encoder.quotes)(
-            columns, columns.each("bond", number)
-        )
-        sound, batcher, table = (
-            ~columns.refused,
-            Batcher(codes.values, encoder.labels.values),
-            encoded.batch(),
-        )
-        for day in sorted(set(encoded.day[sound].tolist())):
-            of_day = table.take(arrays.to_arrow(np.flatnonzero(sound & (encoded.day == day))))
+        encode = encoder.deals if kind == "deals" else encoder.quotes
+        encoded = encode(columns, columns.each("bond", number))
+        valid, table = ~columns.refused, encoded.batch()
+        batcher = Batcher(codes.values, encoder.labels.values)
+        for day in sorted(set(encoded.day[valid].tolist())):
+            of_day = table.take(arrays.to_arrow(np.flatnonzero(valid & (encoded.day == day))))
             made = batcher.batches(kind, EPOCH.date() + dt.timedelta(day), [of_day])
             batches += (cast(Deals | Quotes, batch) for batch in made)
-    return Feed(tuple(batches), tuple(Refusal(*refusal) for refusal in sorted(causes.items())))
+    return ParsedRows(tuple(batches), tuple(Refusal(*refusal) for refusal in sorted(causes.items())))
 
 
 def _chunk(layout: Layout, rows: Sequence[object], causes: dict[int, str]) -> Chunk:

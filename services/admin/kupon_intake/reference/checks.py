@@ -1,4 +1,4 @@
-"""Holds a delivery's facts against each other and against those already recorded."""
+"""Checks a delivery's facts against each other and against those already recorded."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -6,16 +6,16 @@ from decimal import Decimal
 
 from kupon_contracts import facts
 from kupon_contracts.facts import Bond, Cashflow, Fact
-from kupon_intake.names import Names
 from kupon_intake.problems import Place
-from kupon_intake.reference import Reference
+from kupon_intake.reference.codes import CodeResolver
+from kupon_intake.reference.collection import Reference
 
 RESIDUE_OF_AN_INSTALMENT = Decimal("0.01")
 
 
-def bond_names(reference: Reference) -> Names:
+def bond_resolver(reference: Reference) -> CodeResolver:
     bonds = reference.bonds()
-    return Names("bond", bonds, bonds)
+    return CodeResolver("bond", bonds, bonds)
 
 
 def resolve(reference: Reference, supplied: Iterable[tuple[facts.SuppliedBase, list[Place]]]) -> None:
@@ -23,22 +23,30 @@ def resolve(reference: Reference, supplied: Iterable[tuple[facts.SuppliedBase, l
     bonds, issuers, known = reference.bonds(), reference.issuers(), reference.known
     definitions = [edition.definition for edition, _ in reference.of(facts.Edition)]
     indices = [index for definition in definitions for index in definition.index]
-    bond = bond_names(reference)
-    subject = Names("issuer or bond", [*bonds, *issuers], bonds)
-    references: tuple[tuple[type[Fact], str, Names], ...] = (
-        (Bond, "issuer", Names("issuer", issuers)),
+    bond = bond_resolver(reference)
+    subject = CodeResolver("issuer or bond", [*bonds, *issuers], bonds)
+    references: tuple[tuple[type[Fact], str, CodeResolver], ...] = (
+        (Bond, "issuer", CodeResolver("issuer", issuers)),
         (Cashflow, "bond", bond),
         (facts.Rating, "subject", subject),
         (facts.Action, "subject", subject),
-        (facts.Opening, "index", Names("index", [*known.indices(), *(index.code for index in indices)])),
-        (facts.QuoteSource, "family", Names("family", [*known.editions, *(d.family for d in definitions)])),
+        (
+            facts.Opening,
+            "index",
+            CodeResolver("index", [*known.indices(), *(index.code for index in indices)]),
+        ),
+        (
+            facts.QuoteSource,
+            "family",
+            CodeResolver("family", [*known.editions, *(d.family for d in definitions)]),
+        ),
     )
-    for kind, field, names in references:
+    for kind, field, resolver in references:
         for fact, place in reference.drain(kind):
             given = getattr(fact, field)
-            code = given and _found(reference, names, given, place, field)
+            code = given and _found(reference, resolver, given, place, field)
             reference.add(fact.model_copy(update={field: code}) if code != given else fact, place)
-    base = Names("base", [*known.bases(), *(index.base for index in indices)])
+    base = CodeResolver("base", [*known.bases(), *(index.base for index in indices)])
     for fact, places in supplied:
         lines = tuple(
             line.model_copy(update={"bond": _found(reference, bond, line.bond, place, "bond")})
@@ -52,10 +60,10 @@ def resolve(reference: Reference, supplied: Iterable[tuple[facts.SuppliedBase, l
         reference.add(fact.model_copy(update={"base": code, "lines": lines}), places[0])
 
 
-def _found(reference: Reference, names: Names, given: str, place: Place, column: str) -> str:
-    code = names.find(given)
+def _found(reference: Reference, resolver: CodeResolver, given: str, place: Place, column: str) -> str:
+    code = resolver.find(given)
     if code is None:
-        reference.report_unknown(names, given, place, column)
+        reference.report_unknown(resolver, given, place, column)
     return code or given
 
 
@@ -70,7 +78,7 @@ def check(reference: Reference) -> None:
             reference.problems.add(place, cause, "subject")
 
 
-def standing(rows: Iterable[Cashflow]) -> list[Cashflow]:
+def in_force(rows: Iterable[Cashflow]) -> list[Cashflow]:
     """The latest version of each payment that is not cancelled, by date. Of equals, the last given wins."""
     latest = {(row.date, row.kind): row for row in sorted(rows, key=lambda row: row.known or dt.date.min)}
     return [row for _, row in sorted(latest.items()) if not row.cancelled]
@@ -95,7 +103,7 @@ def _check_principal(reference: Reference) -> None:
         if code not in bonds:
             continue
         recorded = reference.known.cashflows(code)
-        rest = unpaid(bonds[code].face, standing((*recorded, *given.get(code, ()))))
+        rest = unpaid(bonds[code].face, in_force((*recorded, *given.get(code, ()))))
         if rest < 0:
             cause = f"{code}: {overpayment(bonds[code].face, rest)}"
             if recorded:

@@ -1,4 +1,4 @@
-"""What stands before every route: credential, rate, role, size and origin, all before the body is read."""
+"""Checks each request's credential, rate, role, size and origin before its route reads the body."""
 
 import hmac
 from collections.abc import Callable, Coroutine, Iterable
@@ -23,25 +23,25 @@ _PUBLIC_BODY_BYTES = 16 * 2**10
 _Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
 
 
-class Rule(NamedTuple):
+class Access(NamedTuple):
     roles: frozenset[Role] | None
     upload: bool
 
 
 def allow(roles: Iterable[Role] | None, *, upload: bool = False) -> Callable[[_Endpoint], _Endpoint]:
-    """Goes beneath the route's own decorator."""
+    """Says which roles may call a route. Put it beneath the route's decorator."""
 
     def mark(endpoint: _Endpoint) -> _Endpoint:
-        vars(endpoint)["rule"] = Rule(None if roles is None else frozenset(roles), upload)
+        vars(endpoint)["access"] = Access(None if roles is None else frozenset(roles), upload)
         return endpoint
 
     return mark
 
 
-def rule_of(endpoint: Callable[..., Any] | None) -> Rule:
-    if not isinstance(rule := getattr(endpoint, "rule", None), Rule):
+def access_of(endpoint: Callable[..., Any] | None) -> Access:
+    if not isinstance(access := getattr(endpoint, "access", None), Access):
         raise TypeError(f"{endpoint} does not say who may call it: put @allow beneath its route")
-    return rule
+    return access
 
 
 def guarded_router(**options: Any) -> APIRouter:
@@ -64,13 +64,13 @@ def caller_of(request: Request) -> Caller:
 
 class _GuardedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle, rule = super().get_route_handler(), rule_of(self.endpoint)
+        handle, access = super().get_route_handler(), access_of(self.endpoint)
 
         async def guarded(request: Request) -> Response:
-            request = Request(request.scope, _bounded(request.receive, _admit(request, rule)))
+            request = Request(request.scope, _bounded(request.receive, _admit(request, access)))
             try:
                 if request.method not in ("GET", "HEAD"):
-                    await _refuse_forgery(request, rule)
+                    await _refuse_forgery(request, access)
                 return await handle(request)
             finally:
                 await request.close()
@@ -78,24 +78,24 @@ class _GuardedRoute(APIRoute):
         return guarded
 
 
-def _admit(request: Request, rule: Rule) -> int:
+def _admit(request: Request, access: Access) -> int:
     """Returns how large the body may be."""
     gateway = gateway_of(request)
-    caller = request.state.caller = gateway.sessions.caller(request)
+    caller = request.state.caller = gateway.logins.caller(request)
     if wait := gateway.requests.take(caller.name if caller else ("from", address_of(request))):
         rate = gateway.settings.requests_per_second
         raise HttpError(429, f"The limit is {rate:g} requests a second.", retry_after=wait)
-    if rule.roles is None:
+    if access.roles is None:
         limit = _PUBLIC_BODY_BYTES
     else:
-        caller_of(request).require(rule.roles)
-        limit = gateway.settings.upload_bytes if rule.upload else gateway.settings.body_bytes
+        caller_of(request).require(access.roles)
+        limit = gateway.settings.upload_bytes if access.upload else gateway.settings.body_bytes
     if int(request.headers.get("content-length", 0)) > limit:
         raise _too_large(limit)
     return limit
 
 
-async def _refuse_forgery(request: Request, rule: Rule) -> None:
+async def _refuse_forgery(request: Request, access: Access) -> None:
     caller: Caller | None = request.state.caller
     if caller and not caller.csrf:
         return
@@ -106,7 +106,7 @@ async def _refuse_forgery(request: Request, rule: Rule) -> None:
         foreign = origin is not None and origin.partition("://")[2] != request.headers["host"]
     if foreign:
         raise HttpError(403, "This request came from another site.")
-    if caller is None or rule.roles is None:
+    if caller is None or access.roles is None:
         return
     given = request.headers.get("x-csrf-token") or (await form_of(request)).get("csrf")
     if not (isinstance(given, str) and given.isascii() and hmac.compare_digest(given, caller.csrf)):
@@ -114,7 +114,7 @@ async def _refuse_forgery(request: Request, rule: Rule) -> None:
 
 
 def _bounded(receive: Receive, limit: int) -> Receive:
-    """For a body that does not declare its length."""
+    """Enforces the limit on a body that does not declare its length."""
     left = limit
 
     async def counting() -> Message:

@@ -1,4 +1,4 @@
-"""Finds what a code refers to: as it is written, else in another letter case or by ISIN."""
+"""Resolves a code: by an exact match, else in another letter case or by ISIN."""
 
 import difflib
 from collections.abc import Iterable, Mapping
@@ -10,10 +10,10 @@ _LISTED_IN_FULL = 20
 _DEFINED_IN = {"bond": {"bonds"}, "issuer": {"issuers"}, "issuer or bond": {"issuers", "bonds"}}
 
 
-class Names:
+class CodeResolver:
     def __init__(self, what: str, codes: Iterable[str], bonds: Mapping[str, Bond] | None = None) -> None:
         self._what = what
-        self.tables = _DEFINED_IN.get(what, {"editions"})
+        self.defined_in = _DEFINED_IN.get(what, {"editions"})
         self._codes = frozenset(codes)
         self._others: dict[str, set[str]] = {}
         self._hints_left = 20

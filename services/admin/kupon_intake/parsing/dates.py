@@ -6,9 +6,9 @@ import unicodedata
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from kupon_intake.cells import FLAG_HINT, AmbiguousError, CellError
+from kupon_intake.parsing.cells import FLAG_HINT, AmbiguousError, CellError
+from kupon_intake.parsing.spelling import TWO_WAY_DATE, Spelling
 from kupon_intake.problems import quoted
-from kupon_intake.spelling import TWO_WAY_DATE, Spelling
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 _MONTHS = {
@@ -93,7 +93,7 @@ def _date_parts(text: str, given: str, spelling: Spelling) -> tuple[int, int, in
 
 
 def _from_serial(days: int, fraction: str | None) -> tuple[dt.date, dt.time | None]:
-    # Under ten decimals, the fraction of a day cannot tell milliseconds.
+    # With fewer than ten decimals, a fraction of a day is only accurate to the second.
     step = 1 if len(fraction or "") >= 10 else 1000
     millis = round(Decimal(f"0.{fraction or 0}") * 86_400_000 / step) * step
     stamp = _EXCEL_EPOCH + dt.timedelta(days=days, milliseconds=millis)

@@ -3,13 +3,13 @@
 import re
 from decimal import Decimal
 
-from kupon_intake import cells
-from kupon_intake.cells import CellError, choice, code, name, number, percent, upper_code, whole
-from kupon_intake.dates import day, moment
-from kupon_intake.layout import Column, Layout, optional
+from kupon_intake.layouts.layout import Column, Layout, optional
+from kupon_intake.layouts.native import agency
+from kupon_intake.parsing import cells
+from kupon_intake.parsing.cells import CellError, choice, code, name, number, percent, upper_code, whole
+from kupon_intake.parsing.dates import day, moment
+from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import quoted
-from kupon_intake.spelling import Spelling
-from kupon_intake.tables import agency
 
 _OFFER_STATES = {
     "отменено": "cancelled",
@@ -114,7 +114,7 @@ DESCRIBED = _table(
     optional("hasdefault", cells.flag),
     optional("hastechnicaldefault", cells.flag),
 )
-"""A description has one row a field. These are the fields, once turned into columns."""
+"""A description has one row for each field. This is its layout once the rows are turned into columns."""
 COUPONS = _table(
     "coupons",
     Column("coupondate", day),

@@ -1,4 +1,4 @@
-"""Chooses the container by a file's content. Each is imported only when a file needs it."""
+"""Detects a file's format by its content. A format's library is imported only when a file needs it."""
 
 import re
 from collections.abc import Iterator

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from kupon_intake.cells import keyword, trimmed
-from kupon_intake.exchange.tables import EXCHANGE
-from kupon_intake.layout import Match, match
+from kupon_intake.layouts.exchange import EXCHANGE
+from kupon_intake.layouts.layout import Match, match
+from kupon_intake.layouts.native import NATIVE
+from kupon_intake.parsing.cells import keyword, trimmed
 from kupon_intake.problems import quoted
-from kupon_intake.tables import OWN
 
-_LAYOUTS = (*OWN, *EXCHANGE)
+_LAYOUTS = (*NATIVE, *EXCHANGE)
 _HEADERS = frozenset(header for layout in _LAYOUTS for header in layout.headers)
 
 
@@ -21,11 +21,7 @@ def closest(header: Sequence[str]) -> Match | None:
     titles = [trimmed(title) for title in header]
     found = [match(layout, titles) for layout in _LAYOUTS]
     plausible = [m for m in found if len(m.positions) > len(m.missing) or (m.positions and len(titles) <= 2)]
-    return max(plausible, key=likeness, default=None)
-
-
-def likeness(found: Match) -> tuple[int, bool]:
-    return len(found.positions) - len(found.missing), not found.missing
+    return max(plausible, key=lambda m: (len(m.positions) - len(m.missing), not m.missing), default=None)
 
 
 def objections(header: Sequence[str], found: Match | None) -> list[str]:

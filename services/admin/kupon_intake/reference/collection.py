@@ -1,4 +1,4 @@
-"""A delivery's reference facts, each with the place that it came from, beside those already recorded."""
+"""Collects a delivery's reference facts and where each came from, on top of the recorded ones."""
 
 import datetime as dt
 from collections import ChainMap
@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
 from kupon_contracts.facts import Bond, Cashflow, Fact, Issuer, Key
-from kupon_intake.delivery import PublishedValue, SetAside
-from kupon_intake.names import Names
 from kupon_intake.problems import Place, Problems, visible
+from kupon_intake.reference.codes import CodeResolver
+from kupon_intake.reports import PublishedValue, SetAside
 from kupon_refdata.refdata import RefData
 
 _F = TypeVar("_F", bound=Fact)
@@ -23,10 +23,10 @@ class Reference:
         self.known = known
         self.problems = problems
         self.refused: set[str] = set()
-        """Issuers and bonds whose own rows are bad. Calling them unknown elsewhere would bury the cause."""
+        """Issuers and bonds with bad rows. They are not also reported as unknown, which would be noise."""
         self._aside: dict[str, str] = {}
         self.unread: set[str] = set()
-        """Tables that could not be read, which has the same effect on every code that they hold."""
+        """Tables that could not be read. No code that they might define is reported as unknown."""
         self._tables: dict[str, dict[Key, tuple[Fact, Place]]] = {table: {} for table in _ORDER}
         self._published: dict[tuple[str, dt.date], tuple[PublishedValue, Place]] = {}
 
@@ -38,11 +38,11 @@ class Reference:
             fields = ", ".join(name for name, value in fact if getattr(first, name) != value)
             self.problems.add(place, f"{key} also stands in {its_place}, with different content ({fields})")
 
-    def report_unknown(self, names: Names, given: str, place: Place, column: str) -> None:
-        if given not in self.refused and not self.unread & names.tables:
+    def report_unknown(self, resolver: CodeResolver, given: str, place: Place, column: str) -> None:
+        if given not in self.refused and not self.unread & resolver.defined_in:
             aside = self._aside.get(given)
             self.problems.add(
-                place, f"{given} is set aside: {aside}" if aside else names.unknown(given), column
+                place, f"{given} is set aside: {aside}" if aside else resolver.unknown(given), column
             )
 
     def set_aside(self, bond: str, reason: str) -> None:

@@ -10,7 +10,7 @@ TWO_WAY_DATE = re.compile(r"(\d{1,2})([/-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)", re.AS
 _MARKED_NUMBER = re.compile(r"[+-]?[\d.,]*([.,])\d+", re.ASCII)
 
 Numbers = Callable[[], Iterable[tuple[str, bool]]]
-"""The number cells in sight, each with whether it is a percentage."""
+"""The current chunk's number cells, each with whether it is a percentage."""
 Dates = Callable[[], Iterable[str]]
 
 
@@ -29,7 +29,7 @@ def decimal_mark_shown(text: str, percent: bool) -> DecimalMark | None:
 
 
 class Spelling:
-    """One table's habits. The cells are surveyed only when one of them can be read two ways."""
+    """How one table writes numbers and dates. Its cells are scanned only when one is ambiguous."""
 
     def __init__(self, options: Options, *, typed: bool = False, comma_separated: bool = False) -> None:
         self._options = options
@@ -49,7 +49,7 @@ class Spelling:
             return True
         if self._mark is None and self._numbers:
             shown = {decimal_mark_shown("".join(text.split()), percent) for text, percent in self._numbers()}
-            # A workbook's or JSON's own numbers arrive with points, whatever its texts use.
+            # Typed numbers from a workbook or JSON always have points, so they prove nothing about text.
             shown -= {None, "point"} if self._typed else {None}
             self._mark = shown.pop() if len(shown) == 1 else None
             self._numbers = None

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from kupon_intake import arrays, cells, dates
-from kupon_intake.cells import CellError
+from kupon_intake import arrays
 from kupon_intake.formats.source import Chunk
-from kupon_intake.layout import Column, Match
+from kupon_intake.layouts.layout import Column, Match
+from kupon_intake.parsing import cells, dates
+from kupon_intake.parsing.cells import CellError
+from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import Place, visible
-from kupon_intake.spelling import Spelling
 
 _NUMBERS = (cells.number, cells.percent, cells.money_or_percent, cells.whole)
 
@@ -21,8 +22,8 @@ class Row(NamedTuple):
     errors: dict[str, CellError]
 
 
-def show(chunk: Chunk, spelling: Spelling) -> None:
-    """Lets the spelling see this chunk, should it need to."""
+def offer_samples(chunk: Chunk, spelling: Spelling) -> None:
+    """Gives `spelling` lazy access to this chunk's numbers and dates, to settle ambiguous cells."""
 
     def texts(*parsers: cells.Parser) -> Iterator[tuple[str, bool]]:
         for name, column in chunk.columns.items():

@@ -1,12 +1,12 @@
-"""Kupon's own tables: their columns, with the usual Russian headers and keywords."""
+"""Kupon's native tables: their columns, with the usual Russian headers and keywords."""
 
 import unicodedata
 
 from kupon_bonds import ratings
-from kupon_intake import cells, dates
-from kupon_intake.cells import choice, code, flag, number, percent, whole
-from kupon_intake.layout import Column, Layout, optional
-from kupon_intake.spelling import Spelling
+from kupon_intake.layouts.layout import Column, Layout, optional
+from kupon_intake.parsing import cells, dates
+from kupon_intake.parsing.cells import choice, code, flag, number, percent, whole
+from kupon_intake.parsing.spelling import Spelling
 
 
 def agency(text: str, spelling: Spelling) -> str:
@@ -232,7 +232,7 @@ OPENING = Layout(
 )
 SOURCES = Layout("sources", (Column("family", code, "семейство"), _DATE, Column("source", code, "источник")))
 
-OWN = (
+NATIVE = (
     *(CALENDAR, ISSUERS, BONDS, CASHFLOWS, RATINGS, ACTIONS),
     *(DEALS, QUOTES, PRICES, CURVE, BASES, OPENING, SOURCES),
 )

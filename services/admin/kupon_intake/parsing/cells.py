@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from decimal import Context, Decimal
 from typing import Any
 
+from kupon_intake.parsing.spelling import TWO_WAY_NUMBER, Spelling, decimal_mark_shown
 from kupon_intake.problems import quoted
-from kupon_intake.spelling import TWO_WAY_NUMBER, Spelling, decimal_mark_shown
 
 Parser = Callable[[str, Spelling], Any]
 """Takes trimmed text that is not empty. Returns None where the text itself means "absent"."""
@@ -86,7 +86,7 @@ def currency(text: str, spelling: Spelling) -> str:
 
 
 def choice(spellings: Mapping[str, str]) -> Parser:
-    """One of a closed set. Each allowed value comes with its other spellings, parted by `|`."""
+    """One of a closed set. Each allowed value comes with its other spellings, separated by `|`."""
     meanings = {
         keyword(other): value for value, others in spellings.items() for other in (value, *others.split("|"))
     }
@@ -142,7 +142,7 @@ def _number(given: str, spelling: Spelling, percent: bool) -> Decimal:
     text = text.replace(",", ".")
     if len(text) > 60 or not _PLAIN_NUMBER.fullmatch(text):
         raise CellError(f"{quoted(given)} is not a number")
-    # One form for one value, so that a file saved again records the same bytes.
+    # Trailing zeros are dropped, so that a file saved by another program records the same bytes.
     digits = f"{_without_noise(Decimal(text)):f}"
     value = Decimal(digits.rstrip("0").rstrip(".") if "." in digits else digits)
     if value.adjusted() >= 18:

@@ -1,4 +1,4 @@
-"""Turns the rows of Kupon's own reference tables into facts."""
+"""Turns the rows of Kupon's native reference tables into facts."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -9,13 +9,13 @@ from pydantic import BaseModel, ValidationError
 
 from kupon_bonds.ratings import UnknownGradeError, parse_grade
 from kupon_contracts import facts
-from kupon_intake.cells import Percentage
-from kupon_intake.delivery import PublishedValue
+from kupon_intake.formats.rows import Row
+from kupon_intake.layouts.native import CURVE_TERMS
 from kupon_intake.messages import validation_message
+from kupon_intake.parsing.cells import Percentage
 from kupon_intake.problems import Place
-from kupon_intake.reference import Reference
-from kupon_intake.rows import Row
-from kupon_intake.tables import CURVE_TERMS
+from kupon_intake.reference.collection import Reference
+from kupon_intake.reports import PublishedValue
 
 _M = TypeVar("_M", bound=BaseModel)
 _ROUNDING_OF_A_WEIGHT = Decimal("0.005")
@@ -66,7 +66,7 @@ class NativeTables:
         return self._made(facts.QuoteSource, row, row.values)
 
     def _issuers(self, row: Row) -> facts.Issuer | None:
-        # A column that the file lacks says nothing, so what is recorded stays.
+        # A column that the file lacks keeps its recorded value.
         recorded = self._reference.known.issuers.get(row.values["issuer"])
         return self._made(facts.Issuer, row, dict(recorded or ()) | row.values)
 
@@ -93,7 +93,7 @@ class NativeTables:
             self._recorded_flows[coupon.bond] = {row.key: row for row in known.cashflows(coupon.bond)}
         recorded = self._recorded_flows[coupon.bond].get(coupon.key, coupon)
         completed = coupon.model_copy(update={column: getattr(recorded, column) for column in lacking})
-        # An old file must still repeat the version that it once gave, or a run would undo a correction.
+        # An old file must still give its superseded row, or reading it again would undo a correction.
         return coupon if completed == coupon or coupon in known.superseded else completed
 
     def _actions(self, row: Row) -> facts.Action | None:

@@ -7,11 +7,11 @@ from fastapi import FastAPI, Request, Response
 from fastapi.testclient import TestClient
 
 from kupon_app.operation import OPERATORS
-from kupon_gateway.auth.callers import IDLE_SECONDS, LIFE_SECONDS, Sessions
+from kupon_gateway.auth.callers import IDLE_SECONDS, LIFE_SECONDS, Logins
 from kupon_gateway.auth.credentials import Cost
-from kupon_gateway.auth.guard import PUBLIC, allow, caller_of, guarded_router
 from kupon_gateway.auth.rate_limiter import RateLimiter
 from kupon_gateway.auth.users import Users
+from kupon_gateway.guard import PUBLIC, allow, caller_of, guarded_router
 from kupon_gateway.settings import GatewaySettings
 
 PASSWORD = "twelve letters"
@@ -21,17 +21,17 @@ PASSWORD = "twelve letters"
 def world(tmp_path):
     world = SimpleNamespace(seconds=0, users=Users(tmp_path / "users.json", Cost(n=16, r=1, p=1)))
     world.users.add("operator", ["operator"], PASSWORD)
-    sessions, routes, app = Sessions(world.users, lambda: world.seconds), guarded_router(), FastAPI()
+    logins, routes, app = Logins(world.users, lambda: world.seconds), guarded_router(), FastAPI()
 
     @routes.post("/in")
     @allow(PUBLIC)
     async def sign_in(request: Request, response: Response, name: str, password: str):
-        return (await sessions.sign_in(request, response, name, password)).csrf
+        return (await logins.sign_in(request, response, name, password)).csrf
 
     @routes.post("/out")
     @allow(OPERATORS)
     async def sign_out(request: Request, response: Response):
-        sessions.sign_out(request, response)
+        logins.sign_out(request, response)
 
     @routes.api_route("/act", methods=["GET", "POST"])
     @allow(OPERATORS)
@@ -40,7 +40,7 @@ def world(tmp_path):
 
     app.include_router(routes)
     app.state.gateway = SimpleNamespace(
-        sessions=sessions, settings=GatewaySettings(), requests=RateLimiter(1e6, 1e6)
+        logins=logins, settings=GatewaySettings(), requests=RateLimiter(1e6, 1e6)
     )
     world.browser = lambda address="192.0.2.1", url="http://localhost": TestClient(
         app, url, client=(address, 1)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Literal
 
-from kupon_intake.cells import Parser, keyword
+from kupon_intake.parsing.cells import Parser, keyword
 
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|,.*|%.*)\s*$", re.DOTALL)
 
@@ -17,7 +17,7 @@ class Column:
     name: str
     parse: Parser
     aliases: str = ""
-    """Other headers of this column, parted by `|`."""
+    """Other headers of this column, separated by `|`."""
     need: Literal["value", "column", "nothing"] = "value"
 
 
@@ -30,7 +30,7 @@ class Layout:
     name: str
     columns: tuple[Column, ...]
     exchange: bool = False
-    """The exchange's or the central bank's own table, rather than one that a user fills in."""
+    """True for a table of the exchange or the central bank, false for a native one."""
     tape: bool = False
 
     @cached_property
@@ -69,7 +69,7 @@ class Match:
         return self.header[self.positions[column]] if column in self.positions else column
 
     def misspelt(self) -> list[tuple[str, str]]:
-        """Ignored headers one slip away from an absent column: passing over `stauts` would revive a deal."""
+        """Ignored headers that look like typos. Ignoring `stauts` would bring a cancelled deal back."""
         absent = [] if self.layout.exchange else [c for c in self.layout.by_name if c not in self.positions]
         return [
             (title, column)

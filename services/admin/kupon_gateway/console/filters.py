@@ -1,4 +1,4 @@
-"""How numbers, times and names read on a page. What is absent reads as a dash."""
+"""Jinja filters for numbers, times and names. A missing value is shown as a dash."""
 
 import datetime as dt
 import re
@@ -9,6 +9,7 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from kupon_app.as_of import moscow_time
+from kupon_audit.explain.wording import counted
 from kupon_contracts.core import EXACT
 
 _ABSENT = "–"
@@ -59,10 +60,6 @@ def time_left(due: dt.datetime, now: dt.datetime) -> str:
     return f"in {span}" if due >= now else f"{span} overdue"
 
 
-def counted(count: int, one: str, many: str | None = None) -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def words(name: str) -> str:
     return name.replace("_", " ")
 
@@ -73,7 +70,7 @@ def sentence(text: str) -> str:
 
 
 def commands(text: str) -> Markup:
-    """Messages are shared with the terminal, where a command stands in backticks."""
+    """Marks up commands as code. Messages are shared with the terminal, and have them in backticks."""
     return Markup(re.sub(r"`(kupon [^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 

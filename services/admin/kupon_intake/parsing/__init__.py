@@ -1,0 +1,1 @@
+"""Parses the text of one cell: codes, keywords, numbers and dates."""

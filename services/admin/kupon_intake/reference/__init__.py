@@ -1,0 +1,1 @@
+"""Reference facts: made from the native tables, collected, and checked against each other."""
