@@ -31,7 +31,7 @@ class RecordDeals(Command):
     batch: Deals
     reason: Reason | None = None
     supersedes: tuple[tuple[Code, Session], ...] = ()
-    """The bonds and sessions of the deals that it amends, which a day that is over no longer shows."""
+    """The bonds and sessions of the deals that it amends. Market data keeps no tape of past days."""
 
 
 class RecordQuotes(Command):
@@ -51,11 +51,11 @@ class AdvanceClock(Command):
     unattended: bool = False
     """Nobody is there to approve: what follows from the rules alone is approved as automatic."""
     live: bool = False
-    """The time is the wall clock's, so a silent feed is worth an alert."""
+    """The time comes from the wall clock, so a silent feed raises an alert."""
 
 
 class ReportRefusal(Command):
-    """A feed's message stopped at the door."""
+    """Ingress refused a feed's message."""
 
     source: Text
     reason: Reason
@@ -89,7 +89,7 @@ class DeclineReview(Command):
 
 
 class ReleaseClose(Command):
-    """Lets a base's first held close out, stating a price for each bond that has none."""
+    """Publishes a base's first held close, with a stated price for each bond that has none."""
 
     base: Code
     date: dt.date

@@ -1,4 +1,4 @@
-"""What a service is: a state, `decide` and `evolve`. And how one takes its turn on a command."""
+"""A service is a state, `decide` and `evolve`. `Core` runs the three on each command."""
 
 import decimal
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,7 +11,7 @@ State = TypeVar("State")
 
 COMMANDS = "commands"
 SERVICES = ("reference", "market", "base", "index")
-"""In the way of the data: each reads the commands and the services before it."""
+"""In the order of the data flow: each reads the commands and the events of the services before it."""
 
 EXACT = decimal.Context(prec=80, rounding=decimal.ROUND_HALF_EVEN)
 """Wide enough that sums and products of the contracts' numbers never round."""
@@ -23,10 +23,10 @@ def index_stream(family: str) -> str:
 
 
 class Origin(NamedTuple):
-    """The command whose turn it is."""
+    """The command that is being processed."""
 
     moment: int
-    """Its position in the command stream: the platform's measure of what was known when."""
+    """Its position in the command stream. "As known at" a moment means up to that position."""
     actor: str
 
 
@@ -60,7 +60,7 @@ class Core(Generic[State]):
         return events
 
     def recall(self, state: State, messages: Iterable[Message], origin: Origin) -> None:
-        """Applies inputs and the service's own recorded events, deciding nothing."""
+        """Rehydrates the state from inputs and the service's recorded events, without calling `decide`."""
         with decimal.localcontext(EXACT):
             for message in messages:
                 self.evolve(state, message, origin)

@@ -106,7 +106,7 @@ class EditionAdopted(Event):
 
 
 class TapeRecorded(Event):
-    """The batch in this moment's command is on the day's tape. The rows are stored once, there."""
+    """The batch in this moment's command is on the day's tape. Only the command stores the rows."""
 
     kind: TapeKind
     date: dt.date
@@ -164,7 +164,7 @@ class _OfRestatement(Event):
 
 
 class RestatementProposed(_OfRestatement):
-    """The whole recalculation stands in this moment's command."""
+    """A summary. The whole recalculation is in this moment's command."""
 
     proposer: str
     reason: str

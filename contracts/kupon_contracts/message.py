@@ -33,10 +33,10 @@ class Event(Message):
     """What a service decided."""
 
     bulky: ClassVar[bool] = False
-    """The catalogue lists such an event but leaves its body in the log."""
+    """The event index lists a bulky event, but leaves its body in the log."""
 
     def filed_under(self) -> tuple[str | None, dt.date | None]:
-        """The subject and the day by which the catalogue finds this event."""
+        """The subject and the day by which the event index finds this event."""
         return None, None
 
 

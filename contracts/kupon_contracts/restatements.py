@@ -50,7 +50,7 @@ class WaitingClose(Model):
 
 
 class FamilyStanding(Model):
-    """Where a family's chain stands after the last closed session."""
+    """A family's index levels and prices after the last closed session."""
 
     levels: dict[str, tuple[Level, ...]]
     """Each running index's last two main closes: an evening value chains from the earlier."""

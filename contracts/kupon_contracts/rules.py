@@ -249,14 +249,14 @@ class CapStep(Model):
 
 
 class KindCap(Model):
-    """One limit for all issuers of a kind together. It gives way where the unit cap could not hold."""
+    """One limit for all issuers of a kind together. It is raised if the cap on each unit needs that."""
 
     kind: IssuerKind
     limit_pct: Percent
 
 
 class Cap(Model):
-    """Caps weights through the factor W. The last step that the number of units reaches applies."""
+    """Caps weights through the factor W. The step with the largest `from_units` that is met applies."""
 
     unit: Literal["issuer", "bond"]
     steps: Annotated[tuple[CapStep, ...], Field(min_length=1)]

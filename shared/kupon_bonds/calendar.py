@@ -9,7 +9,7 @@ _DAY = dt.timedelta(days=1)
 
 
 class Calendar:
-    """Monday to Friday, except as `days` says. It sees later changes to that mapping."""
+    """Working days are Monday to Friday, unless `days` says otherwise. `days` is not copied."""
 
     __slots__ = ("_days",)
 
@@ -46,7 +46,7 @@ class Calendar:
         return [day for day in days if self.is_working(day)]
 
     def _step(self, day: dt.date, step: dt.timedelta) -> dt.date:
-        # Only a listed day can close a weekday, and each one brings at most a weekend with it.
+        # The bound: each listed holiday adds itself and at most a weekend to the search.
         for _ in range(3 * len(self._days) + 3):
             day += step
             if self.is_working(day):

@@ -16,7 +16,7 @@ _CENT = Decimal("0.01")
 
 class Period(NamedTuple):
     start: dt.date | None
-    """None where neither the row, an earlier coupon nor a listing date says."""
+    """None if the row has no start, and there is no earlier coupon or listing date."""
     end: dt.date
     amount: Decimal | None
     rate_pct: Decimal | None

@@ -26,7 +26,7 @@ def zero_yield_pct(curve: Curve, years: Decimal) -> Decimal:
 
 @lru_cache(maxsize=16_384)
 def _bumps(years: Decimal) -> tuple[Decimal, ...]:
-    """They depend on the term alone, and terms are whole days, so a review meets each many times."""
+    """The nine Gaussian terms. Cached, because a review asks for the same term many times."""
     bumps = []
     with localcontext(_CONTEXT):
         centre, width = Decimal(0), Decimal("0.6")

@@ -20,7 +20,7 @@ _CLOSE_ENOUGH = 1e-7
 
 
 class Flows:
-    """Payments laid out for Horner's rule. They serve any settlement from `since` until the first is paid."""
+    """Payments arranged for Horner's rule, valid for settlement from `since` until the first payment."""
 
     __slots__ = ("_at_first_guess", "_exact", "_gaps", "_last", "_rough", "first_day", "since")
 

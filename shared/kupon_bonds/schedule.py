@@ -32,8 +32,8 @@ _NO_PAYMENTS = Payments(_ZERO, _ZERO)
 class Schedule:
     """What one bond pays and when, as known on one day. Immutable.
 
-    `cashflows` are the rows that stand, one a payment, in any order. `actions` are those on the bond
-    itself and the cures of its issuer.
+    `cashflows` has one current row for each payment, in any order. `actions` has those on the bond
+    itself, and the cures of its issuer.
     """
 
     def __init__(self, bond: Bond, cashflows: Sequence[Cashflow], actions: Sequence[Action]) -> None:
@@ -47,7 +47,7 @@ class Schedule:
         whole, fault = _check_principal(bond, instalments)
 
         self.fault = bond.schedule_note or fault
-        """Why the schedule as a whole gives no yield."""
+        """Why no yield can be calculated from this schedule, if so."""
         self._end = instalments[-1][0] if whole and bond.maturity else bond.maturity
         self._puts = self._offers(rows["put"])
         self._put_days = tuple(self._puts)
@@ -60,7 +60,9 @@ class Schedule:
 
         made_on = _missed_dates(bond, actions)
         coupons = [(made_on.get(period.end, period.end), period.amount) for period in self._periods]
-        principal = sorted(((made_on.get(day, day), amount) for day, amount in instalments), key=_when)
+        principal = sorted(
+            ((made_on.get(day, day), amount) for day, amount in instalments), key=itemgetter(0)
+        )
         closes = whole or (bond.maturity is not None and instalments[-1][0] >= bond.maturity)
         self._redeemed_on = principal[-1][0] if closes else _NEVER
         self._record(coupons, principal)
@@ -79,7 +81,7 @@ class Schedule:
         # An index asks for each day three times: as settlement, as the day, and as the day before.
         known = self._accrued
         if day not in known:
-            # Replaced and never emptied, as threads share a schedule.
+            # Threads share a schedule, so the cache is replaced and never cleared in place.
             if len(known) > 15:
                 known = self._accrued = {}
             known[day] = self._accrue(day)
@@ -188,7 +190,7 @@ class Schedule:
         coupons: Sequence[tuple[dt.date, Decimal | None]],
         principal: Sequence[tuple[dt.date, Decimal]],
     ) -> None:
-        """The price is principal and the accrued interest is a coupon; nothing is paid later."""
+        """Books an early redemption: its price as principal, and the accrued interest as a last coupon."""
         early = [act for act in actions if act.action == "redeemed" and act.subject == self.bond.bond]
         action = min(early, key=attrgetter("date"), default=None)
         if action is None or action.date >= self._redeemed_on:
@@ -201,9 +203,6 @@ class Schedule:
         self._record([*coupons, (day, interest)], [*(p for p in principal if p[0] <= day), (day, price)])
 
 
-_when = itemgetter(0)
-
-
 def _share(amount: Decimal, pct: Decimal) -> Decimal:
     return EXACT.divide(EXACT.multiply(amount, pct), 100)
 
@@ -214,7 +213,7 @@ def _add(one: Payments, other: Payments) -> Payments:
 
 
 def _check_principal(bond: Bond, instalments: list[tuple[dt.date, Decimal]]) -> tuple[bool, str | None]:
-    """Whether the instalments repay the face, give or take their rounding, and the fault if they must."""
+    """Whether the instalments add up to the face, within rounding, and the fault to report if not."""
     total = _ZERO
     for _, amount in instalments:
         total = EXACT.add(total, amount)

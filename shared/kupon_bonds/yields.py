@@ -26,9 +26,6 @@ class NoYield(NamedTuple):
     note: str
 
 
-_TOO_LARGE = NoYield("the yield is above a trillion per cent")
-
-
 def to_horizon(schedule: Schedule, price_pct: Decimal, settlement: dt.date) -> Analytics | NoYield:
     """To the nearest put after settlement, else to maturity."""
     price = _dirty_price(schedule, price_pct, settlement)
@@ -87,4 +84,6 @@ def _to_date(
     if solved is None:
         return NoYield("the search for a yield did not converge")
     yield_pct, duration_days = solved
-    return _TOO_LARGE if yield_pct > _LARGEST_YIELD_PCT else Analytics(yield_pct, duration_days, until)
+    if yield_pct > _LARGEST_YIELD_PCT:
+        return NoYield("the yield is above a trillion per cent")
+    return Analytics(yield_pct, duration_days, until)

@@ -1,1 +1,1 @@
-"""The reference facts, as every service folds them from the log."""
+"""Reference data in memory. Each service builds a copy from the log."""

@@ -1,4 +1,4 @@
-"""What a changed fact can affect. Reference data, index calculation and the audit all ask here."""
+"""What a changed fact can affect. Reference data, index calculation and the audit share this answer."""
 
 import datetime as dt
 from collections.abc import Collection
@@ -23,21 +23,21 @@ from kupon_refdata.schedule_cache import ON_PAYMENTS
 
 
 class Impact(NamedTuple):
-    """It errs on the side of naming too much."""
+    """It may name too much, never too little."""
 
     bases: Collection[str] = ()
     """The bases whose values can change, whatever bonds they hold."""
     valued: Collection[str] = ()
     """The bonds whose value or payments can change, and with them the values of any base that holds one."""
     screened: Collection[str] = ()
-    """The bonds that a review could judge otherwise."""
+    """The bonds whose verdicts in a review can change."""
 
 
 def first_day_affected(fact: Fact, refdata: RefData) -> dt.date:
     """`date.min` stands for every day."""
     match fact:
         case CalendarDay():
-            # The day before settles on this one, and its yields are taken at settlement.
+            # The previous day's yields are calculated for settlement on this day.
             return refdata.calendar.previous_working(fact.date)
         case Rating() | Action() | Curve() | QuoteSource() | Opening():
             return fact.date

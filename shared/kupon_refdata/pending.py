@@ -24,7 +24,7 @@ READS: tuple[type[Message], ...] = (
 @dataclass
 class PendingRecalculation:
     offered: Recalculation | None = None
-    """In the command of this turn, and not yet accepted as a proposal."""
+    """From the current command, until market data accepts or refuses it as a proposal."""
     proposed: Recalculation | None = None
 
     def evolve(self, message: Message) -> Recalculation | None:

@@ -1,4 +1,4 @@
-"""The facts that stand, and what they say as of any day."""
+"""The current reference facts, and look-ups in them as of any day."""
 
 import datetime as dt
 from collections import defaultdict
@@ -42,7 +42,7 @@ _Dated = TypeVar("_Dated", Rating, Action, QuoteSource)
 _Any = TypeVar("_Any")
 _PAYMENT = attrgetter("kind", "date", "known")
 _SCHEDULE_CACHES_KEPT = 6000
-# Longer than a base keeps a redeemed bond: a missed redemption, reported late, still has its price.
+# Longer than a base keeps a redeemed bond, so that a bond whose default is reported late still has a price.
 _REMEMBERED = dt.timedelta(days=100)
 
 
@@ -52,7 +52,7 @@ class RefData:
     issuers: dict[str, Issuer] = field(default_factory=dict)
     bonds: dict[str, Bond] = field(default_factory=dict)
     packed_cashflows: dict[str, str] = field(default_factory=dict)
-    """As JSON text by bond: a tenth of the memory of the rows, and no cost until one is needed."""
+    """JSON text by bond. It takes a tenth of the rows' memory, and is parsed only when needed."""
     ratings: dict[str, list[Rating]] = field(default_factory=dict)
     actions: dict[str, list[Action]] = field(default_factory=dict)
     curves: dict[dt.date, Curve] = field(default_factory=dict)
@@ -70,20 +70,20 @@ class RefData:
             if fact.table == "cashflows":
                 cashflows[fact.bond].append(fact)
                 continue
-            if (old := self._standing(fact)) is not None:
+            if (old := self._lookup(fact)) is not None:
                 self.superseded.append(old)
-            self._put(fact)
+            self._store(fact)
         for bond, rows in cashflows.items():
-            standing = {_PAYMENT(row): row for row in self.cashflows(bond)}
+            current = {_PAYMENT(row): row for row in self.cashflows(bond)}
             keys = list(map(_PAYMENT, rows))
-            self.superseded.extend(standing[key] for key in keys if key in standing)
-            standing.update(zip(keys, rows, strict=True))
-            self.packed_cashflows[bond] = pack_cashflows(standing.values())
+            self.superseded.extend(current[key] for key in keys if key in current)
+            current.update(zip(keys, rows, strict=True))
+            self.packed_cashflows[bond] = pack_cashflows(current.values())
         self._schedule_caches.clear()
         for memo in ("_issued", "_with_actions", "_dated", "saved"):
             vars(self).pop(memo, None)
 
-    def _put(self, fact: Fact) -> None:
+    def _store(self, fact: Fact) -> None:
         match fact:
             case CalendarDay():
                 self.days[fact.date] = fact.day
@@ -92,11 +92,11 @@ class RefData:
             case Bond():
                 self.bonds[fact.bond] = fact
             case Rating():
-                _file(self.ratings.setdefault(fact.subject, []), fact)
+                _insert(self.ratings.setdefault(fact.subject, []), fact)
             case Action():
-                _file(self.actions.setdefault(fact.subject, []), fact)
+                _insert(self.actions.setdefault(fact.subject, []), fact)
             case QuoteSource():
-                _file(self.sources.setdefault(fact.family, []), fact)
+                _insert(self.sources.setdefault(fact.family, []), fact)
             case Curve():
                 self.curves[fact.date] = fact
             case SuppliedBase():
@@ -108,7 +108,7 @@ class RefData:
                 kept = [old for old in self.editions.get(family, ()) if old.key != fact.key]
                 self.editions[family] = sorted([*kept, fact], key=lambda e: e.effective or dt.date.min)
 
-    def _standing(self, fact: Fact) -> Fact | None:
+    def _lookup(self, fact: Fact) -> Fact | None:
         rows: Iterable[Fact] = ()
         match fact:
             case CalendarDay():
@@ -135,9 +135,9 @@ class RefData:
         return next((row for row in rows if row.key == fact.key), None)
 
     def news(self, facts: Iterable[Fact], *, restoring: bool = True) -> Iterator[tuple[Fact, Fact | None]]:
-        """Each fact that is no repeat, with the one that it would supersede.
+        """Each fact that is new or changed, with the fact that it would supersede.
 
-        Unless `restoring`, a repeat of a superseded version is a repeat too.
+        Unless `restoring`, a fact that equals a superseded version is skipped too.
         """
         former: dict[Key, list[Fact]] = defaultdict(list)
         for fact in () if restoring else self.superseded:
@@ -147,10 +147,10 @@ class RefData:
             if isinstance(fact, Cashflow):
                 if fact.bond not in cashflows:
                     cashflows[fact.bond] = {row.key: row for row in self.cashflows(fact.bond)}
-                old: Fact | None = _standing_cashflow(fact, cashflows[fact.bond])
+                old: Fact | None = _current_cashflow(fact, cashflows[fact.bond])
                 repeat = isinstance(old, Cashflow) and _undated(old) == _undated(fact)
             else:
-                old = self._standing(fact)
+                old = self._lookup(fact)
                 repeat = old == fact or self._repeats_an_edition(fact)
             if not repeat and fact not in former.get(fact.key, ()):
                 yield fact, old
@@ -173,7 +173,7 @@ class RefData:
         return _loaded(digest, packed).copy()
 
     def copy(self) -> "RefData":
-        """Facts are immutable and shared; recording in one book leaves the other alone."""
+        """An independent copy. Only the facts themselves, which are immutable, are shared."""
         parts: dict[str, Any] = {part.name: copy(getattr(self, part.name)) for part in fields(self)}
         for name in ("ratings", "actions", "supplied", "sources", "editions"):
             parts[name] = {key: copy(rows) for key, rows in parts[name].items()}
@@ -208,7 +208,7 @@ class RefData:
             yield from ((family, index) for edition in editions for index in edition.definition.index)
 
     def takeover(self, index: Index, first_day: dt.date) -> Level | None:
-        """The value that the index sets out from: its opening, or its start if the data covers it."""
+        """The index's starting value: its opening, or else its `start` if the data goes back that far."""
         if opening := self.openings.get(index.code):
             return Level(date=opening.date, value=opening.value)
         if index.start and index.start.date >= first_day:
@@ -216,7 +216,7 @@ class RefData:
         return None
 
     def start_dates(self, definition: Definition, first_day: dt.date) -> dict[str, dt.date]:
-        """The bases that are not dormant, each with the close that its first index sets out from."""
+        """The bases whose indices have a start, each with the earliest start date."""
         found: dict[str, dt.date] = {}
         for index in definition.index:
             if index.kind != "gross" and (level := self.takeover(index, first_day)):
@@ -263,7 +263,7 @@ class RefData:
         return next((a for a in actions if a.action == "delisted"), None)
 
     def without_the_long_redeemed(self, by_bond: dict[str, _Any], day: dt.date) -> dict[str, _Any]:
-        """Keeps a service's memory from growing with every bond that ever was."""
+        """Drops bonds redeemed long ago, so that a service's state does not grow without bound."""
         then = day - _REMEMBERED
         matured = (bond for bond in by_bond if (self.bonds[bond].maturity or then) < then)
         gone = {bond for bond in matured if self.schedule(bond, day).is_redeemed(then)}
@@ -292,8 +292,8 @@ class RefData:
     def ratings_of(self, subject: str | None, day: dt.date) -> list[Rating]:
         return [r for r in self.ratings.get(subject or "", ()) if r.date <= day and not r.cancelled]
 
-    def subjects_with_news(self, after: dt.date, through: dt.date) -> set[str]:
-        """The issuers and bonds with a rating or an action dated after one day, up to another."""
+    def subjects_changed(self, after: dt.date, through: dt.date) -> set[str]:
+        """The issuers and bonds with a rating or an action dated after `after`, up to `through`."""
         days = (after + dt.timedelta(n + 1) for n in range((through - after).days))
         return {subject for day in days for subject in self._dated.get(day, ())}
 
@@ -320,17 +320,17 @@ class RefData:
 
     @cached_property
     def _issued(self) -> dict[str | None, list[str]]:
-        found: dict[str | None, list[str]] = {}
-        for code, bond in self.bonds.items():
-            found.setdefault(bond.issuer, []).append(code)
-        return found
+        return self._by_issuer(self.bonds)
 
     @cached_property
     def _with_actions(self) -> dict[str | None, list[str]]:
         """Each issuer's bonds that have an action."""
+        return self._by_issuer(sorted(self.actions.keys() & self.bonds.keys()))
+
+    def _by_issuer(self, bonds: Iterable[str]) -> dict[str | None, list[str]]:
         found: dict[str | None, list[str]] = {}
-        for subject in sorted(self.actions.keys() & self.bonds.keys()):
-            found.setdefault(self.bonds[subject].issuer, []).append(subject)
+        for bond in bonds:
+            found.setdefault(self.bonds[bond].issuer, []).append(bond)
         return found
 
 
@@ -341,7 +341,7 @@ def _adapter() -> TypeAdapter[RefData]:
 
 @lru_cache(maxsize=1)
 def _loaded(digest: str, packed: bytes) -> RefData:
-    """An audit loads several services' states, all with the same book."""
+    """Cached, because an audit loads several services' states with the same reference data."""
     text = zstandard.decompress(packed)
     if sha256(text).hexdigest() != digest:
         raise ValueError("the saved book does not match its digest")
@@ -350,15 +350,15 @@ def _loaded(digest: str, packed: bytes) -> RefData:
     return refdata
 
 
-def _file(rows: list[_Dated], fact: _Dated) -> None:
-    """Keeps the rows in an order that does not depend on when each was recorded."""
+def _insert(rows: list[_Dated], fact: _Dated) -> None:
+    """Inserts or replaces a row, in an order that does not depend on when each was recorded."""
     rows[:] = [row for row in rows if row.key != fact.key]
     rows.append(fact)
     rows.sort(key=attrgetter("date", "key"))
 
 
-def _standing_cashflow(fact: Cashflow, rows: dict[Key, Cashflow]) -> Cashflow | None:
-    """An undated coupon amount answers to the payment's latest row, which may have been dated for it."""
+def _current_cashflow(fact: Cashflow, rows: dict[Key, Cashflow]) -> Cashflow | None:
+    """The row that the fact replaces. An undated amount for an unknown coupon replaces its latest row."""
     same = rows.get(fact.key)
     if fact.known is None and fact.amount is not None and same is not None and same.amount is None:
         versions = (row for key, row in rows.items() if key[:-1] == fact.key[:-1])

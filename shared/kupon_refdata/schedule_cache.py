@@ -1,4 +1,4 @@
-"""One bond's rows, and the schedule that they make on each day as more becomes known."""
+"""Caches a bond's schedule, which changes on each day that a cashflow or an action becomes known."""
 
 import datetime as dt
 from bisect import bisect_right
@@ -11,7 +11,7 @@ from kupon_bonds.schedule import Schedule
 from kupon_contracts.facts import Action, Bond, Cashflow
 
 ON_PAYMENTS = ("default", "technical_default", "cured", "redeemed")
-"""The actions that change what a bond pays. A correction of any other reaches no value."""
+"""The actions that change what a bond pays. A correction of any other changes no index value."""
 
 
 @cache
@@ -34,11 +34,13 @@ class ScheduleCache:
         self._packed = packed
         self._actions = [action for action in actions if action.action in ON_PAYMENTS]
         dated = unpack_cashflows(packed) if packed and '"known"' in packed else ()
-        self._news = sorted({row.known for row in dated if row.known} | {a.date for a in self._actions})
+        self._change_days = sorted(
+            {row.known for row in dated if row.known} | {a.date for a in self._actions}
+        )
         self._schedules: dict[int, Schedule] = {}
 
     def as_of(self, day: dt.date) -> Schedule:
-        stage = bisect_right(self._news, day)
+        stage = bisect_right(self._change_days, day)
         schedule = self._schedules.get(stage)
         if schedule is None:
             known = (row for row in unpack_cashflows(self._packed) if (row.known or day) <= day)
@@ -52,5 +54,5 @@ class ScheduleCache:
 
 @lru_cache(maxsize=6000)
 def schedule_cache_of(bond: Bond, packed: str | None, actions: tuple[Action, ...]) -> ScheduleCache:
-    """Kept by content, so that it outlives unrelated facts and is shared by the books of one process."""
+    """Keyed by content, so that it survives unrelated facts and every RefData in a process shares it."""
     return ScheduleCache(bond, packed, actions)

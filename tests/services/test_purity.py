@@ -90,7 +90,7 @@ def unruly_commands(rng, simulation):
     )
     other = refdata.editions[rng.choice(sorted(refdata.editions))][0].definition
     rules = other.model_dump(include={"prices", "publication", "cap", "extraordinary", "limit", "timetable"})
-    own = refdata.editions[family][0].definition
+    first = refdata.editions[family][0].definition
     kind = rng.choice(["default", "technical_default", "cured", "delisted", "quantity", "redeemed"])
     fact = rng.choice(
         [
@@ -105,8 +105,8 @@ def unruly_commands(rng, simulation):
             m.supplied(base, date, **{rng.choice(["quantities", "weights"]): {bond: 100}}),
             *m.opening(date, **{rng.choice(sorted(refdata.indices())): rng.choice(["0.01", 100, 10**9])}),
             QuoteSource(family=family, date=date, source="other"),
-            Edition(definition=own.model_dump() | rules),
-            Edition(definition=own.model_dump() | {"index": own.model_dump()["index"][:1], "group": ()}),
+            Edition(definition=first.model_dump() | rules),
+            Edition(definition=first.model_dump() | {"index": first.model_dump()["index"][:1], "group": ()}),
         ]
     )
     hold = simulation.states["index"].held.get(base)
@@ -139,7 +139,7 @@ def unruly_commands(rng, simulation):
 )
 def test_no_command_stops_a_core_and_recovery_reaches_the_same_state_and_events(small, seed):
     rng, live = random.Random(seed), restored(small)
-    recalled = restored(small).states
+    rehydrated = restored(small).states
     for step in range(150):
         command, actor = rng.choice(unruly_commands(rng, live)), rng.choice(["operator", "approver"])
         twin = restored(live) if step % 50 == 49 else None
@@ -148,11 +148,11 @@ def test_no_command_stops_a_core_and_recovery_reaches_the_same_state_and_events(
             inputs = {id(message) for message in woven}
             woven = core.turn(live.states[core.name], woven, origin)
             stored = [x for x in woven if id(x) not in inputs or type(x) in core.reads]
-            core.recall(recalled[core.name], [decode(type(x), 1, x.encode()) for x in stored], origin)
+            core.recall(rehydrated[core.name], [decode(type(x), 1, x.encode()) for x in stored], origin)
         live.turns.append((origin, woven))
         if twin:
             assert [event.encode() for event in twin.send(command, actor)] == [
                 event.encode() for event in woven[1:]
             ]
     for core in CORES:
-        assert saved(core, recalled[core.name]) == saved(core, live.states[core.name]), core.name
+        assert saved(core, rehydrated[core.name]) == saved(core, live.states[core.name]), core.name

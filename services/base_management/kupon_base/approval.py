@@ -1,4 +1,4 @@
-"""Approving a review: which of its bases, from when, and at what exit prices."""
+"""Turns an approval into events: which bases it covers, from what date, and at what exit prices."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -10,14 +10,14 @@ from kupon_contracts.message import Event
 
 
 def approvable(case: Case) -> tuple[str, ...]:
-    """An obstacle holds only its own base."""
+    """The review's bases that can be approved now. An obstacle in one base does not block the others."""
     return tuple(d.base for d in case.review.drafts if not d.obstacles and d.base not in case.approved)
 
 
 def approve(state: BaseState, case: Case, approver: str | None, earliest: dt.date) -> Iterator[Event]:
     review, calendar, bases = case.review, state.refdata.calendar, approvable(case)
     effective = review.effective
-    # Nothing replaces a base for a day that has begun. A first base replaces none, and keeps its date.
+    # A base in force is never replaced for a day that has begun. An index's first base keeps its date.
     if calendar.roll(effective) < earliest and any(base in state.in_force for base in bases):
         effective = earliest
     exits = {
@@ -27,7 +27,7 @@ def approve(state: BaseState, case: Case, approver: str | None, earliest: dt.dat
         if base in state.in_force and any(c.bond == bond for c in state.in_force[base].base.constituents)
     }
     if exits and state.last_close:
-        # The price is for the leaver's last close, so that close has to be one still to come.
+        # An exit price applies at the leaver's last close, so that close must be in the future.
         effective = max(effective, calendar.shift(state.last_close, 2))
     yield ReviewApproved(
         id=review.id,

@@ -1,4 +1,4 @@
-"""Caps weights through the factor W, in exact fractions."""
+"""Applies a cap: works out each bond's weight factor W, in exact fractions."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -12,7 +12,7 @@ from kupon_contracts.rules import Cap
 
 
 class UnmeetableError(Exception):
-    """No weights can meet the limit, or they cannot be worked out."""
+    """A cap or limit cannot be met, or a price that it needs is missing."""
 
 
 def cap_weights(
@@ -21,35 +21,35 @@ def cap_weights(
     group: Collection[str] = (),
     group_limit: Fraction = Fraction(1),
 ) -> dict[str, Fraction]:
-    """`raw` adds up to 1, and so does the result. `limit` times the number of units must reach 1."""
-    weights, marked = dict(raw), set[str]()
-    # Where both limits cannot hold, the one on each unit wins, and the group's rises just enough.
+    """`raw` adds up to 1, and so does the result. `limit` times the number of units must be at least 1."""
+    weights, capped = dict(raw), set[str]()
+    # If both limits cannot be met, the group's limit is raised just enough to meet the limit on each unit.
     group_limit = max(group_limit, 1 - limit * (len(raw) - len(group)))
     for _ in range(2 * len(raw) + 2):
         over = [unit for unit, weight in weights.items() if weight > limit]
         weights.update(dict.fromkeys(over, limit))
-        marked.update(over)
-        _spread(weights, marked, limit)
+        capped.update(over)
+        _share_excess(weights, capped, limit)
         together = sum((weights[unit] for unit in group), Fraction(0))
         if together > group_limit:
             weights.update({unit: weights[unit] * group_limit / together for unit in group})
-            marked.update(group)
-            _spread(weights, marked, limit)
+            capped.update(group)
+            _share_excess(weights, capped, limit)
         elif not over:
             return weights
     raise UnmeetableError("the capping does not settle")
 
 
-def _spread(weights: dict[str, Fraction], marked: set[str], limit: Fraction) -> None:
-    """Gives what is missing from 1 to the unmarked units; once all are marked, to those with room."""
+def _share_excess(weights: dict[str, Fraction], capped: set[str], limit: Fraction) -> None:
+    """Shares the excess among the units not yet capped or, if there are none, those below the limit."""
     if excess := 1 - sum(weights.values()):
-        receivers = [u for u in weights if u not in marked] or [u for u in weights if weights[u] < limit]
+        receivers = [u for u in weights if u not in capped] or [u for u in weights if weights[u] < limit]
         scale = 1 + excess / sum((weights[unit] for unit in receivers), Fraction(0))
         weights.update({unit: weights[unit] * scale for unit in receivers})
 
 
 def capped_draft(cap: Cap | None, base: str, quantities: Mapping[str, int], close: Valuation) -> Draft:
-    """Raises UnmeetableError, with the reason."""
+    """The draft of a base with the cap applied. Raises UnmeetableError with the reason."""
     if cap is None or not quantities:
         return close.draft(base, {bond: Holding(quantity) for bond, quantity in quantities.items()})
     refdata = close.state.refdata

@@ -1,4 +1,4 @@
-"""Works out the base for a coming day from what has been approved."""
+"""Works out the next day's base from approved reviews, exclusions and repaid principal."""
 
 import datetime as dt
 from collections.abc import Collection
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kupon_base.capping import UnmeetableError, capped_draft
 from kupon_base.judgements import sum_up
-from kupon_base.redistribution import freed_by_exclusion, freed_by_principal, spread
+from kupon_base.redistribution import freed_by_exclusion, freed_by_principal, redistribute
 from kupon_base.state import BaseState, Formed, Removal
 from kupon_base.valuing import Valuation, holdings_of
 from kupon_contracts.definition import Definition
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
 class Plan(NamedTuple):
     base: Base
     outcome: Outcome | None = None
-    """None for an approved base that takes effect as it is."""
+    """None if an approved base takes effect unchanged."""
 
 
 def plan(state: BaseState, definition: Definition, code: str, day: dt.date, close: Valuation) -> Plan | None:
@@ -35,7 +35,7 @@ def plan(state: BaseState, definition: Definition, code: str, day: dt.date, clos
     if formed is None:
         return None
     base = formed.base
-    removals = removals_reaching(state, formed, day)
+    removals = _removals_due(state, formed, day)
     leavers = {c.bond for c in base.constituents if any(c.bond in removal.bonds for removal in removals)}
     decided = max((removal.decided for removal in removals), default=day)
     outcome = change(definition, base, leavers, decided, close, with_principal=not due)
@@ -56,7 +56,7 @@ def plan(state: BaseState, definition: Definition, code: str, day: dt.date, clos
     return Plan(changed, outcome)
 
 
-def removals_reaching(state: BaseState, formed: Formed, day: dt.date) -> list[Removal]:
+def _removals_due(state: BaseState, formed: Formed, day: dt.date) -> list[Removal]:
     base = formed.base
     return [
         removal
@@ -76,7 +76,7 @@ def change(
     *,
     with_principal: bool = False,
 ) -> Outcome | None:
-    """The base without the leavers, by the family's rule for the rest. None if nothing changes."""
+    """Removes the leavers and reweighs the other bonds by the family's rule. None if nothing changes."""
     rule = definition.extraordinary
     if rule.redistribute_up_to_pct is None:
         return _reweigh(definition, base, leavers, decided, close) if leavers else None
@@ -88,7 +88,7 @@ def change(
     ]
     if not freed:
         return None
-    found = spread(definition, holdings, leavers, freed, base.freed_pct, close)
+    found = redistribute(definition, holdings, leavers, freed, base.freed_pct, close)
     draft = close.draft(base.base, found.holdings).model_copy(update={"note": found.note})
     return Outcome(draft, close.day, found.freed_pct, found.over_limit)
 

@@ -1,7 +1,7 @@
-"""Base management as a core: it proposes, people decide, and bases take effect as a day opens."""
+"""The base management service: it proposes reviews, records decisions and puts bases in force."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from kupon_base import days, workflow
 from kupon_base.evolve import evolve
@@ -22,24 +22,27 @@ from kupon_refdata import pending
 
 
 def decide(state: BaseState, message: Message, origin: Origin) -> Iterator[Event]:
-    match message:
-        case SessionOpened(session="morning"):
-            yield from days.at_opening(state, message.date)
-        case SessionClosed(prices=prices) if prices.session == "main":
-            yield from days.after_close(state, prices.date)
-        case FactsRecorded():
-            yield from days.after_news(state)
-        case RestatementApproved():
-            yield from _restate_supplies(state, message.restatement)
-        case OpenReview() | AmendReview() | ApproveReview() | DeclineReview():
-            try:
-                events = _act(state, message, origin.actor)
-            except workflow.RefusedError as refusal:
-                yield CommandRefused(reason=str(refusal))
-                return
-            yield from events
-            if isinstance(message, ApproveReview):
-                yield from days.after_news(state)
+    try:
+        match message:
+            case SessionOpened(session="morning"):
+                yield from days.at_opening(state, message.date)
+            case SessionClosed(prices=prices) if prices.session == "main":
+                yield from days.after_close(state, prices.date)
+            case FactsRecorded():
+                yield from days.after_change(state)
+            case RestatementApproved():
+                yield from _restate_supplies(state, message.restatement)
+            case OpenReview():
+                yield workflow.open_review(state, message, origin.actor)
+            case AmendReview():
+                yield workflow.amend_review(state, message, origin.actor)
+            case ApproveReview():
+                yield from workflow.approve_review(state, message, origin.actor)
+                yield from days.after_change(state)
+            case DeclineReview():
+                yield workflow.decline_review(state, message, origin.actor)
+    except workflow.RefusedError as refusal:
+        yield CommandRefused(reason=str(refusal))
 
 
 def _restate_supplies(state: BaseState, restatement: str) -> Iterator[Event]:
@@ -49,20 +52,6 @@ def _restate_supplies(state: BaseState, restatement: str) -> Iterator[Event]:
                 reason = f"{restatement} put the supply of {base.effective} in force from its own date"
                 yield ReviewDeclined(id=case.review.id, family=base.family, reason=reason)
         yield BaseTookEffect(base=base, restatement=restatement)
-
-
-def _act(
-    state: BaseState, command: OpenReview | AmendReview | ApproveReview | DeclineReview, actor: str
-) -> Iterable[Event]:
-    match command:
-        case OpenReview():
-            return [workflow.open_review(state, command, actor)]
-        case AmendReview():
-            return [workflow.amend_review(state, command, actor)]
-        case ApproveReview():
-            return workflow.approve_review(state, command, actor)
-        case DeclineReview():
-            return [workflow.decline_review(state, command, actor)]
 
 
 _READS: frozenset[type[Message]] = frozenset(

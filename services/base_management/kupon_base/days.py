@@ -17,24 +17,24 @@ _DAY = dt.timedelta(1)
 
 def after_close(state: BaseState, closed: dt.date) -> Iterator[Event]:
     day = state.refdata.calendar.next_working(closed)
-    news = state.refdata.subjects_with_news(state.refdata.calendar.previous_working(closed), closed)
+    changed = state.refdata.subjects_changed(state.refdata.calendar.previous_working(closed), closed)
     for definition in state.refdata.definitions(day):
-        yield from _prepare(state, definition, closed, day, closed, news)
+        yield from _propose(state, definition, closed, day, closed, changed)
         if any(ground.on not in ("default", "delisting") for ground in definition.ground):
             watch = Watch.of(state, definition, closed)
             yield from proposals.exclusions(state, watch, causes_in_prices(watch), day)
-        yield from _settle(state, definition, closed, day)
+        yield from _finalise(state, definition, closed, day)
 
 
-def after_news(state: BaseState) -> Iterator[Event]:
-    """New facts, or a person's decision, may call for a proposal at once."""
+def after_change(state: BaseState) -> Iterator[Event]:
+    """Raises the proposals that new facts or an approval call for, without waiting for a close."""
     if state.last_close is None or state.now is None:
         return
     closed, day = state.last_close, state.next_day()
     for definition in state.refdata.definitions(day):
         if state.refdata.calendar.next_working(closed) == day:
-            yield from _prepare(state, definition, closed, day, min(state.now.date(), day - _DAY), None)
-            yield from _settle(state, definition, closed, day)
+            yield from _propose(state, definition, closed, day, min(state.now.date(), day - _DAY), None)
+            yield from _finalise(state, definition, closed, day)
         else:
             yield from proposals.exclusions_in_facts(state, definition, state.now.date(), None, day)
 
@@ -43,10 +43,10 @@ def at_opening(state: BaseState, day: dt.date) -> Iterator[Event]:
     """Puts in force the bases of a working day, before its first session."""
     if (closed := state.last_close) is None:
         return
-    news = state.refdata.subjects_with_news(closed, day - _DAY)
+    changed = state.refdata.subjects_changed(closed, day - _DAY)
     for definition in state.refdata.definitions(day):
-        yield from _prepare(state, definition, closed, day, day - _DAY, news)
-        yield from _settle(state, definition, closed, day)
+        yield from _propose(state, definition, closed, day, day - _DAY, changed)
+        yield from _finalise(state, definition, closed, day)
         for code in definition.bases:
             if planned := plan(state, definition, code, day, Valuation(state, definition.family, closed)):
                 key = f"redistribution/{code}/{day}"
@@ -54,52 +54,49 @@ def at_opening(state: BaseState, day: dt.date) -> Iterator[Event]:
                 reviews = (*planned.base.reviews, *announced)
                 yield BaseTookEffect(base=planned.base.model_copy(update={"reviews": reviews}))
     for case in [case for case in state.cases.values() if case.is_open]:
-        yield from _chase(state, case, day)
+        yield from _lapse_or_alert(state, case, day)
 
 
-def _prepare(
+def _propose(
     state: BaseState,
     definition: Definition,
     closed: dt.date,
     day: dt.date,
     facts_until: dt.date,
-    news: Collection[str] | None,
+    changed: Collection[str] | None,
 ) -> Iterator[Event]:
     yield from proposals.scheduled_reviews(state, definition, closed)
     yield from proposals.supplied_bases(state, definition, closed, day)
     for event in proposals.approve_automatic(state, definition.family, day):
         yield event
-        # A base just approved was screened on an earlier date: whatever has happened since may reach it.
+        # The approved base was screened on an earlier date, so all its bonds are checked for grounds again.
         if isinstance(event, ReviewApproved) and event.kind == "scheduled":
-            news = None
-    yield from proposals.exclusions_in_facts(state, definition, facts_until, news, day)
+            changed = None
+    yield from proposals.exclusions_in_facts(state, definition, facts_until, changed, day)
 
 
-def _settle(state: BaseState, definition: Definition, closed: dt.date, day: dt.date) -> Iterator[Event]:
-    """Exclusions are approved first, as the weight that they free may call for a full review."""
+def _finalise(state: BaseState, definition: Definition, closed: dt.date, day: dt.date) -> Iterator[Event]:
+    """Approves exclusions, then deals with the weight that they free, which may call for a full review."""
     yield from proposals.approve_automatic(state, definition.family, day)
     yield from proposals.freed_weight(state, definition, closed, day)
     yield from proposals.approve_automatic(state, definition.family, day)
 
 
-def _chase(state: BaseState, case: Case, day: dt.date) -> Iterator[Event]:
+def _lapse_or_alert(state: BaseState, case: Case, day: dt.date) -> Iterator[Event]:
     review = case.review
-    if reason := _why_moot(state, case):
+    if reason := _why_lapsed(state, case):
         yield ReviewDeclined(id=review.id, family=review.family, reason=reason)
     elif review.effective <= day and (about := f"overdue/{review.id}") not in state.raised:
-        obstacles = [f"{draft.base}: {obstacle}" for draft in review.drafts for obstacle in draft.obstacles]
-        why = f"is refused ({'; '.join(obstacles)})" if obstacles else "awaits approval"
+        why = f"is refused ({case.obstacles})" if case.obstacles else "awaits approval"
         text = f"{review.id}, {review.cause.rstrip('.')}, was due on {review.effective} and {why}."
         yield AlertRaised(kind="review_overdue", text=text, at=state.now, about=about, family=review.family)
 
 
-def _why_moot(state: BaseState, case: Case) -> str | None:
+def _why_lapsed(state: BaseState, case: Case) -> str | None:
     review = case.review
     waiting = [base for base in review.bases if base not in case.approved]
     if review.kind == "exclusion":
-        held = {
-            c.bond for base in waiting for formed in state.held_by(base) for c in formed.base.constituents
-        }
+        held = state.bonds_in(waiting)
         return None if held.intersection(leavers_of(review)) else "its bonds have left the base"
     in_force = [state.in_force.get(base) for base in waiting]
     overtaken = all(

@@ -83,10 +83,10 @@ def _approved(state: BaseState, event: ReviewApproved) -> None:
         others = [other for other in state.removals.get(review.family, ()) if other.review != review.id]
         state.removals[review.family] = [*others, removal]
     elif review.kind != "redistribution":
-        _await(state, review, event)
+        _schedule_bases(state, review, event)
 
 
-def _await(state: BaseState, review: Review, event: ReviewApproved) -> None:
+def _schedule_bases(state: BaseState, review: Review, event: ReviewApproved) -> None:
     tolerated = state.tolerated.setdefault(review.family, {})
     tolerated |= dict.fromkeys(sum_up(review.judgements).waived, review.formation)
     for draft in review.drafts:
@@ -121,7 +121,7 @@ def _took_effect(state: BaseState, event: BaseTookEffect) -> None:
 
 
 def _restated(state: BaseState, base: Base) -> None:
-    """A corrected or late supply is in force from its own date, so no review of it is left to decide."""
+    """Puts a corrected or late supplied base in force from its date, and drops the reviews of it."""
     before = state.in_force.get(base.base)
     if before and before.base.effective > base.effective:
         return

@@ -1,4 +1,4 @@
-"""All that other packages may import of base management. `make lint` holds them to it."""
+"""The only module of base management that other packages may import. `make lint` checks this."""
 
 from kupon_base import proforma
 from kupon_base.changes import change, leavers_of

@@ -1,4 +1,4 @@
-"""Forms a family's bases afresh: screens, groups, limits and caps."""
+"""Forms a family's bases from the whole market: screens, then groups, limits and caps."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,7 +15,7 @@ from kupon_contracts.definition import Definition
 from kupon_contracts.reviews import Candidate, Draft, Review, Verdict
 from kupon_contracts.rules import Screen
 
-IN = ("pass", "waived")
+PASSING = ("pass", "waived")
 
 
 def screening_of(state: BaseState, review: Review) -> Screening:
@@ -26,8 +26,8 @@ def screening_of(state: BaseState, review: Review) -> Screening:
 def form(state: BaseState, review: Review, *, thorough: bool = False) -> Review:
     """Fills in the review's verdicts and drafts.
 
-    Unless `thorough`, a bond that fails what nobody may waive keeps only that verdict, and a
-    costly screen is skipped for a bond that is out already: most of a market is one or the other.
+    Most bonds fail early, so unless `thorough` two shortcuts apply: a bond that fails an unwaivable
+    screen gets only that verdict, and a costly screen is skipped for a bond that has already failed.
     """
     definition = state.refdata.edition(review.family, review.effective).definition
     judged, at = sum_up(review.judgements), screening_of(state, review)
@@ -39,7 +39,9 @@ def form(state: BaseState, review: Review, *, thorough: bool = False) -> Review:
         bond: _verdicts(definition, in_order, bond, at, judged, thorough)
         for bond in _universe(at, review.bases)
     }
-    passed = [bond for bond, found in verdicts.items() if all(verdict.outcome in IN for verdict in found)]
+    passed = [
+        bond for bond, found in verdicts.items() if all(verdict.outcome in PASSING for verdict in found)
+    ]
     quantities = {
         bond: judged.quantities.get(bond, at.refdata.quantity(bond, at.formation)) for bond in passed
     }
@@ -91,7 +93,7 @@ def _verdicts(
 ) -> tuple[Verdict, ...]:
     found: dict[str, Verdict] = {}
     for screen in in_order:
-        if not thorough and screen.rule in COSTLY and any(v.outcome not in IN for v in found.values()):
+        if not thorough and screen.rule in COSTLY and any(v.outcome not in PASSING for v in found.values()):
             found[screen.rule] = Verdict(screen.rule, "skipped", "", "")
             continue
         verdict = judge(screen, bond, at)
@@ -122,7 +124,7 @@ def _draft(
     at: Screening,
     close: Valuation,
 ) -> tuple[Draft, dict[str, str]]:
-    """The draft, and why the limits dropped each bond that they did."""
+    """The draft, and the reason for each bond that a limit dropped."""
     notes: dict[str, str] = {}
     try:
         if definition.limit:
@@ -131,8 +133,8 @@ def _draft(
             quantities, notes = meet_limits(definition.limit, profiles, quantities, exempt)
         draft = capped_draft(definition.cap, base, quantities, close)
     except UnmeetableError as error:
-        said = {"note": f"Accepted although {error}."} if judged.accepted else {"obstacles": (str(error),)}
-        return capped_draft(None, base, quantities, close).model_copy(update=said), {}
+        remark = {"note": f"Accepted although {error}."} if judged.accepted else {"obstacles": (str(error),)}
+        return capped_draft(None, base, quantities, close).model_copy(update=remark), {}
     frozen_below = definition.publication.frozen_below or 0
     remarks = [f"{bond} is {note}." for bond, note in sorted(notes.items()) if bond in quantities]
     if len(quantities) < frozen_below:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from kupon_base.screens import judge
 from kupon_base.screens.ratings import rated_subjects, rating_screen
 from kupon_base.screens.screening import Screening
+from kupon_base.screens.terms import describe_default
 from kupon_base.state import BaseState
 from kupon_bonds.dates import add_months
 from kupon_bonds.ratings import parse_grade
@@ -32,11 +33,11 @@ class Cause(NamedTuple):
     date: dt.date
     text: str
     episode: dt.date
-    """The day that tells this cause from an earlier one of the same ground."""
+    """Distinguishes this cause from earlier ones on the same ground, so that each is raised once."""
 
 
 class Watch(NamedTuple):
-    """One family's constituents, present and coming, on one day."""
+    """The bonds to watch on one day: a family's constituents, in force or approved."""
 
     state: BaseState
     definition: Definition
@@ -57,7 +58,7 @@ class Watch(NamedTuple):
 
 
 def causes_in_facts(watch: Watch, subjects: Collection[str] | None) -> Iterator[Cause]:
-    """From ratings and actions: those of these issuers and bonds, or of all."""
+    """Finds causes in the ratings and actions of `subjects` (issuers and bonds), or of all if None."""
     refdata = watch.state.refdata
     if subjects is not None:
         # A default on one bond is a ground against its issuer's others.
@@ -78,19 +79,16 @@ def _in_facts(ground: Ground, bond: str, watch: Watch) -> Iterator[tuple[dt.date
         case OnDefault():
             for action in refdata.uncured_defaults(bond, watch.day, admitted_only=False):
                 if ground.technical or action.action == "default":
-                    yield (
-                        action.date,
-                        f"{action.action.replace('_', ' ')} of {action.subject} on {action.date}",
-                    )
+                    yield action.date, describe_default(action)
         case OnDelisting() if delisting := refdata.delisting(bond, watch.day):
             yield delisting.date, f"delisting of {delisting.subject} on {delisting.date}"
         case OnFailedScreen(screen="rating") if screen:
-            yield from _outside_the_screen(screen, bond, watch)
+            yield from _failed_rating(screen, bond, watch)
         case OnDowngrade() if screen:
             yield from _downgrades(ground, screen, bond, watch)
 
 
-def _outside_the_screen(screen: Rated, bond: str, watch: Watch) -> Iterator[tuple[dt.date, str]]:
+def _failed_rating(screen: Rated, bond: str, watch: Watch) -> Iterator[tuple[dt.date, str]]:
     refdata = watch.state.refdata
     verdict = judge(screen, bond, Screening(watch.state, watch.definition.family, watch.day, watch.day))
     if verdict.outcome == "pass":
@@ -125,7 +123,7 @@ def _downgrades(ground: OnDowngrade, screen: Rated, bond: str, watch: Watch) -> 
 
 
 def causes_in_prices(watch: Watch) -> Iterator[Cause]:
-    """From the day's main close."""
+    """Finds causes in the prices up to the day's main close."""
     for ground in watch.definition.ground:
         match ground:
             case OnPriceFall():

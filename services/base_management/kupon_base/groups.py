@@ -15,8 +15,8 @@ class Grouping:
         self._at = at
         self.groups = definition.group or (Group(name="all", bases=definition.bases),)
         timetable = definition.timetable
-        # Counted from the scheduled month's end, so that an earlier effective date set by people
-        # does not take the old base's last day for this one's.
+        # People may bring the effective date forward. The last day is still counted from the scheduled
+        # date, or it would be the last day of the old base.
         scheduled = max(at.effective, at.refdata.calendar.roll(add_months(at.formation.replace(day=1), 1)))
         is_scheduled = timetable is not None and at.formation.month in timetable.months
         start = scheduled if is_scheduled else at.effective
@@ -53,7 +53,7 @@ class Grouping:
         return members, left_out
 
     def _rank(self, bond: str) -> tuple[Decimal, int, str]:
-        """Turnover · deals⁴ is L⁵ without the means, which all share: the same order, exactly."""
+        """Largest first, then most liquid. Turnover · deals⁴ orders bonds exactly as the liquidity L does."""
         activity = self._at.activity(*self._at.previous_quarter, money=True)
         liquidity = activity.tie_break_turnover_cents[bond] * activity.tie_break_deals[bond] ** 4
         return -self._at.outstanding(bond), -liquidity, bond

@@ -22,7 +22,7 @@ KEPT = dt.timedelta(days=215)
 
 @dataclass
 class Activity:
-    """By bond, over a run of days."""
+    """Each bond's trading over a range of days."""
 
     days: Counter[str] = field(default_factory=Counter)
     turnover_cents: Counter[str] = field(default_factory=Counter)
@@ -31,15 +31,15 @@ class Activity:
 
 
 @dataclass
-class _Kept:
-    """One session, packed once: a snapshot then costs little, and loading one unpacks nothing."""
+class _PackedSession:
+    """One session's prices, compressed once, so that saving and loading a snapshot is quick."""
 
     closed: dt.datetime
     families: tuple[str, ...]
     packed: str
 
     @classmethod
-    def of(cls, prices: SessionPrices) -> "_Kept":
+    def of(cls, prices: SessionPrices) -> "_PackedSession":
         packed = b64encode(zstandard.compress(prices.model_dump_json(exclude_none=True).encode(), 1))
         families = tuple(family for table in prices.tables for family in table.families)
         kept = cls(closes_at(prices.date, prices.session), families, packed.decode())
@@ -50,25 +50,22 @@ class _Kept:
     def prices(self) -> SessionPrices:
         return SessionPrices.model_validate_json(zstandard.decompress(b64decode(self.packed)))
 
-    def table(self, family: str) -> PriceTable:
-        return self._tables[family]
-
     @cached_property
-    def _tables(self) -> dict[str, PriceTable]:
+    def tables(self) -> dict[str, PriceTable]:
         return {family: table for table in self.prices.tables for family in table.families}
 
 
 @dataclass
 class History:
-    sessions: list[_Kept] = field(default_factory=list)
+    sessions: list[_PackedSession] = field(default_factory=list)
     older: dict[str, dict[str, Priced]] = field(default_factory=dict)
-    """By family, the last price of each bond that the kept sessions may lack."""
+    """Each bond's last price in the sessions that were dropped, by family."""
 
     def add(self, prices: SessionPrices, refdata: RefData) -> None:
         if not prices.tables:
             return
-        self.sessions.append(_Kept.of(prices))
-        # Forgetting a month at a time spares most bonds' prices from being copied at all.
+        self.sessions.append(_PackedSession.of(prices))
+        # Old sessions are dropped a month at a time, so that each bond's last price is copied only once.
         if self.sessions[0].closed.date() < prices.date - KEPT - dt.timedelta(30):
             old = [kept.prices for kept in self.sessions if kept.closed.date() < prices.date - KEPT]
             self.sessions = self.sessions[len(old) :]
@@ -83,7 +80,7 @@ class History:
         start = self.sessions[0].closed if self.sessions and self.older else dt.datetime.min
         timed = sorted((closes_at(prices.date, prices.session), prices) for prices in revised)
         self._forget([prices for closed, prices in timed if closed < start])
-        kept |= {closed: _Kept.of(prices) for closed, prices in timed if closed >= start}
+        kept |= {closed: _PackedSession.of(prices) for closed, prices in timed if closed >= start}
         self.sessions = [kept[time] for time in sorted(kept) if kept[time].families]
         self._by_family.clear()
 
@@ -100,10 +97,10 @@ class History:
                             older[bond] = Priced(price, session.date, session.session)
 
     def last_price(self, family: str, bond: str, day: dt.date) -> Priced | None:
-        """At the day's main close, carried if need be."""
+        """The bond's latest price up to the day's main close."""
         times, sessions = self._of(family)
         for at in range(bisect_right(times, closes_at(day, "main")) - 1, -1, -1):
-            table, prices = sessions[at].table(family), sessions[at].prices
+            table, prices = sessions[at].tables[family], sessions[at].prices
             if (row := _row_of(table, bond)) is not None:
                 return Priced(table.price_e8[row], prices.date, prices.session)
         found = self.older.get(family, {}).get(bond)
@@ -133,16 +130,16 @@ class History:
         times, sessions = self._of(family)
         start = bisect_left(times, dt.datetime.combine(day, dt.time.min))
         end = bisect_right(times, dt.datetime.combine(day, dt.time.max))
-        return [kept.table(family) for kept in sessions[start:end]]
+        return [kept.tables[family] for kept in sessions[start:end]]
 
-    def _of(self, family: str) -> tuple[list[dt.datetime], list[_Kept]]:
+    def _of(self, family: str) -> tuple[list[dt.datetime], list[_PackedSession]]:
         if family not in self._by_family:
             sessions = [kept for kept in self.sessions if family in kept.families]
             self._by_family[family] = ([kept.closed for kept in sessions], sessions)
         return self._by_family[family]
 
     @cached_property
-    def _by_family(self) -> dict[str, tuple[list[dt.datetime], list[_Kept]]]:
+    def _by_family(self) -> dict[str, tuple[list[dt.datetime], list[_PackedSession]]]:
         return {}
 
 

@@ -1,4 +1,4 @@
-"""What a review's judgements come to. A later one on the same point replaces an earlier."""
+"""The combined effect of a review's judgements. A later one replaces an earlier one on the same point."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ LIMITS = "limits"
 class Judged:
     waived: dict[str, set[str]] = field(default_factory=dict)
     excluded: dict[str, str] = field(default_factory=dict)
-    """With who said so, and why."""
+    """For each bond, who excluded it and why."""
     exit_prices: dict[str, Decimal] = field(default_factory=dict)
     quantities: dict[str, int] = field(default_factory=dict)
     spread_points: Decimal | None = None

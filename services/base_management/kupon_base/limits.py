@@ -22,19 +22,13 @@ class Profile(NamedTuple):
     perpetual: bool
 
 
-class _Group(NamedTuple):
+class _Bucket(NamedTuple):
     name: str
     limit_pct: Decimal
     per_issuer: bool
 
 
-class Limited(NamedTuple):
-    quantities: dict[str, int]
-    notes: dict[str, str]
-    """For each bond that was dropped or cut, the limit that did it."""
-
-
-def _group(limit: Limit, bond: Profile) -> _Group | None:
+def _bucket(limit: Limit, bond: Profile) -> _Bucket | None:
     name = {
         "sector": bond.sector and f"the sector {bond.sector}",
         "subordinated": bond.subordinated and "subordinated bonds",
@@ -42,7 +36,7 @@ def _group(limit: Limit, bond: Profile) -> _Group | None:
         "issuer": f"the issuer {bond.issuer}",
         "issuer_perpetuals": bond.perpetual and f"the perpetuals of {bond.issuer}",
     }[limit.of]
-    return _Group(str(name), limit.limit_pct, limit.of.startswith("issuer")) if name else None
+    return _Bucket(str(name), limit.limit_pct, limit.of.startswith("issuer")) if name else None
 
 
 def meet_limits(
@@ -50,27 +44,30 @@ def meet_limits(
     bonds: Mapping[str, Profile],
     quantities: Mapping[str, int],
     exempt: Collection[str] = (),
-) -> Limited:
-    """Raises UnmeetableError if no bond would be left. An exempt bond counts, but is never touched."""
-    groups_of = {bond: [g for limit in limits if (g := _group(limit, bonds[bond]))] for bond in quantities}
-    members: dict[_Group, set[str]] = defaultdict(set)
-    for bond, groups in groups_of.items():
-        for group in groups:
-            members[group].add(bond)
+) -> tuple[dict[str, int], dict[str, str]]:
+    """Returns the quantities left, and a note for each bond that was dropped or cut.
+
+    An exempt bond counts, but is never cut. Raises UnmeetableError if no bond would be left.
+    """
+    buckets_of = {bond: [b for limit in limits if (b := _bucket(limit, bonds[bond]))] for bond in quantities}
+    members: dict[_Bucket, set[str]] = defaultdict(set)
+    for bond, buckets in buckets_of.items():
+        for bucket in buckets:
+            members[bucket].add(bond)
     left, notes = dict(quantities), dict[str, str]()
     value = {bond: bonds[bond].clean * quantity for bond, quantity in left.items()}
-    sums = {group: sum((value[bond] for bond in inside), Decimal(0)) for group, inside in members.items()}
+    sums = {bucket: sum((value[bond] for bond in inside), Decimal(0)) for bucket, inside in members.items()}
     total = sum(value.values(), Decimal(0))
     for _ in range(_MOST_ROUNDS):
-        broken = {group for group, held in sums.items() if held * 100 > group.limit_pct * total}
-        movable = [bond for group in broken for bond in members[group] if bond not in exempt]
+        broken = {bucket for bucket, held in sums.items() if held * 100 > bucket.limit_pct * total}
+        movable = [bond for bucket in broken for bond in members[bucket] if bond not in exempt]
         if not movable:
-            return Limited(left, notes)
+            return left, notes
         bond = min(movable, key=lambda code: (value[code], code))
-        own = [group for group in groups_of[bond] if group in broken]
-        tightest = min(own, key=lambda group: group.limit_pct)
+        breached = [bucket for bucket in buckets_of[bond] if bucket in broken]
+        tightest = min(breached, key=lambda bucket: bucket.limit_pct)
         quantity = 0
-        if all(group.per_issuer and len(members[group]) == 1 for group in own):
+        if all(bucket.per_issuer and len(members[bucket]) == 1 for bucket in breached):
             room = tightest.limit_pct * (total - value[bond])
             quantity = int(room // ((100 - tightest.limit_pct) * bonds[bond].clean))
         notes[bond] = (
@@ -78,10 +75,10 @@ def meet_limits(
         )
         freed = value[bond] - bonds[bond].clean * quantity
         left[bond], value[bond], total = quantity, value[bond] - freed, total - freed
-        for group in groups_of[bond]:
-            sums[group] -= freed
+        for bucket in buckets_of[bond]:
+            sums[bucket] -= freed
             if not quantity:
-                members[group].remove(bond)
+                members[bucket].remove(bond)
         if not quantity:
             del left[bond]
         if not left:

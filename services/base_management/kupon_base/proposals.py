@@ -1,4 +1,4 @@
-"""What the platform proposes by itself, and what it may approve by itself."""
+"""The reviews that the platform proposes, and those that it approves without a person."""
 
 import datetime as dt
 from collections.abc import Collection, Iterable, Iterator
@@ -26,8 +26,8 @@ def work_out(state: BaseState, review: Review) -> Review:
     return check_supply(state, review) if review.kind == "supplied" else form(state, review)
 
 
-def awake_bases(state: BaseState, definition: Definition) -> dict[str, dt.date]:
-    """The bases that are not dormant, each with the first day on which its indices need it."""
+def active_bases(state: BaseState, definition: Definition) -> dict[str, dt.date]:
+    """The bases whose indices have a start, each with the first day on which it is needed."""
     start_dates = state.refdata.start_dates(definition, state.first_day or dt.date.max)
     return {
         base: state.refdata.calendar.next_working(start_dates[base])
@@ -37,8 +37,9 @@ def awake_bases(state: BaseState, definition: Definition) -> dict[str, dt.date]:
 
 
 def approve_automatic(state: BaseState, family: str, earliest: dt.date) -> Iterator[Event]:
-    """A clean supply and a redistribution need nobody; the rest of the rules' own changes wait for a
-    person unless the run is unattended. Whatever a person has touched waits for another.
+    """Approves supplied bases without breaches, and redistributions.
+
+    Other automatic reviews are approved only in an unattended run. An amended review needs a person.
     """
     for case in list(state.cases.values()):
         review = case.review
@@ -49,8 +50,8 @@ def approve_automatic(state: BaseState, family: str, earliest: dt.date) -> Itera
 
 
 def scheduled_reviews(state: BaseState, definition: Definition, closed: dt.date) -> Iterator[Event]:
-    """The last review whose day has closed; and the one before it, for an index taken over meanwhile."""
-    if definition.timetable is None or not (awake := awake_bases(state, definition)):
+    """Proposes the latest review that is due, and the one before if an index just taken over needs it."""
+    if definition.timetable is None or not (active := active_bases(state, definition)):
         return
     slots = slots_around(definition.timetable, closed, state.refdata.calendar)
     due = [at for at, slot in enumerate(slots) if closed - KEPT < slot.review_day <= closed]
@@ -58,7 +59,7 @@ def scheduled_reviews(state: BaseState, definition: Definition, closed: dt.date)
         slot, ends = slots[at], slots[at + 1].effective
         keys = {
             base: key
-            for base, needed in awake.items()
+            for base, needed in active.items()
             if (key := f"scheduled/{base}/{slot.month}") not in state.raised
             and max(needed, closed + dt.timedelta(1)) < ends
             and not _is_settled(state, base, slot, needed)
@@ -80,7 +81,7 @@ def scheduled_reviews(state: BaseState, definition: Definition, closed: dt.date)
 
 
 def _is_settled(state: BaseState, base: str, slot: Slot, needed: dt.date) -> bool:
-    """A base supplied for the same days takes the review's place, and so does a later one in force."""
+    """Whether the review is needless: a base is supplied for the same days, or a later one is in force."""
     roll, formed = state.refdata.calendar.roll, state.in_force.get(base)
     if formed and formed.formation >= slot.formation and formed.base.effective >= slot.effective:
         return True
@@ -94,7 +95,7 @@ def supplied_bases(
     state: BaseState, definition: Definition, closed: dt.date, day: dt.date
 ) -> Iterator[Event]:
     """Checks each base's latest supply for `day`, at the close before."""
-    for base, needed in awake_bases(state, definition).items():
+    for base, needed in active_bases(state, definition).items():
         given = max((when for when in state.refdata.supplied.get(base, ()) if when <= day), default=None)
         formed = state.in_force.get(base)
         if given is None or day < needed or (formed and given <= formed.base.effective):
@@ -124,19 +125,18 @@ def exclusions(state: BaseState, watch: Watch, causes: Iterable[Cause], earliest
     fresh.sort(
         key=lambda c: (("remove", "propose", "alert").index(c.ground.response), c.date, c.text, c.bond)
     )
-    for _, same in groupby(fresh, key=lambda cause: (cause.ground, cause.text)):
+    for (ground, _), same in groupby(fresh, key=lambda cause: (cause.ground, cause.text)):
         group = [
             cause
             for cause in same
             if not refdata.schedule(cause.bond, watch.day).is_redeemed(watch.day)
             and not _is_leaving(state, family, cause, watch.formed[cause.bond])
         ]
-        for cause in group if group and group[0].ground.response == "alert" else ():
-            text = f"{cause.bond}: {cause.text}."
-            yield AlertRaised(
-                kind="ground", text=text, at=state.now, about=_key(family, cause), family=family
-            )
-        if group and group[0].ground.response != "alert":
+        if ground.response == "alert":
+            for cause in group:
+                text, key = f"{cause.bond}: {cause.text}.", _key(family, cause)
+                yield AlertRaised(kind="ground", text=text, at=state.now, about=key, family=family)
+        elif group:
             review = Review(
                 id=state.next_id,
                 family=family,
@@ -145,7 +145,7 @@ def exclusions(state: BaseState, watch: Watch, causes: Iterable[Cause], earliest
                 formation=group[0].date,
                 priced=state.last_close or watch.day,
                 effective=max(earliest, refdata.calendar.next_working(group[0].date)),
-                automatic=group[0].ground.response == "remove",
+                automatic=ground.response == "remove",
                 raised_for=tuple(_key(family, cause) for cause in group),
                 bases=(),
                 excludes=tuple(dict.fromkeys(cause.bond for cause in group)),
@@ -170,7 +170,7 @@ def _key(family: str, cause: Cause) -> str:
 
 
 def _is_leaving(state: BaseState, family: str, cause: Cause, formation: dt.date) -> bool:
-    """A cause that follows from the rules alone is raised even beside a proposal that waits for people."""
+    """Whether an exclusion covers the bond. One that awaits a person does not cover a `remove` ground."""
     if cause.bond in state.leaving_after(family, formation):
         return True
     return any(

@@ -1,4 +1,4 @@
-"""Spreads freed weight over the bonds that hold the median rating."""
+"""Redistributes the weight freed by exclusions and repayments to the bonds with the median rating."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -6,8 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from kupon_base.screens.ratings import grades_held, rating_screen
-from kupon_base.screens.screening import to_places
-from kupon_base.valuing import Holding, Valuation
+from kupon_base.valuing import Holding, Valuation, to_places
 from kupon_bonds.ratings import Grade
 from kupon_contracts.definition import Definition
 
@@ -19,26 +18,19 @@ class Freed(NamedTuple):
     money: Decimal
     share_pct: Decimal
     judged_at: Valuation
-    """The close before the day of the change, where the share and the median are found."""
+    """The close at which the share and the median rating are measured."""
 
 
-class Spread(NamedTuple):
+class Redistribution(NamedTuple):
     holdings: dict[str, Holding]
     freed_pct: Decimal
-    """Since the last review, with this day's."""
+    """The total freed since the last review, this change included."""
     over_limit: bool
     note: str
 
 
-def _values(holdings: Mapping[str, Holding], close: Valuation) -> dict[str, Decimal]:
-    worths = ((bond, close.worth(bond)) for bond in holdings)
-    return {
-        bond: worth.dirty * holdings[bond].quantity * holdings[bond].factor for bond, worth in worths if worth
-    }
-
-
 def _freed(what: str, money: Decimal, holdings: Mapping[str, Holding], close: Valuation) -> Freed:
-    total = sum(_values(holdings, close).values(), _ZERO)
+    total = sum(close.known_values(holdings).values(), _ZERO)
     return Freed(what, money, 100 * money / total if total else Decimal(100), close)
 
 
@@ -56,12 +48,12 @@ def freed_by_principal(holdings: Mapping[str, Holding], close: Valuation) -> Fre
 
 
 def freed_by_exclusion(holdings: Mapping[str, Holding], leavers: Collection[str], close: Valuation) -> Freed:
-    money = sum(_values({bond: holdings[bond] for bond in leavers}, close).values(), _ZERO)
+    money = sum(close.known_values({bond: holdings[bond] for bond in leavers}).values(), _ZERO)
     return _freed(f"The exclusion of {', '.join(sorted(leavers))}", money, holdings, close)
 
 
 def median_grade(values: Mapping[str, Decimal], grades: Mapping[str, Grade]) -> Grade | None:
-    """From the best grade down, the one at which the sum reaches half of the rated weight."""
+    """The first grade, from the best down, at which the running sum is at least half of the rated weight."""
     by_grade: dict[Grade, Decimal] = defaultdict(Decimal)
     for bond, grade in grades.items():
         by_grade[grade] += values[bond]
@@ -76,7 +68,7 @@ def median_grade(values: Mapping[str, Decimal], grades: Mapping[str, Grade]) -> 
 def _receivers(
     definition: Definition, holdings: Mapping[str, Holding], staying: Collection[str], close: Valuation
 ) -> tuple[Grade | None, list[str]]:
-    screen, values = rating_screen(definition), _values(holdings, close)
+    screen, values = rating_screen(definition), close.known_values(holdings)
     held = {b: grades_held(screen, b, close.state.refdata, close.day) for b in values if screen and values[b]}
     grades = {bond: min(one.grade for one in found) for bond, found in held.items() if found}
     # A leaver counts toward the median, unless that leaves nobody to receive.
@@ -87,23 +79,23 @@ def _receivers(
     return None, []
 
 
-def spread(
+def redistribute(
     definition: Definition,
     holdings: Mapping[str, Holding],
     leavers: Collection[str],
     freed: list[Freed],
     freed_before_pct: Decimal,
     close: Valuation,
-) -> Spread:
-    """Buys at `close`, unless the shares since the last review add up to more than the limit."""
+) -> Redistribution:
+    """Buys more of the receiving bonds at `close`, unless the total freed share is above the limit."""
     limit = definition.extraordinary.redistribute_up_to_pct or _ZERO
     total_pct = to_places(freed_before_pct + sum(part.share_pct for part in freed), 30)
     after = {b: holding for b, holding in holdings.items() if b not in leavers and not close.is_redeemed(b)}
     notes = [f"{part.what} frees {part.money:,.2f}, or {part.share_pct:.4f}%." for part in freed]
     notes.append(f"Freed since the last review: {total_pct:.4f}%.")
-    # Shares are quotients: thirds that make exactly the limit must not pass it in the last digit.
+    # Shares are inexact quotients. Rounding stops three thirds of the limit from exceeding it.
     if to_places(total_pct, 24) > limit:
-        return Spread(
+        return Redistribution(
             after, total_pct, True, " ".join([*notes, f"That is above {limit}%: nothing is spread."])
         )
     worths = {bond: worth for bond in after if (worth := close.worth(bond))}
@@ -118,4 +110,4 @@ def spread(
             if median
             else "No bond is rated to receive."
         )
-    return Spread(after, total_pct, False, " ".join(notes))
+    return Redistribution(after, total_pct, False, " ".join(notes))

@@ -1,6 +1,7 @@
-"""What base management remembers: recent prices, the bases in force, and the decisions under way."""
+"""The state of base management: recent prices, the bases in force, and the reviews under way."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -24,6 +25,10 @@ class Case:
     def is_open(self) -> bool:
         return len(self.approved) < len(self.review.bases)
 
+    @property
+    def obstacles(self) -> str:
+        return "; ".join(f"{d.base}: {obstacle}" for d in self.review.drafts for obstacle in d.obstacles)
+
 
 @dataclass
 class Formed:
@@ -35,7 +40,7 @@ class Formed:
 
 @dataclass
 class Removal:
-    """An approved exclusion. It reaches every base of the family that was formed before it."""
+    """An approved exclusion. It applies to every base of the family that was formed before it."""
 
     review: str
     bonds: tuple[str, ...]
@@ -51,7 +56,7 @@ class BaseState:
     history: History = field(default_factory=History)
     clock: dt.datetime | None = None
     now: dt.datetime | None = None
-    """The time of the input in hand, which within one advance of the clock is earlier than the clock."""
+    """The time of the current input. It lags `clock` when one advance covers several sessions."""
     unattended: bool = False
     first_day: dt.date | None = None
     today: dt.date | None = None
@@ -79,7 +84,7 @@ class BaseState:
         return self.refdata.calendar.next_working(self.today or dt.date.min)
 
     def supplies_answered_by(self, base: Base) -> list[Case]:
-        """The reviews of supplies for that base, up to its date."""
+        """The reviews that a restated base makes needless: those of its supplies up to its date."""
         return [
             case
             for case in self.cases.values()
@@ -95,3 +100,7 @@ class BaseState:
     def held_by(self, base: str) -> list[Formed]:
         """The base in force, then those approved to follow it."""
         return [*([self.in_force[base]] if base in self.in_force else []), *self.coming.get(base, ())]
+
+    def bonds_in(self, bases: Iterable[str]) -> set[str]:
+        """The constituents of these bases, in force or approved."""
+        return {c.bond for base in bases for formed in self.held_by(base) for c in formed.base.constituents}

@@ -9,9 +9,8 @@ from hashlib import sha256
 from kupon_base.forming import screening_of
 from kupon_base.judgements import sum_up
 from kupon_base.screens import judge
-from kupon_base.screens.screening import to_places
 from kupon_base.state import BaseState
-from kupon_base.valuing import Holding, Valuation
+from kupon_base.valuing import Holding, Valuation, to_places
 from kupon_bonds.yields import Analytics, to_horizon
 from kupon_contracts.facts import SuppliedBase
 from kupon_contracts.reviews import Candidate, Review
@@ -19,7 +18,7 @@ from kupon_contracts.rules import DurationCheck, IssuerShareCheck
 
 
 def supply_key(supply: SuppliedBase) -> str:
-    """A supply that is corrected before it takes effect is a new cause."""
+    """Includes a digest of the lines, so that a supply corrected before it takes effect is checked again."""
     lines = [(line.bond, line.quantity, str(line.weight_pct), str(line.factor)) for line in supply.lines]
     return f"supplied/{supply.base}/{supply.effective}/{sha256(repr(lines).encode()).hexdigest()[:16]}"
 
@@ -30,7 +29,7 @@ def check_supply(state: BaseState, review: Review) -> Review:
     supply = state.refdata.supplied[review.bases[0]][review.supplied_for or review.effective]
     close, at = Valuation(state, review.family, review.priced), screening_of(state, review)
     holdings, unsized = _holdings(supply, definition.notional, close)
-    # A family that forms its own bases takes a supplied one as it is: that is how it is taken over.
+    # A family with a timetable is given a base only to take over a running index, so it is not screened.
     screens = () if definition.timetable else definition.screen
     candidates = tuple(
         Candidate(bond=b, verdicts=tuple(judge(s, b, at) for s in screens)) for b in sorted(holdings)
@@ -104,7 +103,7 @@ def _issuer_breaches(
 def _duration_breaches(
     check: DurationCheck, values: Mapping[str, Decimal], close: Valuation
 ) -> Iterator[str]:
-    """As in the indicator, a bond with no duration stands outside the average."""
+    """A bond with no duration is left out of the average, as in the published indicator."""
     refdata, weighted, total = close.state.refdata, Decimal(0), Decimal(0)
     settlement = refdata.calendar.next_working(close.day)
     for bond, value in values.items():

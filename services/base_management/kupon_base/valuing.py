@@ -10,7 +10,6 @@ from kupon_base.state import BaseState
 from kupon_contracts.reviews import Constituent, Draft
 from kupon_contracts.tape import price_pct
 
-_WEIGHT = Decimal("0.0001")
 _ZERO = Decimal(0)
 
 
@@ -58,25 +57,26 @@ class Valuation:
         lack = "no price" if self.price_pct(bond) is None else "an unknown running coupon"
         return f"{bond} has {lack} at the close of {self.day}"
 
+    def known_values(self, holdings: Mapping[str, Holding]) -> dict[str, Decimal]:
+        """The dirty value (V + A)·N·W of each holding that can be valued."""
+        worths = ((bond, holding, self.worth(bond)) for bond, holding in holdings.items())
+        return {bond: worth.dirty * held.quantity * held.factor for bond, held, worth in worths if worth}
+
     def values(self, holdings: Mapping[str, Holding]) -> dict[str, Decimal] | None:
-        """(V + A)·N·W of each, or None if any lacks one."""
-        found = {}
-        for bond, holding in holdings.items():
-            if (worth := self.worth(bond)) is None:
-                return None
-            found[bond] = worth.dirty * holding.quantity * holding.factor
-        return found
+        """The same, or None if any holding cannot be valued."""
+        found = self.known_values(holdings)
+        return found if len(found) == len(holdings) else None
 
     def weigh(self, holdings: Mapping[str, Holding]) -> tuple[Constituent, ...]:
         values = self.values(holdings) or {}
         total = sum(values.values(), _ZERO)
         return tuple(
-            Constituent(bond, *holdings[bond], _pct(values[bond], total) if total else None)
+            Constituent(bond, *holdings[bond], to_places(100 * values[bond] / total, 4) if total else None)
             for bond in sorted(holdings)
         )
 
     def draft(self, base: str, holdings: Mapping[str, Holding]) -> Draft:
-        """The holdings as a draft, beside the base in force."""
+        """The holdings as a draft, with joiners, leavers and turnover against the base in force."""
         formed = self.state.in_force.get(base)
         before = holdings_of(formed.base.constituents) if formed else {}
         old, new = self.values(before), self.values(holdings)
@@ -93,8 +93,8 @@ def holdings_of(constituents: Iterable[Constituent]) -> dict[str, Holding]:
     return {c.bond: Holding(c.quantity, c.factor) for c in constituents}
 
 
-def _pct(part: Decimal, whole: Decimal) -> Decimal:
-    return (100 * part / whole).quantize(_WEIGHT, ROUND_HALF_UP)
+def to_places(number: Decimal, places: int) -> Decimal:
+    return number.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
 
 
 def _turnover_pct(old: Mapping[str, Decimal], new: Mapping[str, Decimal]) -> Decimal | None:
@@ -103,4 +103,4 @@ def _turnover_pct(old: Mapping[str, Decimal], new: Mapping[str, Decimal]) -> Dec
     if not (was and now):
         return None
     moved = sum((abs(new.get(b, 0) * was - old.get(b, 0) * now) for b in old.keys() | new.keys()), _ZERO)
-    return _pct(moved, 2 * was * now)
+    return to_places(100 * moved / (2 * was * now), 4)

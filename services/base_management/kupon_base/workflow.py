@@ -1,13 +1,13 @@
-"""People's part in a review: opening, amending, approving and declining, and when each is refused."""
+"""People's commands on a review: open, amend, approve and decline. Each is checked here."""
 
 import datetime as dt
 from collections.abc import Iterator
 
 from kupon_base.approval import approvable, approve
-from kupon_base.forming import IN, screening_of
+from kupon_base.forming import PASSING, screening_of
 from kupon_base.groups import Grouping
 from kupon_base.judgements import LIMITS, sum_up
-from kupon_base.proposals import awake_bases, work_out
+from kupon_base.proposals import active_bases, work_out
 from kupon_base.state import BaseState, Case
 from kupon_contracts.commands import AmendReview, ApproveReview, DeclineReview, OpenReview
 from kupon_contracts.definition import Definition
@@ -35,7 +35,7 @@ ACTS = {
 
 
 class RefusedError(Exception):
-    pass
+    """The command is refused, before any event. The message is the reason."""
 
 
 def open_review(state: BaseState, command: OpenReview, actor: str) -> ReviewProposed:
@@ -44,7 +44,7 @@ def open_review(state: BaseState, command: OpenReview, actor: str) -> ReviewProp
             f"There is no family {command.family}; there are {', '.join(sorted(state.refdata.editions))}."
         )
     definition = state.refdata.edition(command.family, state.next_day()).definition
-    bases = tuple(awake_bases(state, definition))
+    bases = tuple(active_bases(state, definition))
     if state.last_close is None or not bases:
         raise RefusedError(f"The family {command.family} is dormant: it has no base to change.")
     if command.kind == "full" and definition.timetable is None:
@@ -86,8 +86,7 @@ def approve_review(state: BaseState, command: ApproveReview, actor: str) -> Iter
     if command.version not in (None, case.version):
         raise RefusedError(f"{review.id} was amended after you read it: read version {case.version}.")
     if not approvable(case):
-        obstacles = (f"{draft.base}: {obstacle}" for draft in review.drafts for obstacle in draft.obstacles)
-        raise RefusedError(f"{review.id} cannot be approved. {'; '.join(obstacles)}.")
+        raise RefusedError(f"{review.id} cannot be approved. {case.obstacles}.")
     return approve(state, case, actor, state.next_day())
 
 
@@ -138,12 +137,9 @@ def _check_waiver(definition: Definition, act: Waive) -> None:
     if act.screen == LIMITS and definition.limit:
         return
     if not named:
-        allowed = [s.rule for s in definition.screen if s.waivable != "no"] + [LIMITS] * bool(
-            definition.limit
-        )
-        raise RefusedError(
-            f"There is no screen {act.screen}. These can be waived: {', '.join(allowed) or 'none'}."
-        )
+        rules: list[str] = [screen.rule for screen in definition.screen if screen.waivable != "no"]
+        allowed = ", ".join([*rules, LIMITS] if definition.limit else rules) or "none"
+        raise RefusedError(f"There is no screen {act.screen}. These can be waived: {allowed}.")
     if barred := [screen for screen in named if screen.waivable == "no"]:
         clause = f" (§{barred[0].clause})" if barred[0].clause else ""
         raise RefusedError(f"The methodology allows no waiver of {barred[0].rule}{clause}.")
@@ -155,8 +151,7 @@ def _check_effect(
     """Refuses an act that would change nothing, or fill a group beyond what the methodology allows."""
     match act := judgement.act:
         case Exclude() if now.kind == "exclusion":
-            held = (c.bond for b in definition.bases for f in state.held_by(b) for c in f.base.constituents)
-            if act.bond not in held:
+            if act.bond not in state.bonds_in(definition.bases):
                 raise RefusedError(f"{act.bond} is in no base of {now.family}, present or approved.")
         case SetQuantity() if all(c.bond != act.bond for draft in now.drafts for c in draft.constituents):
             raise RefusedError(f"{act.bond} is not in the base that {now.id} forms.")
@@ -165,7 +160,9 @@ def _check_effect(
             if verdicts is None:
                 raise RefusedError(f"{act.bond} did not exist on {now.formation}, the formation date.")
             rules: dict[str, Screen] = {screen.rule: screen for screen in definition.screen}
-            if barred := [v for v in verdicts if v.outcome not in IN and rules[v.screen].waivable == "no"]:
+            if barred := [
+                v for v in verdicts if v.outcome not in PASSING and rules[v.screen].waivable == "no"
+            ]:
                 raise RefusedError(f"{act.bond} fails {barred[0].screen}, of which no waiver is allowed.")
             named = [v for v in verdicts if act.screen in (v.screen, rules[v.screen].clause)]
             if (
@@ -189,7 +186,7 @@ def _check_room(state: BaseState, definition: Definition, review: Review, bond: 
         and candidate.bond not in excluded
         and grouping.group_of(candidate.bond) == group
         for candidate in review.candidates
-        if all(verdict.outcome in IN for verdict in candidate.verdicts)
+        if all(verdict.outcome in PASSING for verdict in candidate.verdicts)
     )
     if others >= group.fill_to:
         raise RefusedError(

@@ -1,4 +1,4 @@
-"""Publishes the closes that wait, in order, or says why the first of them is held."""
+"""Calculates and publishes the waiting closes in order. A close that cannot be calculated is held."""
 
 import datetime as dt
 from collections import defaultdict
@@ -18,7 +18,7 @@ from kupon_index.state import IndexState, value_key
 from kupon_refdata.refdata import RefData
 
 _DAY = dt.timedelta(1)
-# Bases share bonds, and a yield is most of a close's cost.
+# Cached, because bases share bonds and solving for yields takes most of a close's time.
 _analytics = lru_cache(maxsize=1024)(to_horizon)
 
 
@@ -47,15 +47,15 @@ def publish_waiting(state: IndexState, family: str) -> Iterator[Event]:
 
 
 def _publication(state: IndexState, close: Close) -> ClosePublished:
-    last = {
-        v.index: state.withdrawn.get(value_key(v.index, close.date, close.session), 0) for v in close.values
-    }
-    revisions = {index: revision + 1 for index, revision in last.items()}
-    return ClosePublished(close=close, revisions=revisions if any(last.values()) else None)
+    keys = {value.index: value_key(value.index, close.date, close.session) for value in close.values}
+    revisions = {index: state.withdrawn.get(key, 0) + 1 for index, key in keys.items()}
+    return ClosePublished(
+        close=close, revisions=revisions if any(n > 1 for n in revisions.values()) else None
+    )
 
 
 def open_indices(state: IndexState, definition: Definition, base: str, by: dt.date) -> Iterator[Event]:
-    """Publishes the value that each index sets out from, once that day has closed."""
+    """Publishes each index's starting value, once its day has closed."""
     chain, first_day = state.chain(definition.family), state.first_day or by
     due: dict[dt.date, list[Value]] = defaultdict(list)
     for index in definition.indices_of(base):
@@ -65,7 +65,7 @@ def open_indices(state: IndexState, definition: Definition, base: str, by: dt.da
                 Value(index=index.code, kind=index.kind, value=formulas.to_cents(level.value, Decimal(1)))
             )
     for day, values in sorted(due.items()):
-        # A gross index has no chain: a start that falls inside its price index's run comes with that close.
+        # A gross index that starts later than its price index is published with that index's close.
         if any(value.kind != "gross" for value in values):
             close = Close(
                 family=definition.family,
@@ -96,7 +96,7 @@ def previous_levels(state: IndexState, definition: Definition, close: WaitingClo
 def gross_indices(
     state: IndexState, definition: Definition, base: str, day: dt.date
 ) -> dict[Index, Decimal | None]:
-    """Those that have begun. One that begins on this very day comes with its stated value."""
+    """The gross indices that have started, each with its starting value if it starts on `day`."""
     found: dict[Index, Decimal | None] = {}
     for index in definition.indices_of(base):
         level = state.refdata.takeover(index, state.first_day or day)
@@ -111,8 +111,8 @@ def is_frozen(definition: Definition, lines: Sequence[Line]) -> bool:
 
 def _calculate(state: IndexState, family: str, close: WaitingClose) -> Close:
     edition = state.refdata.edition(family, close.date)
-    definition, said = edition.definition, state.said.get(close.base, {})
-    released = close.date in said and said[close.date].released
+    definition, overrides = edition.definition, state.overrides.get(close.base, {})
+    released = close.date in overrides and overrides[close.date].released
     previous, base = previous_levels(state, definition, close), close.in_force
     head = Close(
         family=family,
@@ -128,12 +128,16 @@ def _calculate(state: IndexState, family: str, close: WaitingClose) -> Close:
     )
     lines: tuple[Line, ...] = ()
     if base and close.previous_date and len(base.constituents) >= (definition.publication.frozen_below or 0):
-        lines = lines_of(close, base, close.previous_date, state.refdata, said, state.today or close.date)
+        lines = lines_of(
+            close, base, close.previous_date, state.refdata, overrides, state.today or close.date
+        )
     sums = formulas.sums_of(lines)
     if base and is_frozen(definition, lines):
         return head
     if not sums.opening_clean:
-        if any(word.released for day, word in said.items() if day <= close.date and day >= _since(close)):
+        # Releasing an empty base freezes the index for as long as that base is in force.
+        since = base.effective if base else dt.date.min
+        if any(override.released for day, override in overrides.items() if since <= day <= close.date):
             return head
         raise HeldError("every bond of the base is redeemed" if base else "no base is in force")
     values = _values(previous, gross_indices(state, definition, close.base, close.date), sums)
@@ -153,11 +157,6 @@ def _calculate(state: IndexState, family: str, close: WaitingClose) -> Close:
             "lines": lines,
         }
     )
-
-
-def _since(close: WaitingClose) -> dt.date:
-    """A release of an empty base freezes the index for as long as that base stands."""
-    return close.in_force.effective if close.in_force else dt.date.min
 
 
 def _values(

@@ -1,4 +1,4 @@
-"""Index calculation as a core. A worker calculates some of the families, or all that others do not."""
+"""The index calculation service. Each worker runs it for some of the families."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ from kupon_contracts.message import Event, Message
 from kupon_index.alerts import price_jumps
 from kupon_index.closes import open_indices, publish_waiting
 from kupon_index.evolve import evolve
-from kupon_index.impact import touched_by_facts, touched_by_tape, touched_since
+from kupon_index.impact import impact_of_facts, impact_of_tape, impact_since
 from kupon_index.intraday import publish_instants
 from kupon_index.revisions import publish_revisions
 from kupon_index.state import IndexState
@@ -74,18 +74,18 @@ def _decide(state: IndexState, definition: Definition, message: Message, origin:
             yield _release(state, family, message, origin.actor)
             yield from _publish(state, definition)
         case FactsCorrected():
-            yield from touched_by_facts(state, definition, message.corrections)
+            yield from impact_of_facts(state, definition, message.corrections)
         case TapeCorrected():
-            yield from touched_by_tape(state, definition, message)
+            yield from impact_of_tape(state, definition, message)
         case BaseTookEffect(base=base, restatement=None) if base.family == family and base.base in state.held:
-            yield from touched_since(state, definition, base.base, base.effective)
+            yield from impact_since(state, definition, base.base, base.effective)
         case RestatementApproved() if state.adopted:
             yield from publish_revisions(state.adopted, family, message.restatement)
             yield from _publish(state, definition)
-            # The open session's instants so far chained from the close that has just been restated.
+            # The open session's intraday values were chained from the close that has just been restated.
             changed = {close.base for close in state.adopted.closes if close.family == family}
             for code in sorted(changed.intersection(state.intraday_open)):
-                yield from touched_since(state, definition, code, state.reached[code])
+                yield from impact_since(state, definition, code, state.last_value_day[code])
 
 
 def _publish(state: IndexState, definition: Definition) -> Iterator[Event]:

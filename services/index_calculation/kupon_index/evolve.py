@@ -44,11 +44,8 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
         case SessionOpened():
             state.first_day = state.first_day or message.date
             state.alerted = state.alerted if state.today == message.date else []
-            state.today, state.now, state.adopted = (
-                message.date,
-                opens_at(message.date, message.session),
-                None,
-            )
+            state.today, state.now = message.date, opens_at(message.date, message.session)
+            state.adopted = None
         case PricesMoved() if message.family in state.chains:
             _move(state, message)
         case SessionClosed():
@@ -56,10 +53,10 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
         case BaseTookEffect() if message.base.family in state.chains:
             _take_base(state, message.base)
         case ExitPriceStated() if message.family in state.chains:
-            _said(state, message.base, message.date).exit_prices[message.bond] = message.price_pct
+            _override(state, message.base, message.date).exit_prices[message.bond] = message.price_pct
         case CloseReleased():
-            word = _said(state, message.base, message.date)
-            word.prices, word.released = word.prices | message.prices, True
+            override = _override(state, message.base, message.date)
+            override.prices, override.released = override.prices | message.prices, True
         case CloseHeld():
             state.held[message.base] = message
         case CloseWithdrawn(change=change):
@@ -68,13 +65,13 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
             _published(state, message.close)
         case IntradayPublished(restatement=None, intraday=values) if values.base not in state.intraday_open:
             state.intraday_open.append(values.base)
-            state.reached[values.base] = values.date
+            state.last_value_day[values.base] = values.date
         case AlertRaised() if message.about:
             state.alerted.append(message.about)
 
 
-def _said(state: IndexState, base: str, day: dt.date) -> Release:
-    return state.said.setdefault(base, {}).setdefault(day, Release())
+def _override(state: IndexState, base: str, day: dt.date) -> Release:
+    return state.overrides.setdefault(base, {}).setdefault(day, Release())
 
 
 def _move(state: IndexState, event: PricesMoved) -> None:
@@ -108,11 +105,11 @@ def _close(state: IndexState, prices: SessionPrices) -> None:
                 session=session,
                 previous_date=previous,
                 in_force=in_force,
-                opening=_of(in_force, chain.main_closes[previous] if previous else {}),
-                closing=_of(in_force, chain.latest),
+                opening=_constituent_prices(in_force, chain.main_closes[previous] if previous else {}),
+                closing=_constituent_prices(in_force, chain.latest),
             )
             chain.waiting.append(close)
-            state.reached[base] = day
+            state.last_value_day[base] = day
         if session == "main":
             if previous and previous.month != day.month:
                 chain.latest = state.refdata.without_the_long_redeemed(chain.latest, day)
@@ -120,7 +117,7 @@ def _close(state: IndexState, prices: SessionPrices) -> None:
             chain.main_closes = {**kept, day: dict(chain.latest)}
 
 
-def _of(base: Base | None, prices: dict[str, Priced]) -> dict[str, Priced]:
+def _constituent_prices(base: Base | None, prices: dict[str, Priced]) -> dict[str, Priced]:
     return {c.bond: prices[c.bond] for c in base.constituents if c.bond in prices} if base else {}
 
 

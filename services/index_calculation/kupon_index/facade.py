@@ -1,4 +1,4 @@
-"""All that other packages may import of index calculation. `make lint` holds them to it."""
+"""The only module of index calculation that other packages may import. `make lint` checks this."""
 
 from kupon_index import formulas
 from kupon_index.core import CORE, core_for_families

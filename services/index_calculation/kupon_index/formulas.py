@@ -17,7 +17,7 @@ _ZERO = Decimal(0)
 
 
 class Sums(NamedTuple):
-    """Each summed over the base, times N·W."""
+    """Each field is an amount per bond, times N·W, summed over the base."""
 
     opening_clean: Decimal
     opening_accrued: Decimal
@@ -42,7 +42,7 @@ def sums_of(lines: Iterable[Line]) -> Sums:
 
 
 def to_cents(numerator: Decimal, denominator: Decimal) -> Decimal:
-    """Half up, and of the exact quotient: the division comes last."""
+    """Divides and rounds half up to 0.01. Callers pass both parts, so that nothing is rounded earlier."""
     return EXACT.divide(numerator, denominator).quantize(_CENT, ROUND_HALF_UP, EXACT)
 
 

@@ -1,4 +1,4 @@
-"""Which published values a correction may change. It errs on the side of naming too many."""
+"""Finds the published values that a correction may change. It may name too many, never too few."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,7 @@ class _Affected(NamedTuple):
     bond: str | None = None
 
 
-def touched_by_tape(
+def impact_of_tape(
     state: IndexState, definition: Definition, event: TapeCorrected
 ) -> Iterator[ValuesTouched]:
     rule = definition.prices
@@ -35,10 +35,10 @@ def touched_by_tape(
             and member.priced_since <= event.date < (member.left or dt.date.max)
         ]
         hold = state.held.get(base)
-        yield from touched(state, definition, base, affected or ([_Affected(hold.date)] if hold else []))
+        yield from _report(state, definition, base, affected or ([_Affected(hold.date)] if hold else []))
 
 
-def touched_by_facts(
+def impact_of_facts(
     state: IndexState, definition: Definition, corrections: Iterable[FactCorrection]
 ) -> Iterator[ValuesTouched]:
     impacts = [(c.since or dt.date.min, impact_of(c.fact, state.refdata)) for c in corrections]
@@ -47,23 +47,23 @@ def touched_by_facts(
         for since, impact in impacts:
             held = state.held_since(base, impact.valued, since)
             affected += (_Affected(max(since, joined), bond) for bond, joined in held.items())
-        yield from touched(state, definition, base, affected)
+        yield from _report(state, definition, base, affected)
 
 
-def touched_since(
-    state: IndexState, definition: Definition, base: str, since: dt.date
+def impact_since(
+    state: IndexState, definition: Definition, base: str, day: dt.date
 ) -> Iterator[ValuesTouched]:
-    return touched(state, definition, base, [_Affected(since)])
+    return _report(state, definition, base, [_Affected(day)])
 
 
-def touched(
+def _report(
     state: IndexState, definition: Definition, base: str, affected: list[_Affected]
 ) -> Iterator[ValuesTouched]:
-    woke = state.refdata.start_dates(definition, state.first_day or dt.date.max).get(base)
-    until = state.reached.get(base, state.today)
-    if not (affected and woke and until):
+    started = state.refdata.start_dates(definition, state.first_day or dt.date.max).get(base)
+    until = state.last_value_day.get(base, state.today)
+    if not (affected and started and until):
         return
-    since = max(woke, min(each.since for each in affected))
+    since = max(started, min(each.since for each in affected))
     if since <= until:
         yield ValuesTouched(
             family=definition.family,

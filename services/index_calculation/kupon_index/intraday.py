@@ -1,4 +1,4 @@
-"""Intraday values: the close's formulas in whole numbers, so that a moved price costs one product."""
+"""Intraday values. The close's formulas run in integers, so that a price move costs one multiplication."""
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -71,7 +71,7 @@ def running_values(
     chain, base, day = state.chain(definition.family), close.in_force, close.date
     if base is None or close.previous_date is None or chain.first_waiting(close.base):
         return None
-    earlier = {when: word for when, word in state.said.get(close.base, {}).items() if when < day}
+    earlier = {when: override for when, override in state.overrides.get(close.base, {}).items() if when < day}
     try:
         previous = previous_levels(state, definition, close)
         lines = lines_of(close, base, close.previous_date, state.refdata, earlier, day)

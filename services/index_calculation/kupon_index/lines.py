@@ -1,4 +1,4 @@
-"""Each constituent's numbers for one close."""
+"""Each constituent's price, face, accrued interest and payments for one close. Coupons are booked here."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -30,16 +30,21 @@ def lines_of(
     base: Base,
     previous: dt.date,
     refdata: RefData,
-    said: Mapping[dt.date, Release],
+    overrides: Mapping[dt.date, Release],
     today: dt.date,
 ) -> tuple[Line, ...]:
-    """Opening prices are the published ones. Face and accrued interest at both ends come from the same
-    book, so a correction that is not yet restated cannot pose as a day's return.
+    """The opening prices are the published ones. Face and accrued interest on both days come from the
+    current reference data, so that a correction not yet restated does not show up as a day's return.
     """
     stated = {
-        bond: price for day in sorted(said) if day <= close.date for bond, price in said[day].prices.items()
+        bond: price
+        for day in sorted(overrides)
+        if day <= close.date
+        for bond, price in overrides[day].prices.items()
     }
-    exits = said[close.date].exit_prices if close.date in said and close.session != "morning" else {}
+    exits = (
+        overrides[close.date].exit_prices if close.date in overrides and close.session != "morning" else {}
+    )
     lines, unpriced = [], []
     for constituent in base.constituents:
         line = _line(constituent, close, previous, refdata, today, stated.get(constituent.bond), exits)
@@ -66,7 +71,7 @@ def _line(
     opening_accrued, accrued, paid = then.accrued(previous), now.accrued(day), now.paid(previous, day)
     coupon = paid.coupon
     if opening_accrued is None or accrued is None or coupon is None:
-        # A coupon that became known while the close was held is the only later fact that may enter it.
+        # A held close may use a coupon that became known while it was held, but no other later fact.
         late = refdata.schedule(bond, today)
         opening_accrued, accrued = late.accrued(previous), late.accrued(day)
         coupon = late.paid(previous, day).coupon

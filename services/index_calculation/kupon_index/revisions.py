@@ -20,8 +20,8 @@ def publish_revisions(figures: Recalculation, family: str, restatement: str) -> 
     for close in figures.closes:
         if close.family == family:
             changed = revisions[close.date, close.session]
-            own = {value.index: changed[value.index] for value in close.values if value.index in changed}
-            yield ClosePublished(close=close, restatement=restatement, revisions=own)
+            of_close = {value.index: changed[value.index] for value in close.values if value.index in changed}
+            yield ClosePublished(close=close, restatement=restatement, revisions=of_close)
     for revised in figures.intraday:
         if revised.intraday.family == family:
             yield IntradayPublished(

@@ -1,4 +1,4 @@
-"""What index calculation remembers: each chain's last closes, the bases in force, and what waits."""
+"""The state of index calculation: the last closes, the bases in force, and the closes that wait."""
 
 import datetime as dt
 from collections.abc import Collection
@@ -20,7 +20,7 @@ from kupon_refdata.refdata import RefData
 
 
 class Membership(NamedTuple):
-    """When a bond's data could first, and last, reach a base's values."""
+    """The dates between which a bond's data can affect a base's values."""
 
     priced_since: dt.date
     joined: dt.date
@@ -29,7 +29,7 @@ class Membership(NamedTuple):
 
 @dataclass
 class Chain:
-    """One family's side of the state."""
+    """One family's last index levels, its prices, and its closes that wait."""
 
     levels: dict[str, tuple[Level, ...]] = field(default_factory=dict)
     main_closes: dict[dt.date, dict[str, Priced]] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class Chain:
         self.waiting = list(standing.waiting)
 
     def previous_close(self, day: dt.date) -> dt.date | None:
-        """The last main close before the day, as it was held, whatever the calendar has since become."""
+        """The last main close that took place before the day, even if the calendar has since changed."""
         return max((close for close in self.main_closes if close < day), default=None)
 
     def level_before(self, index: str, day: dt.date) -> Level | None:
@@ -64,11 +64,11 @@ class Chain:
 
 @dataclass
 class Release:
-    """What people have said about one base's close of one day."""
+    """People's overrides for one base's close on one day."""
 
     exit_prices: dict[str, Decimal] = field(default_factory=dict)
     prices: dict[str, Decimal] = field(default_factory=dict)
-    """These stand in where a bond has no price, on that day and until it gets one."""
+    """Used for a bond with no market price, from that day until it gets one."""
     released: bool = False
 
 
@@ -80,23 +80,23 @@ class IndexState:
     now: dt.datetime | None = None
     chains: dict[str, Chain] = field(default_factory=dict)
     bases: dict[str, Base] = field(default_factory=dict)
-    said: dict[str, dict[dt.date, Release]] = field(default_factory=dict)
+    overrides: dict[str, dict[dt.date, Release]] = field(default_factory=dict)
     held: dict[str, CloseHeld] = field(default_factory=dict)
     members: dict[str, dict[str, Membership]] = field(default_factory=dict)
-    reached: dict[str, dt.date] = field(default_factory=dict)
+    last_value_day: dict[str, dt.date] = field(default_factory=dict)
     """Each base's last day with a value, published or held."""
     withdrawn: dict[str, int] = field(default_factory=dict)
-    """The revision at which a restatement withdrew a value, by `value_key`. A release goes on from it."""
+    """The revision at which a restatement withdrew a value, by `value_key`. Numbering resumes there."""
     intraday_open: list[str] = field(default_factory=list)
     """The bases with intraday values in the open session."""
     alerted: list[str] = field(default_factory=list)
     pending: PendingRecalculation = field(default_factory=PendingRecalculation)
     adopted: Recalculation | None = None
-    """Approved in this turn."""
+    """The recalculation of the restatement that has just been approved."""
 
     @cached_property
     def published_before(self) -> dict[tuple[str, dt.date, Session], Close]:
-        """A memo that a recalculation may fill, by base, day and session: equal lines have equal yields."""
+        """Closes by base, day and session. A recalculation fills it, to reuse the yields of equal lines."""
         return {}
 
     def chain(self, family: str) -> Chain:

@@ -1,4 +1,4 @@
-"""What a batch of deals, quotes or prices is: news for an open session, or a correction."""
+"""Receives a batch of deals, quotes or prices, and finds the rows in it that are corrections."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ def unknown_bond(state: MarketState, batch: Batch) -> str | None:
 
 
 def is_still_kept(state: MarketState, batch: Batch) -> bool:
-    """Whether the batch's day is one whose tape market data holds."""
+    """Whether market data still holds the tape of the batch's day."""
     if state.clock is None or state.first_day is None:
         return True
     if isinstance(batch, Quotes):
@@ -49,12 +49,12 @@ def _corrections(state: MarketState, command: TapeCommand) -> Iterator[Event]:
     if clock is None:
         return
     effect = state.tape(batch.date).last_effect if is_still_kept(state, batch) else None
-    news = effect.rows if effect else np.ones(rows_of(batch), dtype=np.bool_)
-    touched: dict[tuple[Session, bool], set[str]] = {}
-    late = news & _is_late(state, batch, clock)
+    changed = effect.rows if effect else np.ones(rows_of(batch), dtype=np.bool_)
+    corrected: dict[tuple[Session, bool], set[str]] = {}
+    late = changed & _is_late(state, batch, clock)
     if late.any():
         at = np.flatnonzero(late) if isinstance(batch, DailyPrices) else np.unique(column(batch.bond)[late])
-        touched[_session(state, batch) or "main", True] = {batch.bonds[i] for i in at.tolist()}
+        corrected[_session(state, batch) or "main", True] = {batch.bonds[i] for i in at.tolist()}
     named = command.supersedes if isinstance(command, RecordDeals) else ()
     for bond, label in effect.amended if effect else named:
         session = session_for(state.refdata.calendar.kind(batch.date), label)
@@ -62,8 +62,8 @@ def _corrections(state: MarketState, command: TapeCommand) -> Iterator[Event]:
             continue
         closed = closes_at(batch.date, session) <= clock
         if not (closed and isinstance(batch, Quotes)):
-            touched.setdefault((session, closed), set()).add(bond)
-    for (session, closed), bonds in sorted(touched.items()):
+            corrected.setdefault((session, closed), set()).add(bond)
+    for (session, closed), bonds in sorted(corrected.items()):
         yield TapeCorrected(
             kind=kind_of(batch),
             date=batch.date,

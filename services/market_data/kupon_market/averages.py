@@ -15,7 +15,7 @@ def where(rows: Column, wanted: NDArray[np.bool_]) -> Column:
 
 
 def order_by(key: Column) -> Column:
-    """Stable. Small keys, as bonds' positions are, get numpy's radix sort."""
+    """A stable sort order. Small keys, such as bond positions, use numpy's radix sort."""
     return np.argsort(key.astype(np.uint16) if key.max(initial=0) < 2**16 else key, kind="stable")
 
 
@@ -48,9 +48,17 @@ def sums(rows: Column, starts: Column, ends: Column, steps: Column) -> tuple[NDA
 
 
 def weighted_prices(rows: Column, starts: Column, ends: Column, steps: Column) -> Column:
-    """Rounded half up to the bond's price step, and never to nothing. `steps` is by bond."""
+    """Rounded half up to the bond's price step, and at least one step. `steps` is by bond position."""
     amount, quantity = sums(rows, starts, ends, steps)
     step = steps[rows[BOND][ends]].astype(amount.dtype)
     whole_steps = (2 * amount + quantity * step) // (2 * quantity * step)
     prices: Column = (np.maximum(whole_steps, 1) * step).astype(np.int64)
     return prices
+
+
+def rank_by_code(codes: list[str], positions: Column) -> tuple[tuple[str, ...], Column]:
+    """The sorted codes of the bonds at `positions`, and each position's index among them."""
+    present = sorted(np.flatnonzero(np.bincount(positions)).tolist(), key=codes.__getitem__)
+    rank = np.zeros(len(codes), dtype=np.int64)
+    rank[present] = np.arange(len(present))
+    return tuple(codes[at] for at in present), rank[positions]

@@ -29,7 +29,7 @@ def pass_time(state: MarketState, since: dt.datetime, until: dt.datetime) -> Ite
 
 
 def notice_silence(state: MarketState, now: dt.datetime) -> Iterator[Event]:
-    """A feed that a running family needs has sent nothing for a while in the main session."""
+    """Raises an alert if a feed that a running family needs is silent in the main session."""
     day = now.date()
     if state.session != (day, "main"):
         return

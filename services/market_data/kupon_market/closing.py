@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable
 from itertools import repeat
 
-from kupon_contracts.definition import Definition
 from kupon_contracts.prices import PriceTable, SessionPrices
 from kupon_contracts.rules import LastDealsPrice, QuoteMiddle
 from kupon_contracts.sessions import Session, closes_at, session_for
@@ -50,25 +49,21 @@ def closing_prices(state: MarketState, day: dt.date, session: Session) -> Sessio
 
 
 def carry_over(state: MarketState, day: dt.date) -> None:
-    """Takes a closed main session's last deals and quotes into the carry."""
+    """Keeps a closed main session's last deals and quote middles for the next days."""
     for definition in state.refdata.definitions(day):
-        if folded := _fold_day(state, definition, day):
-            state.last_deals[definition.family] = last_deals.to_carry(folded.window, state.tape(day).deals)
+        family, rule, tape = definition.family, definition.prices, state.tape(day).deals
+        if isinstance(rule, LastDealsPrice) and tape.numbers:
+            rows = where(tape.columns, counted(rule, tape, "working", "main"))
+            window = fold_deals(state, family, rule, tape, rows).window
+            state.last_deals[family] = last_deals.to_carry(window, tape)
     for middle in middles_since_close(state, closes_at(day, "main")):
         state.middles.setdefault(middle.source, {})[middle.bond] = middle.price_e8
 
 
-def _fold_day(state: MarketState, definition: Definition, day: dt.date) -> last_deals.Folded | None:
-    rule, tape = definition.prices, state.tape(day).deals
-    if not isinstance(rule, LastDealsPrice) or not tape.numbers:
-        return None
-    rows = where(tape.columns, counted(rule, tape, "working", "main"))
-    return _fold(state, definition.family, rule, tape, rows)
-
-
-def _fold(
+def fold_deals(
     state: MarketState, family: str, rule: LastDealsPrice, tape: DealTape, rows: Column
 ) -> last_deals.Folded:
+    """Adds the rows to the deals that the family carries from earlier days."""
     window = last_deals.window_of(state.last_deals.get(family, last_deals.NO_DEALS), tape)
     return last_deals.fold(window, rows, rule.count)
 
@@ -114,7 +109,7 @@ def _from_deals(state: MarketState, family: str, rule: DealRule, day: dt.date, s
         return {}
     steps, grouped = state.price_steps(tape), _by_bond(rows)
     if isinstance(rule, LastDealsPrice):
-        _, prices = last_deals.closing_prices(_fold(state, family, rule, tape, rows), steps)
+        _, prices = last_deals.closing_prices(fold_deals(state, family, rule, tape, rows), steps)
     else:
         prices = weighted_prices(*grouped, steps)
     bonds, deals, turnover = _activity(state, tape, grouped, steps, day)

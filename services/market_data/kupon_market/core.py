@@ -1,4 +1,4 @@
-"""Market data as a core: keeps the tape, runs the sessions, makes prices, and rules on restatements."""
+"""The market data service: it keeps the tape, runs sessions, makes prices and decides on restatements."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -44,7 +44,7 @@ def evolve(state: MarketState, message: Message, origin: Origin) -> None:
         case SessionOpened():
             state.session = (message.date, message.session)
             state.marks.clear()
-            state.running.clear()
+            state.windows.clear()
         case PricesMoved():
             tape = state.tape(message.date).deals
             state.marks[message.family] = Mark(message.last, len(tape.numbers), tape.amendments)
@@ -74,7 +74,7 @@ def _close(state: MarketState, event: SessionClosed) -> None:
 def _adopt(state: MarketState, carry: Carry) -> None:
     state.last_deals = dict(carry.last_deals)
     state.middles = {source: dict(middles) for source, middles in carry.middles.items()}
-    # No count of amendments matches this one, so the next instant gives every price again.
+    # No tape has -1 amendments, so the next instant sends every price again.
     state.marks = {family: mark._replace(amendments=-1) for family, mark in state.marks.items()}
 
 
@@ -92,7 +92,7 @@ def decide(state: MarketState, message: Message, origin: Origin) -> Iterator[Eve
         case ProposeRestatement():
             yield from state.restatements.propose(message, origin.actor)
         case ApproveRestatement() | DeclineRestatement():
-            yield state.restatements.rule(message, origin.actor, state.clock)
+            yield state.restatements.approve_or_decline(message, origin.actor, state.clock)
     yield from state.restatements.notice_overtaking()
 
 

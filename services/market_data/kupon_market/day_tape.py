@@ -26,26 +26,26 @@ class QuoteKey(NamedTuple):
 
 class _Rows(Generic[_Key]):
     def __init__(self) -> None:
-        self.standing: dict[_Key, tuple[int, ...]] = {}
+        self.current: dict[_Key, tuple[int, ...]] = {}
         self._former: set[tuple[_Key, tuple[int, ...]]] = set()
 
     def add(
         self, keys: list[_Key], rows: Iterable[tuple[int, ...]], restoring: bool
     ) -> tuple[list[bool], list[_Key]]:
-        """Which rows were no repeats, and the keys that were amended."""
-        if not self.standing and len(set(keys)) == len(keys):
-            self.standing = dict(zip(keys, rows, strict=True))
+        """Returns which rows were new or changed, and the keys that were amended."""
+        if not self.current and len(set(keys)) == len(keys):
+            self.current = dict(zip(keys, rows, strict=True))
             return [True] * len(keys), []
-        news, amended = [], []
+        changed, amended = [], []
         for key, row in zip(keys, rows, strict=True):
-            old = self.standing.get(key)
-            news.append(old != row and (restoring or (key, row) not in self._former))
-            if news[-1]:
-                self.standing[key] = row
+            old = self.current.get(key)
+            changed.append(old != row and (restoring or (key, row) not in self._former))
+            if changed[-1]:
+                self.current[key] = row
                 if old is not None:
                     self._former.add((key, old))
                     amended.append(key)
-        return news, amended
+        return changed, amended
 
 
 class DayTape:
@@ -62,12 +62,12 @@ class DayTape:
     @property
     def quotes(self) -> dict[QuoteKey, tuple[int, ...]]:
         """Bid and ask, in order of arrival."""
-        return self._quotes.standing
+        return self._quotes.current
 
     @property
     def prices(self) -> dict[Session, dict[str, tuple[int, ...]]]:
         """Price, deals and turnover, by session as labelled and by bond."""
-        return {session: rows.standing for session, rows in self._prices.items()}
+        return {session: rows.current for session, rows in self._prices.items()}
 
     def add(self, command: TapeCommand) -> Effect:
         batch, restoring = command.batch, command.reason is not None
@@ -80,28 +80,28 @@ class DayTape:
             keys = [
                 QuoteKey(t, batch.bonds[b], source) for t, b in zip(batch.time_us, batch.bond, strict=True)
             ]
-            news, quoted = self._quotes.add(keys, zip(batch.bid_e8, batch.ask_e8, strict=True), restoring)
+            changed, quoted = self._quotes.add(keys, zip(batch.bid_e8, batch.ask_e8, strict=True), restoring)
             amended = [(key.bond, "main") for key in quoted]
         else:
             rows = zip(batch.price_e8, batch.deals, batch.turnover_cents, strict=True)
-            news, bonds = self._prices.setdefault(batch.session, _Rows()).add(
+            changed, bonds = self._prices.setdefault(batch.session, _Rows()).add(
                 list(batch.bonds), rows, restoring
             )
             amended = [(bond, batch.session) for bond in bonds]
-        self.last_effect = Effect(np.array(news, dtype=np.bool_), tuple(dict.fromkeys(amended)))
+        self.last_effect = Effect(np.array(changed, dtype=np.bool_), tuple(dict.fromkeys(amended)))
         return self.last_effect
 
     def admit(self, command: TapeCommand) -> TapeCommand | None:
-        """Adds the command, and returns it without its repeats: what a door still has to record."""
+        """Adds the command, and returns it without its repeated rows, or None if every row is a repeat."""
         effect, batch = self.add(command), command.batch
-        news = effect.rows
-        if not news.any():
+        changed = effect.rows
+        if not changed.any():
             return None
-        if news.all() and not effect.amended:
+        if changed.all() and not effect.amended:
             return command
         if isinstance(batch, Deals):
-            return command.model_copy(update={"batch": only(batch, news), "supersedes": effect.amended})
-        at = np.flatnonzero(news).tolist()
+            return command.model_copy(update={"batch": only(batch, changed), "supersedes": effect.amended})
+        at = np.flatnonzero(changed).tolist()
         kept: dict[str, object] = {
             name: array("q", (field[i] for i in at)) for name, field in batch if isinstance(field, array)
         }

@@ -1,4 +1,4 @@
-"""One day's deals as they stand after every repeat, amendment and cancellation."""
+"""One day's deals, with repeats dropped and amendments and cancellations applied."""
 
 from array import array
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Effect:
     """What one batch did to a tape."""
 
     rows: NDArray[np.bool_]
-    """Which of its rows were no repeats."""
+    """Which of its rows were new or changed."""
     amended: tuple[tuple[str, Session], ...] = ()
     """For each row that it replaced, the bond and session before and after."""
 
@@ -65,7 +65,7 @@ class DealTape:
         return self._bond_at[bond]
 
     def add(self, batch: Deals, *, restoring: bool) -> Effect:
-        """Unless `restoring`, a repeat of a superseded version is a repeat too."""
+        """Unless `restoring`, a row that equals a superseded version is dropped as a repeat."""
         rows = self._translate(batch)
         self._seen.update(batch.deal)
         if len(self._seen) == len(self.numbers) + len(batch.deal):
@@ -107,27 +107,27 @@ class DealTape:
         self._place.update(zip(self.numbers[indexed:], range(indexed, len(self.numbers)), strict=True))
         places = np.array([self._place.get(number, -1) for number in numbers], dtype=np.int64)
         # Most such batches are plain repeats, which one comparison settles.
-        news = (places < 0) | (self._table[:, places] != rows).any(axis=0)
+        changed = (places < 0) | (self._table[:, places] != rows).any(axis=0)
         if len(set(numbers)) < len(numbers):
-            news[:] = True
+            changed[:] = True
         amended: list[tuple[str, Session]] = []
-        for at in np.flatnonzero(news).tolist():
+        for at in np.flatnonzero(changed).tolist():
             place = self._place.setdefault(numbers[at], len(self.numbers))
             if place == len(self.numbers):
                 self._append(rows[:, at : at + 1], (numbers[at],))
                 continue
             old, new = tuple(self._table[:, place].tolist()), tuple(rows[:, at].tolist())
             if old == new or (not restoring and self._is_superseded(place, old, new)):
-                news[at] = False
+                changed[at] = False
                 continue
             self._former.add((place, old))
             self._table[:, place] = new
             self.amendments += 1
             amended += [(self.bonds[row[BOND]], self.classes[row[CLASS]].session) for row in (old, new)]
-        return Effect(news, tuple(dict.fromkeys(amended)))
+        return Effect(changed, tuple(dict.fromkeys(amended)))
 
     def _is_superseded(self, place: int, old: _Row, new: _Row) -> bool:
-        """A cancellation that overtook its deal stands too."""
+        """Also true of a deal that arrives after its cancellation."""
         cancelled = self.classes[old[CLASS]].terms.cancelled
         return (place, new) in self._former or (cancelled and old[:CLASS] == new[:CLASS])
 

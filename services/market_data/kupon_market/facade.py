@@ -1,4 +1,4 @@
-"""All that other packages may import of market data. `make lint` holds them to it."""
+"""The only module of market data that other packages may import. `make lint` checks this."""
 
 from kupon_market import last_deals
 from kupon_market.arrivals import is_still_kept

@@ -1,7 +1,6 @@
 """Marks the intraday instants of the main session, with the prices that moved by each."""
 
 import datetime as dt
-from array import array
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,26 +9,27 @@ from kupon_contracts.events import PricesMoved
 from kupon_contracts.rules import LastDealsPrice, QuoteMiddle
 from kupon_contracts.sessions import HOURS, second_of
 from kupon_market import last_deals
-from kupon_market.averages import order_by, where
+from kupon_market.averages import order_by, rank_by_code, where
+from kupon_market.closing import fold_deals
 from kupon_market.counting import counted
 from kupon_market.deal_tape import BOND, TIME, Column, DealTape, packed
 from kupon_market.quotes import middles_in_force
-from kupon_market.state import Mark, MarketState, Running
+from kupon_market.state import DealWindow, Mark, MarketState
 
 _MICROS = 10**6
 _OPENS, _CLOSES = (second_of(time) for time in HOURS["main"])
 
 
 def mark_instants(state: MarketState, day: dt.date, until: dt.datetime) -> Iterator[PricesMoved]:
-    """The instants up to `until`. The closing instant is not among them: its value is the close."""
-    reached = min(second_of(until.time()), _CLOSES - 1) if until.date() == day else _CLOSES - 1
+    """The instants up to `until`. The last instant of the session is left out: its value is the close."""
+    latest = min(second_of(until.time()), _CLOSES - 1) if until.date() == day else _CLOSES - 1
     for definition in state.refdata.definitions(day):
         family, rule, step = definition.family, definition.prices, definition.publication.every_seconds
         start_dates = state.refdata.start_dates(definition, state.first_day or day)
         if step is None or min(start_dates.values(), default=day) >= day:
             continue
         mark = state.marks.get(family)
-        first, last = mark.second + step if mark else _OPENS, reached // step * step
+        first, last = mark.second + step if mark else _OPENS, latest // step * step
         if first > last:
             continue
         if isinstance(rule, QuoteMiddle):
@@ -55,13 +55,11 @@ def mark_instants(state: MarketState, day: dt.date, until: dt.datetime) -> Itera
 
 def _in_order(names: list[str], moves: Column) -> tuple[tuple[str, ...], Column]:
     """By second and then bond code, so that the event does not depend on how the rows were batched."""
-    present = sorted(np.flatnonzero(np.bincount(moves[1])).tolist(), key=names.__getitem__)
-    rank = np.zeros(len(names), dtype=np.int64)
-    rank[present] = np.arange(len(present))
-    moves = np.stack([moves[0], rank[moves[1]], moves[2]])
+    bonds, ranks = rank_by_code(names, moves[1])
+    moves = np.stack([moves[0], ranks, moves[2]])
     by_bond = order_by(moves[1])
     order = by_bond[order_by(moves[0][by_bond] - _OPENS)]
-    return tuple(names[at] for at in present), moves.take(order, axis=1)
+    return bonds, moves.take(order, axis=1)
 
 
 def _deal_moves(
@@ -73,15 +71,15 @@ def _deal_moves(
     mark = state.marks.get(family)
     # An amendment can undo any earlier move, so after one every price of the day is given again.
     afresh = mark is None or mark.amendments != tape.amendments
-    before = _running(state, family, rule, tape, Mark(0, 0, 0) if afresh or mark is None else mark)
+    before = _window_at(state, family, rule, tape, Mark(0, 0, 0) if afresh or mark is None else mark)
     arrived = where(
         tape.columns[:, before.mark.rows :], counted(rule, tape, "working", "main", before.mark.rows)
     )
     rows = np.concatenate([before.waiting, arrived], axis=1)
     due = rows[TIME] <= instants[-1] * _MICROS
     folded = last_deals.fold(before.window, where(rows, due), rule.count)
-    reached = Mark(instants[-1], len(tape.numbers), tape.amendments)
-    state.running[family] = Running(reached, folded.window, where(rows, ~due))
+    new_mark = Mark(instants[-1], len(tape.numbers), tape.amendments)
+    state.windows[family] = DealWindow(new_mark, folded.window, where(rows, ~due))
     moves = last_deals.moves(folded, instants.start, instants.step, state.price_steps(tape))
     if mark and afresh:
         undone = np.setdiff1d(_bonds_ever(state, day), moves[BOND][moves[0] == instants.start])
@@ -90,13 +88,15 @@ def _deal_moves(
     return tape.bonds, moves
 
 
-def _running(state: MarketState, family: str, rule: LastDealsPrice, tape: DealTape, mark: Mark) -> Running:
-    if (memo := state.running.get(family)) and memo.mark == mark:
+def _window_at(
+    state: MarketState, family: str, rule: LastDealsPrice, tape: DealTape, mark: Mark
+) -> DealWindow:
+    if (memo := state.windows.get(family)) and memo.mark == mark:
         return memo
     rows = where(tape.columns[:, : mark.rows], counted(rule, tape, "working", "main")[: mark.rows])
     done = rows[TIME] <= mark.second * _MICROS
-    carried = last_deals.window_of(state.last_deals.get(family, last_deals.NO_DEALS), tape)
-    return Running(mark, last_deals.fold(carried, where(rows, done), rule.count).window, where(rows, ~done))
+    folded = fold_deals(state, family, rule, tape, where(rows, done))
+    return DealWindow(mark, folded.window, where(rows, ~done))
 
 
 def _bonds_ever(state: MarketState, day: dt.date) -> Column:
@@ -109,7 +109,7 @@ def _bonds_ever(state: MarketState, day: dt.date) -> Column:
 def _quote_moves(
     state: MarketState, family: str, rule: QuoteMiddle, day: dt.date, instants: range
 ) -> tuple[list[str], Column]:
-    """Every quoted bond is given at the first instant, which also settles any amended quote."""
+    """The first instant gives every quoted bond's price, so an amended quote needs no special case."""
     names = sorted({key.bond for quoted in state.quote_days() for key in state.tape(quoted).quotes})
     prices = {(instants.start, bond): 0 for bond in names}
     until = dt.datetime.combine(day, dt.time()) + dt.timedelta(seconds=instants[-1])
@@ -118,7 +118,5 @@ def _quote_moves(
         prices[max(second, instants.start), middle.bond] = middle.price_e8
     names = sorted({bond for _, bond in prices})
     position = {bond: at for at, bond in enumerate(names)}
-    flat = array(
-        "q", (n for (second, bond), price in prices.items() for n in (second, position[bond], price))
-    )
-    return names, np.frombuffer(flat, dtype=np.int64).reshape(-1, 3).T
+    moves = [(second, position[bond], price) for (second, bond), price in prices.items()]
+    return names, np.array(moves, dtype=np.int64).reshape(-1, 3).T

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kupon_contracts.prices import LastDeals
-from kupon_market.averages import order_by, run_ends, run_starts, weighted_prices, where
+from kupon_market.averages import order_by, rank_by_code, run_ends, run_starts, weighted_prices, where
 from kupon_market.deal_tape import BOND, PRICE, QUANTITY, TIME, Column, DealTape, column, packed
 
 _FRESH = 4
@@ -20,31 +20,23 @@ class Folded(NamedTuple):
 
     rows: Column
     oldest: Column
-    """For each row, the oldest row that shares in the price after it."""
+    """For each row, the oldest row in the average that ends with it."""
     window: Column
     """The last deals of each bond."""
 
 
 def window_of(carried: LastDeals, tape: DealTape) -> Column:
-    """The deals carried from earlier days, in the tape's terms, before any of today's."""
+    """The deals carried from earlier days, as rows with the tape's bond positions and a time of -1."""
     positions = np.array([tape.bond_position(bond) for bond in carried.bonds], dtype=np.int64)
     bond = positions[column(carried.bond)]
     return np.stack([np.full_like(bond, -1), bond, column(carried.price_e8), column(carried.quantity)])
 
 
 def to_carry(window: Column, tape: DealTape) -> LastDeals:
-    """By bond code, so that it does not depend on the order in which bonds arrived."""
-    present = np.flatnonzero(np.bincount(window[BOND])).tolist()
-    present.sort(key=tape.bonds.__getitem__)
-    rank = np.zeros(len(tape.bonds), dtype=np.int64)
-    rank[present] = np.arange(len(present))
-    rows = window.take(order_by(rank[window[BOND]]), axis=1)
-    return LastDeals(
-        bonds=tuple(tape.bonds[at] for at in present),
-        bond=packed(rank[rows[BOND]]),
-        price_e8=packed(rows[PRICE]),
-        quantity=packed(rows[QUANTITY]),
-    )
+    """Sorted by bond code, so that the result does not depend on the order in which bonds arrived."""
+    bonds, ranks = rank_by_code(tape.bonds, window[BOND])
+    bond, price, quantity = np.stack([ranks, window[PRICE], window[QUANTITY]])[:, order_by(ranks)]
+    return LastDeals(bonds=bonds, bond=packed(bond), price_e8=packed(price), quantity=packed(quantity))
 
 
 def fold(window: Column, fresh: Column, count: int) -> Folded:

@@ -1,4 +1,4 @@
-"""Quote middles. A quote belongs to the first main close that is not before it."""
+"""Prices from the middles of quotes. A quote counts toward the first main close at or after its time."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -41,7 +41,7 @@ def middles_since_close(state: MarketState, until: dt.datetime) -> list[Middle]:
 def middles_in_force(
     state: MarketState, family: str, rule: QuoteMiddle, until: dt.datetime
 ) -> Iterator[Middle]:
-    """Those of the family's source. After a switch, the new source's older quotes come first."""
+    """The middles from the family's source. After a switch, the new source's older quotes come first."""
     sources = sources_in_force(rule, state.refdata.switched_source(family, until.date()))
     before = state.main_closed and state.refdata.switched_source(family, state.main_closed.date())
     if sources != sources_in_force(rule, before or None):

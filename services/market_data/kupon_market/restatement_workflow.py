@@ -1,4 +1,4 @@
-"""Rules on restatements. Market data does, as the first service that knows every close and correction."""
+"""Accepts or refuses restatements. Market data is the first service to see every close and correction."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ class RestatementWorkflow:
     proposer: str = ""
     overtaken: bool = False
     changed_at: int = 0
-    """The last moment that changed what a recalculation would find."""
+    """The last moment that changed a recalculation's inputs. A proposal from before it is out of date."""
     changed_by: str = ""
 
     def evolve(self, message: Message, origin: Origin) -> Recalculation | None:
@@ -76,7 +76,7 @@ class RestatementWorkflow:
             base_notes=figures.base_notes,
         )
 
-    def rule(
+    def approve_or_decline(
         self, command: ApproveRestatement | DeclineRestatement, actor: str, clock: dt.datetime | None
     ) -> Event:
         name, figures = command.restatement, self.pending.proposed

@@ -1,4 +1,4 @@
-"""What market data remembers: the open days' tape, and what it carries between sessions."""
+"""The state of market data: the tape of the open days, and what is carried between sessions."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -20,21 +20,21 @@ from kupon_refdata.refdata import RefData
 
 
 class Mark(NamedTuple):
-    """A family's last intraday instant, and how far the day's deals had come by then."""
+    """A family's last intraday instant, with the tape's counts of rows and amendments at that time."""
 
     second: int
     rows: int
     amendments: int
 
 
-class Running(NamedTuple):
-    """A family's deals as of a mark."""
+class DealWindow(NamedTuple):
+    """A family's deals at a mark."""
 
     mark: Mark
     window: Column
     """Each bond's last deals."""
     waiting: Column
-    """Those that had arrived, and were timed later."""
+    """Deals that had arrived, but whose time is after the mark."""
 
 
 @dataclass
@@ -61,7 +61,7 @@ class MarketState:
     clock_before: dt.datetime | None = None
     """Where the clock stood before its last advance."""
     session: tuple[dt.date, Session] | None = None
-    """The open one."""
+    """The open session."""
     main_closed: dt.datetime | None = None
     days: dict[dt.date, DayCommands] = field(default_factory=dict)
     """The tape of days that are not over, and quotes that wait for a main close."""
@@ -89,7 +89,7 @@ class MarketState:
         self.days.setdefault(day, DayCommands()).add(command)
 
     def end_days(self, through: dt.date) -> None:
-        """Forgets their tape, but for quotes that no main close has taken yet."""
+        """Drops the tape of the days up to `through`, except quotes that wait for a main close."""
         for day in [day for day in self._tapes if day <= through]:
             del self._tapes[day]
         for day in [day for day in self.days if day <= through]:
@@ -97,7 +97,7 @@ class MarketState:
             if quotes and (self.main_closed is None or day >= self.main_closed.date()):
                 self.days[day] = DayCommands(quotes=quotes)
         self.days = dict(sorted(self.days.items()))
-        self.running.clear()
+        self.windows.clear()
 
     def quote_days(self) -> list[dt.date]:
         return [day for day, kept in self.days.items() if kept.quotes]
@@ -125,15 +125,15 @@ class MarketState:
         self._steps_e8.clear()
         self._faces.clear()
 
-    # Memos: each can be worked out from the fields above, and none enters a snapshot.
+    # Caches. Each can be rebuilt from the fields above, and none is saved in a snapshot.
 
     @cached_property
     def _tapes(self) -> dict[dt.date, DayTape]:
         return {}
 
     @cached_property
-    def running(self) -> dict[str, Running]:
-        """So that an instant costs only the deals since the one before."""
+    def windows(self) -> dict[str, DealWindow]:
+        """By family, so that an instant processes only the deals since the previous one."""
         return {}
 
     @cached_property

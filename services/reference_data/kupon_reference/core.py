@@ -1,4 +1,4 @@
-"""Reference data as a core: records facts, and says which of them are corrections or editions."""
+"""The reference data service: it records facts, and reports those that are corrections or editions."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from kupon_contracts.events import CommandRefused, FactsCorrected, FactsRecorded
 from kupon_contracts.facts import Edition
 from kupon_contracts.message import Event, Message
 from kupon_refdata.refdata import RefData
-from kupon_reference.corrections import corrections_among, date_what_is_undated
+from kupon_reference.corrections import corrections_among, with_default_date
 from kupon_reference.editions import announce
 from kupon_reference.integrity import first_fault
 
@@ -39,14 +39,14 @@ def decide(state: ReferenceState, message: Message, origin: Origin) -> Iterator[
 
 def _record(state: ReferenceState, command: RecordFacts) -> list[Event]:
     refdata, clock = state.refdata, state.clock
-    news = [date_what_is_undated(fact, old, refdata, clock) for fact, old in refdata.news(command.facts)]
-    facts = tuple(fact for fact, _ in news)
+    diff = [with_default_date(fact, old, refdata, clock) for fact, old in refdata.news(command.facts)]
+    facts = tuple(fact for fact, _ in diff)
     if not facts:
         return []
     if fault := first_fault(facts, refdata, clock):
         return [CommandRefused(reason=fault)]
     events: list[Event] = [FactsRecorded(facts=facts)]
-    if clock and (corrections := corrections_among(news, refdata, clock)):
+    if clock and (corrections := corrections_among(diff, refdata, clock)):
         events.append(FactsCorrected(reason=command.reason, corrections=corrections))
     editions = [fact for fact in facts if isinstance(fact, Edition)]
     return [*events, *announce(editions, refdata, clock, command.reason)]

@@ -1,4 +1,4 @@
-"""Tells news from corrections, and from which day a correction can matter."""
+"""Finds the new facts that are corrections, and the first day that each can affect."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -22,7 +22,8 @@ from kupon_contracts.sessions import HOURS
 from kupon_refdata.impact import first_day_affected
 from kupon_refdata.refdata import RefData
 
-News = tuple[Fact, Fact | None]
+Replacement = tuple[Fact, Fact | None]
+"""A new fact, and the one that it supersedes."""
 _DAY = dt.timedelta(1)
 
 
@@ -34,8 +35,10 @@ def _last_closed(clock: dt.datetime) -> dt.date:
     return clock.date() if clock.time() >= HOURS["main"].closes else clock.date() - _DAY
 
 
-def date_what_is_undated(fact: Fact, old: Fact | None, refdata: RefData, clock: dt.datetime | None) -> News:
-    """A changed definition, and a coupon that was unknown, hold from now on unless they say otherwise."""
+def with_default_date(
+    fact: Fact, old: Fact | None, refdata: RefData, clock: dt.datetime | None
+) -> Replacement:
+    """Dates a changed definition, or a coupon that was unknown, from now if it comes with no date."""
     if isinstance(fact, Edition) and fact.effective is None and old is not None and clock:
         return fact.model_copy(update={"effective": refdata.calendar.next_working(last_begun(clock))}), None
     if isinstance(fact, Cashflow) and isinstance(old, Cashflow) and fact.known is None:
@@ -47,11 +50,11 @@ def date_what_is_undated(fact: Fact, old: Fact | None, refdata: RefData, clock: 
 
 
 def corrections_among(
-    news: Sequence[News], refdata: RefData, clock: dt.datetime
+    diff: Sequence[Replacement], refdata: RefData, clock: dt.datetime
 ) -> tuple[FactCorrection, ...]:
-    """The facts that bear on days already priced, but for the first facts of a new bond or issuer."""
+    """The facts that affect days already priced. The first facts of a new bond or issuer do not."""
     found = []
-    for fact, old in news:
+    for fact, old in diff:
         if isinstance(fact, Edition) or (old is None and _is_of_a_newcomer(fact, refdata)):
             continue
         since = first_day_affected(fact, refdata)
@@ -77,8 +80,8 @@ def _is_of_a_newcomer(fact: Fact, refdata: RefData) -> bool:
 
 
 def _last_settled(fact: Fact, old: Fact | None, clock: dt.datetime) -> dt.date:
-    """The last day of which a fact comes too late to be plain news."""
+    """A fact that affects this day or an earlier one is a correction."""
     if old is not None or isinstance(fact, SuppliedBase | QuoteSource):
         return last_begun(clock)
-    # A day's curve and its published close are only to be had after that close.
+    # A day's curve and its closing value exist only after that day's close, so they may come a day later.
     return _last_closed(clock) - _DAY if isinstance(fact, Curve | Opening) else _last_closed(clock)

@@ -1,4 +1,4 @@
-"""All that other packages may import of reference data. `make lint` holds them to it."""
+"""The only module of reference data that other packages may import. `make lint` checks this."""
 
 from kupon_reference.core import CORE
 from kupon_reference.corrections import last_begun

@@ -1,6 +1,6 @@
-"""The last check before facts enter the log: none may name what does not exist.
+"""The last check before facts enter the log: a fact may name only what exists.
 
-The readers say the same with file and row. This one holds whoever wrote the command.
+The file readers make the same checks and name the file and row. This one covers every other source.
 """
 
 import datetime as dt

@@ -12,10 +12,8 @@ from kupon_contracts.facts import CalendarDay, Edition, Fact
 def shipped_definitions() -> dict[str, str]:
     """Each family's TOML text."""
     folder = files("kupon_reference") / "definitions"
-    found = {
-        file.name.removesuffix(".toml"): file for file in folder.iterdir() if file.name.endswith(".toml")
-    }
-    return {family: found[family].read_text(encoding="utf-8") for family in sorted(found)}
+    families = sorted(f.name.removesuffix(".toml") for f in folder.iterdir() if f.name.endswith(".toml"))
+    return {family: (folder / f"{family}.toml").read_text(encoding="utf-8") for family in families}
 
 
 def shipped_facts() -> list[Fact]:

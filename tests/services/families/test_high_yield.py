@@ -211,7 +211,7 @@ def test_a_rating_recorded_after_formation_is_a_correction_and_the_base_stands()
     assert set(m.base_on("RUCBHY", "2026-03-02")) == {"A", "B"}
 
 
-def test_an_extraordinary_change_reaches_a_base_that_is_approved_but_not_in_force():
+def test_an_extraordinary_change_applies_to_a_base_that_is_approved_but_not_in_force():
     m = market(action("I-B", "2026-02-16", "default"), until="2026-03-02")
     assert set(weights(m)) == {"A", "B"}
     (base,) = m.bases()
@@ -261,7 +261,7 @@ class TestDecisions:
         assert (base.effective, [c[:2] for c in base.constituents]) == (day("2026-02-20"), [("A", 5)])
         assert "still to take effect" in m.refusal(self.amend(Exclude(bond="A")))
 
-    def test_an_unattended_run_approves_nothing_that_a_person_has_touched(self, m):
+    def test_an_unattended_run_approves_nothing_that_a_person_has_amended(self, m):
         m.do(self.amend(Waive(bond="SMALL", screen="outstanding")))
         m.trade("2026-02-03", "2026-03-02", m.prices)
         assert not m.bases()

@@ -187,7 +187,7 @@ def test_a_coupon_known_later_holds_the_index_until_then_and_is_never_taken_as_z
     assert m.value("TR", "2026-03-11") == cents(F(tuesday) * 1004 / 1003)
 
 
-def test_a_coupon_that_was_unknown_is_news_and_its_repeat_changes_nothing():
+def test_a_coupon_that_was_unknown_is_no_correction_and_its_repeat_changes_nothing():
     m = market(coupons("A", HALF_YEARS[:3], 91), coupons("A", HALF_YEARS[2:], None))
     m.trade("2026-03-05", "2026-03-06", {"A": 100})
     (fixed,) = coupons("A", HALF_YEARS[2:], 80)
@@ -215,7 +215,7 @@ def test_a_corrected_repayment_does_not_pose_as_the_next_days_loss():
     assert m.value("TR", "2026-03-11") == 1010
 
 
-def test_a_deal_moved_to_another_bond_touches_the_one_that_it_left():
+def test_a_deal_moved_to_another_bond_affects_the_one_that_it_left():
     m, deal = market(), deals((1, "2026-03-06T11:00", "A", 90, 1))
     m.close("2026-03-05", {"A": 100})
     m.do(deal)
@@ -224,7 +224,7 @@ def test_a_deal_moved_to_another_bond_touches_the_one_that_it_left():
     assert m.events(ValuesTouched)[0].bonds == ("A",)
 
 
-def test_a_correction_outside_the_base_touches_nothing():
+def test_a_correction_outside_the_base_affects_nothing():
     m = market().trade("2026-03-05", "2026-03-06", {"A": 100, "B": 90})
     m.do(daily("2026-03-06", {"B": 99}, reason="a slip"))
     assert not m.events(ValuesTouched)

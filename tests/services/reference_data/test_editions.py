@@ -39,7 +39,7 @@ def test_a_changed_definition_with_no_date_holds_from_the_next_working_day():
     assert m.record(edition(FIRST)) == m.record(edition(SECOND)) == []
 
 
-def test_an_edition_cannot_reach_back():
+def test_an_edition_cannot_be_backdated():
     assert "a day that has begun" in refusal(market(), edition(SECOND, "2026-03-16"))
 
 

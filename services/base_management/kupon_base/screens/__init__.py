@@ -1,4 +1,4 @@
-"""Screens: each says what it saw and what it needed."""
+"""The screens. Each returns whether a bond passes, what it saw and what it needed."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +11,7 @@ from kupon_contracts.rules import Screen
 _RULES: dict[str, Callable[[Any, str, Screening], Finding]] = {
     "listed": terms.listed,
     "issuer_kind": terms.issuer_kind,
-    "not_issuer_kind": terms.not_issuer_kind,
+    "not_issuer_kind": terms.issuer_kind,
     "bond_kind": terms.bond_kind,
     "not_convertible": terms.not_convertible,
     "currency": terms.currency,

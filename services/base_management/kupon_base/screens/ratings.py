@@ -1,4 +1,4 @@
-"""The rating screen, and the grades that a family takes notice of."""
+"""The rating screen, and the grades that count for a family."""
 
 import datetime as dt
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from kupon_contracts.rules import Agency, Rated
 from kupon_refdata.refdata import RefData
 
 
-class Held(NamedTuple):
+class HeldGrade(NamedTuple):
     agency: Agency
     grade: Grade
     above_floor: int
@@ -29,21 +29,22 @@ def rated_subjects(screen: Rated, bond: str, refdata: RefData) -> list[str]:
     ]
 
 
-def grades_held(screen: Rated, bond: str, refdata: RefData, day: dt.date) -> list[Held]:
+def grades_held(screen: Rated, bond: str, refdata: RefData, day: dt.date) -> list[HeldGrade]:
     """The current grades of the screen's agencies, on the scales of its floors."""
-    found: list[Held] = []
+    found: list[HeldGrade] = []
     for subject in rated_subjects(screen, bond, refdata):
         if found and screen.of == "issue_else_issuer":
             break
         for agency, grade in sorted(refdata.grades(subject, day).items()):
             floor = parse_grade(agency, screen.at_least[agency]) if agency in screen.at_least else None
             if floor and floor.scale == grade.scale:
-                found.append(Held(agency, grade, grade.rank - floor.rank))
+                found.append(HeldGrade(agency, grade, grade.rank - floor.rank))
     return found
 
 
 def rated(screen: Rated, bond: str, at: Screening) -> Finding:
-    held, needed = grades_held(screen, bond, at.refdata, at.formation), at.once(_needed, screen)
+    held = grades_held(screen, bond, at.refdata, at.formation)
+    needed = at.once(screen.rule, lambda: _needed(screen))
     if not held:
         return screen.unrated_passes, "unrated", needed
     too_high = any(

@@ -6,6 +6,7 @@ from kupon_base.screens.screening import Finding, Screening
 from kupon_bonds.dates import add_months
 from kupon_bonds.yields import Analytics
 from kupon_contracts import rules
+from kupon_contracts.facts import Action
 
 
 def listed(screen: rules.Listed, bond: str, at: Screening) -> Finding:
@@ -19,22 +20,14 @@ def listed(screen: rules.Listed, bond: str, at: Screening) -> Finding:
     return True, f"listed on {since}" if since else "listed", needed
 
 
-def _kind(bond: str, at: Screening, kinds: tuple[str, ...], *, wanted: bool) -> Finding:
-    needed = " or ".join(kinds) if wanted else f"not {' or '.join(kinds)}"
-    issuer = at.refdata.issuer_of(bond)
+def issuer_kind(screen: rules.OfIssuerKind | rules.NotOfIssuerKind, bond: str, at: Screening) -> Finding:
+    wanted, kinds = isinstance(screen, rules.OfIssuerKind), " or ".join(screen.kinds)
+    issuer, needed = at.refdata.issuer_of(bond), kinds if wanted else f"not {kinds}"
     if issuer is None:
         return None, "the issuer is not recorded", needed
     if issuer.kind is None:
         return None, f"the kind of the issuer {issuer.issuer} is unknown", needed
-    return (issuer.kind in kinds) == wanted, issuer.kind, needed
-
-
-def issuer_kind(screen: rules.OfIssuerKind, bond: str, at: Screening) -> Finding:
-    return _kind(bond, at, screen.kinds, wanted=True)
-
-
-def not_issuer_kind(screen: rules.NotOfIssuerKind, bond: str, at: Screening) -> Finding:
-    return _kind(bond, at, screen.kinds, wanted=False)
+    return (issuer.kind in screen.kinds) == wanted, issuer.kind, needed
 
 
 def bond_kind(screen: rules.OfBondKind, bond: str, at: Screening) -> Finding:
@@ -59,10 +52,11 @@ def market_maker(screen: rules.MarketMaker, bond: str, at: Screening) -> Finding
 
 def no_default(screen: rules.NoDefault, bond: str, at: Screening) -> Finding:
     found = at.refdata.uncured_defaults(bond, at.formation, admitted_only=screen.bonds == "admitted")
-    seen = (
-        f"{found[0].action.replace('_', ' ')} of {found[0].subject} on {found[0].date}" if found else "none"
-    )
-    return not found, seen, "no uncured default"
+    return not found, describe_default(found[0]) if found else "none", "no uncured default"
+
+
+def describe_default(action: Action) -> str:
+    return f"{action.action.replace('_', ' ')} of {action.subject} on {action.date}"
 
 
 def _known_until(bond: str, at: Screening, until: dt.date | None, needed: str) -> Finding:

@@ -3,8 +3,8 @@
 import datetime as dt
 from decimal import Decimal
 
-from kupon_base.screens.screening import Finding, Screening, to_places
-from kupon_base.valuing import Valuation
+from kupon_base.screens.screening import Finding, Screening
+from kupon_base.valuing import Valuation, to_places
 from kupon_bonds.curve import zero_yield_pct
 from kupon_bonds.dates import add_months
 from kupon_bonds.yields import NoYield, to_horizon
@@ -19,7 +19,7 @@ def duration_to_worst(screen: rules.DurationToWorst, bond: str, at: Screening) -
     if isinstance(worst, NoYield):
         return None, worst.note, needed
     seen = f"{to_places(worst.duration_days, 1)} days, to {worst.horizon}"
-    # A single payment's duration is a whole number of days, which the solver gives only nearly.
+    # A single payment's duration is a whole number of days. Rounding removes the solver's error.
     return to_places(worst.duration_days, 6) >= screen.at_least_days, seen, needed
 
 
