@@ -1,4 +1,4 @@
-"""A five-family market whose data can be corrected at random, and a fresh run to hold the result against.
+"""A five-family market whose data can be corrected at random, and a fresh run to compare the result with.
 
 The fresh run shares nothing with the audit: it starts from nothing, on tables in which each
 correction has simply replaced its row.

@@ -4,7 +4,7 @@ import json
 from contextlib import contextmanager
 from itertools import groupby
 
-from kupon_audit.evidence.chains import Link, ChainRange
+from kupon_audit.evidence.chains import ChainRange, Link
 from kupon_audit.evidence.excerpt import Excerpt
 from kupon_audit.explain.models import Question
 from kupon_audit.explain.values import answer
@@ -17,12 +17,12 @@ from support.server import stack
 
 def excerpt_of(simulation, as_of=None):
     """Every entry with its payload, and no hashes."""
-    stretches = {}
+    ranges = {}
     for origin, woven in simulation.turns:
         for at, message in enumerate(woven):
             stream = writer_of(message) if at else COMMANDS
             stream = INDEX.stream_of(message) if stream == "index" else stream
-            links = stretches.setdefault(stream, ChainRange(stream, GENESIS)).links
+            links = ranges.setdefault(stream, ChainRange(stream, GENESIS)).links
             header = {
                 "stream": stream,
                 "seq": len(links) + 1,
@@ -32,13 +32,13 @@ def excerpt_of(simulation, as_of=None):
                 **origin._asdict(),
             }
             links.append(Link("", "", json.dumps(header).encode(), message.encode()))
-    return Excerpt(stretches, as_of or len(simulation.turns))
+    return Excerpt(ranges, as_of or len(simulation.turns))
 
 
-def explained(source, index, date, **question):
-    """Of a simulation or a record. It has to agree with what was published."""
-    record = excerpt_of(source) if hasattr(source, "turns") else source
-    told = answer(record, Question(index=index, date=date, **question)).explanation
+def explained(given, index, date, **question):
+    """Explains a value of a simulation or a `Source`. It has to agree with what was published."""
+    source = excerpt_of(given) if hasattr(given, "turns") else given
+    told = answer(source, Question(index=index, date=date, **question)).explanation
     assert told.discrepancies == ()
     return told
 

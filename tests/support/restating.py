@@ -36,8 +36,8 @@ def writer_of(event):
     )
 
 
-class SimulatedSource:
-    """It has no snapshots: every state is recalled from the first turn."""
+class SimulatedReader:
+    """It has no snapshots: every state is rehydrated from the first turn."""
 
     def __init__(self, simulation):
         self._turns, self._rows, self._events = list(simulation.turns), {}, []
@@ -72,8 +72,8 @@ class SimulatedSource:
         return state
 
 
-def record_of(simulation):
-    return LogView(SimulatedSource(simulation))
+def view_of(simulation):
+    return LogView(SimulatedReader(simulation))
 
 
 def forked(simulation):
@@ -85,7 +85,7 @@ def forked(simulation):
 
 def propose(simulation):
     """Returns the figures, as they come back from the log's JSON."""
-    figures = recalculate(record_of(simulation), Decimal(1))
+    figures = recalculate(view_of(simulation), Decimal(1))
     command = ProposeRestatement(reason="The data were wrong", recalculation=figures)
     command = ProposeRestatement.model_validate_json(command.encode())
     simulation.do(command)

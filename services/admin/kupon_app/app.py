@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, suppress
 from kupon_app.as_of import moment_of
 from kupon_app.errors import RefusedError
 from kupon_app.state_cache import Reference, StateCache
+from kupon_audit.log_view import LogView, StoreReader
 from kupon_contracts.commands import RecordFacts
 from kupon_contracts.core import Core, State
 from kupon_contracts.message import Command
@@ -24,7 +25,7 @@ PLATFORM = "kupon"
 """The actor of what Kupon records by itself."""
 
 
-def _unwatched(_what: str, _done: int, _total: int) -> None:
+def _no_progress(_what: str, _done: int, _total: int) -> None:
     pass
 
 
@@ -34,13 +35,13 @@ class App:
     def __init__(self, store: Store, actor: str, progress: Progress | None = None) -> None:
         self.store = store
         self.actor = actor
-        self.progress = progress or _unwatched
+        self.progress = progress or _no_progress
         self._states = StateCache(store)
 
     def acting(self, actor: str, progress: Progress | None = None) -> "App":
-        """The same desk, with all that it remembers, for another person."""
+        """The same app, sharing its state cache, for another person."""
         other = copy.copy(self)
-        other.actor, other.progress = actor, progress or _unwatched
+        other.actor, other.progress = actor, progress or _no_progress
         return other
 
     def moment(self, as_of: str | None = None) -> int:
@@ -48,7 +49,7 @@ class App:
         return moment_of(self.store.cache, as_of)
 
     def reference(self, moment: int | None = None) -> Reference:
-        """The book and the clock, as they stood together. Neither changes afterwards."""
+        """The reference data and the clock at one moment. Later commands change neither."""
         return self._states.reference(moment)
 
     def refdata(self, moment: int | None = None) -> RefData:
@@ -58,8 +59,12 @@ class App:
         """The platform's time; None before the first market data."""
         return self.reference().clock
 
+    def view(self, moment: int | None = None) -> LogView:
+        """The log as the audit reads it, up to a moment; by default the settled one."""
+        return LogView(StoreReader(self.store), moment)
+
     def state(self, core: Core[State]) -> AbstractContextManager[State]:
-        """A service's settled state, lent for the block. Change nothing, and keep nothing mutable."""
+        """A service's settled state, locked for the block. Do not change it or keep mutable parts of it."""
         return self._states.state(core)
 
     def begin(self) -> None:

@@ -1,4 +1,4 @@
-"""A point in the record: a moment, or the time at which something was known."""
+"""The `as_of` parameter: a point in the log, given as a moment, a day or a time."""
 
 import datetime as dt
 from contextlib import suppress

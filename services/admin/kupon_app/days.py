@@ -1,4 +1,4 @@
-"""A day, as a request gives it."""
+"""The type of a request's date fields."""
 
 import datetime as dt
 import re

@@ -1,4 +1,4 @@
-"""The ways in which an operation fails that are the caller's to mend. Each message is fit to show."""
+"""Errors that the caller of an operation can fix. Each message can be shown to the user."""
 
 from collections.abc import Iterable
 from typing import ClassVar

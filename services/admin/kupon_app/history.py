@@ -1,4 +1,4 @@
-"""The sessions that the log has been through."""
+"""The first and last days of the recorded history."""
 
 import datetime as dt
 

@@ -75,7 +75,7 @@ class File:
     name: str
     media_type: str
     chunks: Iterable[bytes]
-    """May be lazy, and is read once. The operation has refused a bad request before it returns."""
+    """May be lazy, and is read once. The operation validates the request before it returns the file."""
 
 
 Asked = TypeVar("Asked", bound=Request)
@@ -113,7 +113,7 @@ class Operation(Generic[Asked, Answer]):
 def operation(
     method: Method, path: str, roles: Iterable[Role], *, need: Need | None = None
 ) -> Callable[[Callable[["App", Asked], Answer]], Operation[Asked, Answer]]:
-    """Declares `def name(desk: Desk, request: SomeRequest) -> SomeReply`, whose docstring describes it."""
+    """Declares `def name(app: App, request: SomeRequest) -> SomeReply`, whose docstring describes it."""
 
     def declare(perform: Callable[["App", Asked], Answer]) -> Operation[Asked, Answer]:
         signature = inspect.signature(perform)

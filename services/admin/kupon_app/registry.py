@@ -1,4 +1,4 @@
-"""The table of all operations. It is found by search, so that none can be declared and left out."""
+"""The table of all operations. It is built by scanning the package, so none can be left out."""
 
 from functools import cache
 from importlib import import_module

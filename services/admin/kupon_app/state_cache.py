@@ -26,7 +26,7 @@ class Reference(NamedTuple):
 
 
 def as_shipped() -> Reference:
-    """What every log begins with."""
+    """The built-in calendar and definitions, with which every log begins."""
     refdata = RefData()
     refdata.record(shipped_facts())
     return Reference(0, refdata, None)
@@ -75,7 +75,7 @@ class StateCache:
         with self._locks.setdefault(core.name, threading.RLock()):
             log, cache = self._store.log, self._store.cache
             goal = cache.settled()
-            # Taken out while it moves, so that a failure half way leaves nothing behind.
+            # Removed from the cache while it advances, so that a failure leaves no half-updated state.
             folded = self._folded.pop(core.name, None)
             if folded is None or goal - folded.moment > _MOMENTS_WORTH_A_SNAPSHOT:
                 folded = FoldedState.latest(log, cache.database, core, Writer(core.name), goal)

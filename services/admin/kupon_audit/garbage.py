@@ -1,4 +1,4 @@
-"""A run over history holds millions of objects and makes almost no cycles, so collecting is mostly waste."""
+"""Makes garbage collection rare: a run over history holds millions of objects and makes few cycles."""
 
 import gc
 from collections.abc import Iterator

@@ -33,7 +33,7 @@ def restatement_evidence(app: App, request: RestatementEvidenceRequest) -> File:
 
 
 def _file(app: App, subject: Question | str, words: tuple[object, ...]) -> File:
-    # Every command loads the table of operations, and few of them need openpyxl and Jinja.
+    # Imported late: the registry imports this module, and few operations need openpyxl and Jinja.
     from kupon_audit.evidence.bundle import BadEvidenceError
     from kupon_audit.evidence.making import make
 

@@ -52,8 +52,8 @@ class ExplainRequest(ValueRequest):
     offset: Annotated[int, Field(ge=0, le=10**9)] = 0
 
 
-def question_of(record: LiveSource, request: ValueRequest) -> Question:
-    index = named("index", request.index, record.refdata(record.horizon).indices())
+def question_of(source: LiveSource, request: ValueRequest) -> Question:
+    index = named("index", request.index, source.refdata(source.horizon).indices())
     return Question(**request.model_dump(exclude={"as_of", "index"}), index=index)
 
 
@@ -70,6 +70,6 @@ def answering() -> Iterator[None]:
 @operation("GET", "/explanations/{index}/{date}", STAFF)
 def explain(app: App, request: ExplainRequest) -> Explanation:
     """How a value came about: its formula, each bond's share, the deals, the decisions and the revisions."""
-    record = LiveSource(app.store, app.moment(request.as_of))
+    source = LiveSource(app.store, app.moment(request.as_of))
     with answering():
-        return answer(record, question_of(record, request)).explanation
+        return answer(source, question_of(source, request)).explanation

@@ -7,7 +7,6 @@ from kupon_app.app import App
 from kupon_app.days import Day
 from kupon_app.errors import BadInputError, RefusedError
 from kupon_app.operation import STAFF, Page, Reply, Upload, operation
-from kupon_audit.log_view import LogView, StoreReader
 from kupon_audit.restate import what_if as audit
 from kupon_audit.restate.published import basis_points
 from kupon_contracts.events import SessionOpened
@@ -43,15 +42,13 @@ def what_if(app: App, request: WhatIfRequest) -> Page[ComparedValue]:
         first, *others = map(str, error.problems)
         raise BadInputError(first, others) from None
     moment, refdata, clock = app.reference()
-    record, definition = LogView(StoreReader(app.store), moment), edition.definition
-    if clock is None or not record.find(SessionOpened, limit=1):
+    view, definition = app.view(moment), edition.definition
+    if clock is None or not view.find(SessionOpened, limit=1):
         raise RefusedError("There is no recorded history to run it over.")
     if fault := first_fault([edition], refdata, None):
         raise BadInputError(f"{request.files[0].name}: {fault}")
     until = min(clock, closes_at(request.until, "evening")) if request.until else clock
-    found = audit.what_if(
-        record, refdata, definition, until, lambda *so_far: app.progress("Running", *so_far)
-    )
+    found = audit.what_if(view, refdata, definition, until, lambda *so_far: app.progress("Running", *so_far))
     ours = {
         (value.index, close.date, str(close.session)): value.value
         for close in found.closes

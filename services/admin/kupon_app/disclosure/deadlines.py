@@ -1,16 +1,15 @@
-"""What is due, by each family's table of disclosure."""
+"""The deadlines that each family's `[disclosure]` table sets."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from kupon_app.operation import Reply
-from kupon_app.reviews.histories import ReviewRow
+from kupon_app.reviews.histories import ReviewRow, base_notice_due
 from kupon_app.values.standings import Standings
 from kupon_base.facade import slots_around
-from kupon_contracts.reviews import ReviewKind
 from kupon_contracts.sessions import Session, closes_at
-from kupon_refdata.deadlines import notice_due, value_due
+from kupon_refdata.deadlines import value_due
 from kupon_refdata.refdata import RefData
 
 _END_OF_DAY = dt.time(23, 59, 59)
@@ -23,15 +22,6 @@ class Due(Reply):
     due: dt.datetime
     overdue: bool
     """By the platform's clock."""
-
-
-def base_notice_due(
-    refdata: RefData, family: str, kind: ReviewKind, decided: dt.date, effective: dt.date
-) -> dt.date:
-    definition = refdata.edition(family, effective).definition
-    regular = kind == "scheduled" or (kind == "supplied" and definition.timetable is None)
-    rule = definition.disclosure.scheduled if regular else definition.disclosure.extraordinary
-    return notice_due(rule, decided, effective, refdata.calendar)
 
 
 def close_due(refdata: RefData, family: str, day: dt.date, session: Session) -> dt.datetime | None:

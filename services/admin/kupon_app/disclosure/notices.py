@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 from kupon_app.app import App
 from kupon_app.days import Day
 from kupon_app.disclosure import notice_texts
-from kupon_app.disclosure.deadlines import base_notice_due, close_due
+from kupon_app.disclosure.deadlines import close_due
 from kupon_app.disclosure.notice_texts import Text, Texts
 from kupon_app.errors import NotFoundError
 from kupon_app.lookup import named
 from kupon_app.operation import READERS, Page, Paged, Reply, Request, operation
-from kupon_app.reviews.histories import Approval, ReviewFile, review_files
+from kupon_app.reviews.histories import Approval, ReviewFile, base_notice_due, review_files
 from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.events import EditionAdopted, RestatementApproved, RestatementProposed
 from kupon_contracts.model import Code
@@ -72,7 +72,7 @@ class LateValue(Reply):
 
 
 class _Unworded(NamedTuple):
-    """Wording a notice means reading its whole review, so that waits until a page needs it."""
+    """A notice whose text is made on demand, because that reads the whole review."""
 
     head: NoticeHead
     texts: Callable[[], Texts]
@@ -128,7 +128,7 @@ def late_values(app: App, request: LateValuesRequest) -> Page[LateValue]:
 
 
 def _live_time(app: App, moment: int, stream: str) -> dt.datetime | None:
-    """The live clock's last reading, plus the time that really passed until the stream was written."""
+    """When a value was published: the last live clock tick, plus the real time until it was written."""
     events = app.store.cache
     for tick, advance in events.events(AdvanceClock, as_of=moment, newest_first=True, limit=1):
         if advance.live:

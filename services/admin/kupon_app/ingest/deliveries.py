@@ -1,4 +1,4 @@
-"""Files on their way in: how they are read, and all that is checked before any of it is recorded."""
+"""Reads input files, and makes every check that comes before they are recorded."""
 
 import datetime as dt
 from collections import defaultdict
@@ -25,7 +25,6 @@ from kupon_reference.facade import first_fault
 
 _LONGEST_LEAP = dt.timedelta(31)
 _LONGEST_LEAD = dt.timedelta(366)
-_IF_RIGHT = "If the date is right, add --trust-dates."
 Board = Annotated[str, StringConstraints(pattern=r"^[^=\s]{1,32}=(main|negotiated|negotiated_ccp|other)$")]
 
 
@@ -94,26 +93,28 @@ def require_no_problems(delivery: Delivery) -> None:
         raise BadInputError(f"The input has {problems}. Nothing was recorded.", problems_of(delivery))
 
 
-def recordable(news: Sequence[Fact], delivery: Delivery, reference: Reference) -> tuple[Fact, ...]:
-    """The news, with the cancellations that they imply.
+def recordable(fresh: Sequence[Fact], delivery: Delivery, reference: Reference) -> tuple[Fact, ...]:
+    """The new or changed facts, with the cancellations that they imply.
 
-    What reference data would refuse is refused here, so that not even the command is recorded.
+    Facts that the reference data service would refuse are refused here, so no command is recorded.
     """
-    facts = (*news, *moved_coupons(news, delivery.facts, reference.refdata))
+    facts = (*fresh, *moved_coupons(fresh, delivery.facts, reference.refdata))
     if fault := first_fault(facts, reference.refdata, reference.clock):
         raise BadInputError(f"{fault} Nothing was recorded.")
     return facts
 
 
-def require_no_stray_day(app: App, days: Sequence[dt.date]) -> None:
-    clock, first = app.clock(), first_day(app)
-    recorded = [day for day in (first, clock and clock.date()) if day]
-    if stray := stray_day(days, recorded, moscow_time().date()):
-        raise BadInputError(f"{stray} Nothing was recorded. {_IF_RIGHT}")
+def require_recordable(app: App, request: FilesToRecord, delivery: Delivery) -> None:
+    require_no_problems(delivery)
+    if not request.trust_dates:
+        clock, first = app.clock(), first_day(app)
+        recorded = [day for day in (first, clock and clock.date()) if day]
+        if stray := stray_day(delivery.days(), recorded, moscow_time().date()):
+            raise BadInputError(f"{stray} Nothing was recorded. If the date is right, add --trust-dates.")
 
 
 def stray_day(days: Sequence[dt.date], recorded: Sequence[dt.date], today: dt.date) -> str | None:
-    """A mistyped year would move the clock, or the start of the history, for good."""
+    """Reports a day far from all others: a mistyped year would move the clock or the first day for good."""
     every = sorted({*days, *recorded})
     for before, day in pairwise(every):
         if day > today and day - before > _LONGEST_LEAP and day not in recorded:

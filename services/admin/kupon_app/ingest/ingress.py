@@ -1,7 +1,7 @@
-"""The way in for deals, quotes and prices.
+"""Records deals, quotes and prices, leaving out those that are recorded already.
 
-Market data forgets a day once it is over, and takes every later row of it for a correction. So the
-door must drop the repeats, and be sure that nobody recorded the same rows while it was sifting.
+The market data service forgets a day once it is over, and treats any later row of it as a correction.
+So the ingress must drop repeats, and make sure that nobody recorded the same rows in the meantime.
 """
 
 import datetime as dt
@@ -17,15 +17,15 @@ from kupon_contracts.tape import Batch
 from kupon_log.errors import MovedOnError
 from kupon_market.facade import DayTape, TapeCommand, command_for, rows_of
 
-_SIFTINGS_OF_AN_OPEN_DAY = 3
+_RETRIES_FOR_AN_OPEN_DAY = 3
 
 
 class OvertakenError(Exception):
-    """Somebody else recorded rows of the same day. Nothing was recorded: sift the rows again."""
+    """Somebody else recorded rows of the same day. Nothing was recorded: deduplicate the rows again."""
 
 
 class Deduplicator:
-    """Lets through the rows of one day that are news."""
+    """Lets through the rows of one day that are new or changed."""
 
     def __init__(self, recorded: Sequence[TapeCommand], *, restoring: bool, distinct: bool) -> None:
         self.superseded = 0
@@ -38,44 +38,44 @@ class Deduplicator:
     def admit(self, batch: Batch, reason: str | None) -> TapeCommand | None:
         if self._tape is None:
             return command_for(batch, reason)
-        news = self._tape.admit(command_for(batch, "restoring" if self._restoring else None))
+        fresh = self._tape.admit(command_for(batch, "restoring" if self._restoring else None))
         if self._if_restoring:
             differing = int(self._if_restoring.add(command_for(batch, "restoring")).rows.sum())
-            self.superseded += differing - (rows_of(news.batch) if news else 0)
-        return news and news.model_copy(update={"reason": reason})
+            self.superseded += differing - (rows_of(fresh.batch) if fresh else 0)
+        return fresh and fresh.model_copy(update={"reason": reason})
 
 
 class TapeIngress:
-    """For one thread. It follows the log ahead of the services, and so never waits for them."""
+    """Not thread-safe. It reads the commands from the log itself, so it never waits for the services."""
 
     def __init__(self, app: App) -> None:
         app.begin()
         self._app, self._store = app, app.store
         self.seen, self._refdata, self.clock = app.reference()
         self._unsettled: list[tuple[int, dt.date]] = []
-        self._sifting: set[dt.date] = set()
+        self._deduplicating: set[dt.date] = set()
         self._overtaken = 0
         self._follow()
 
     def record(self, batches: Sequence[Batch], reason: str | None = None) -> int | None:
-        """Records the rows that are news, in one step. Returns its moment, or None if there were none.
+        """Records the new or changed rows in one step. Returns its moment, or None if there were none.
 
         Only with a reason can a row restore a version that was superseded.
         """
         while True:
             days = {batch.date for batch in batches}
             deduplicators = {day: self.deduplicator(day, restoring=reason is not None) for day in days}
-            news = [
+            fresh = [
                 command for batch in batches if (command := deduplicators[batch.date].admit(batch, reason))
             ]
             try:
-                return self.submit(news) if news else None
+                return self.submit(fresh) if fresh else None
             except OvertakenError:
                 continue
 
     def deduplicator(self, day: dt.date, *, restoring: bool, distinct: bool = False) -> Deduplicator:
-        """`distinct` promises that the rows to be sifted do not repeat each other."""
-        self._sifting = {day}
+        """`distinct` promises that the incoming rows do not repeat each other."""
+        self._deduplicating = {day}
         settled = min(self._store.cache.settled(), self.seen)
         self._unsettled = [(moment, of) for moment, of in self._unsettled if moment > settled]
         moments = [row.moment for row in self._store.cache.find(TapeRecorded, day=day, as_of=settled)]
@@ -83,16 +83,16 @@ class TapeIngress:
         return Deduplicator(tape_commands(self._app, moments), restoring=restoring, distinct=distinct)
 
     def submit(self, commands: Sequence[Command]) -> int:
-        """Records sifted rows, and any other commands with them, in one step."""
-        # The latest sieve may still be in use, although none of its rows are among these.
-        days = self._sifting | {c.batch.date for c in commands if isinstance(c, TapeCommand)}
+        """Records deduplicated rows, and any other commands with them, in one step."""
+        # The latest deduplicator may still be in use, although none of its rows are among these.
+        days = self._deduplicating | {c.batch.date for c in commands if isinstance(c, TapeCommand)}
         while commands := [
             c for c in commands if not (isinstance(c, AdvanceClock) and self.has_passed(c.to))
         ]:
             try:
                 self._store.submit(commands, self._app.actor, expect=self.seen)
             except MovedOnError:
-                self._give_way(days & self._follow())
+                self._retry_if_overtaken(days & self._follow())
                 continue
             for command in commands:
                 self._take(command)
@@ -103,12 +103,12 @@ class TapeIngress:
     def has_passed(self, time: dt.datetime) -> bool:
         return self.clock is not None and time <= self.clock
 
-    def _give_way(self, days: set[dt.date]) -> None:
+    def _retry_if_overtaken(self, days: set[dt.date]) -> None:
         if not days:
             return
         self._overtaken += 1
-        # A live feed would overtake for ever; but while a day lasts, market data drops repeats itself.
-        if self._overtaken <= _SIFTINGS_OF_AN_OPEN_DAY or any(map(self._is_over, days)):
+        # A live feed could force retries for ever. Stopping is safe: the service deduplicates an open day.
+        if self._overtaken <= _RETRIES_FOR_AN_OPEN_DAY or any(map(self._is_over, days)):
             raise OvertakenError
 
     def _is_over(self, day: dt.date) -> bool:
@@ -116,7 +116,7 @@ class TapeIngress:
         return self.has_passed(closes_at(day, sessions[-1] if sessions else "evening"))
 
     def _follow(self) -> set[dt.date]:
-        """Takes in what others have recorded, and returns the days of their rows."""
+        """Reads the commands that others have recorded, and returns the days of their rows."""
         known = len(self._unsettled)
         for entry in self._store.log.read(COMMANDS, self.seen, self._store.log.last()):
             self._take(entry.message if issubclass(entry.kind, TapeCommand | AdvanceClock) else None)

@@ -42,17 +42,15 @@ def load(app: App, request: LoadRequest) -> Loaded:
     reference = app.reference(app.store.wait())
     reason = request.reason or deliveries.names_of(request.files)
     with deliveries.read_files(request, reference.refdata, app.progress) as delivery:
-        deliveries.require_no_problems(delivery)
-        if not request.trust_dates:
-            deliveries.require_no_stray_day(app, delivery.days())
+        deliveries.require_recordable(app, request, delivery)
         given = _dated(delivery.facts, request.effective, reference.refdata)
-        news = [fact for fact, _ in reference.refdata.news(given)]
-        facts = deliveries.recordable(news, delivery, reference)
+        fresh = [fact for fact, _ in reference.refdata.news(given)]
+        facts = deliveries.recordable(fresh, delivery, reference)
         first = [RecordFacts(facts=facts, reason=reason)] if facts else []
         steps = _record(app, delivery, first, reason)
-        warnings = shortened_bases(news, reference.refdata)
+        warnings = shortened_bases(fresh, reference.refdata)
         intake = deliveries.intake_of(
-            delivery, facts=len(news), rows=sum(steps), superseded=0, warnings=warnings
+            delivery, facts=len(fresh), rows=sum(steps), superseded=0, warnings=warnings
         )
     app.store.wait()
     app.store.keep_window()
@@ -78,7 +76,7 @@ def _dated(facts: Sequence[Fact], effective: dt.date | None, refdata: RefData) -
 
 
 def _record(app: App, delivery: Delivery, first: Sequence[Command], reason: str) -> list[int]:
-    """Returns the rows of each step. The facts go with the first."""
+    """Returns the number of rows in each step. The commands in `first` go with the first step."""
     ingress = TapeIngress(app)
     steps: list[int] = []
     while True:

@@ -7,14 +7,26 @@ from sqlmodel import col
 
 from kupon_app.app import App
 from kupon_app.operation import Reply
-from kupon_app.ops.alerts import Alert, alert_of
 from kupon_app.restatements.open_corrections import CorrectionInBrief, open_corrections
 from kupon_app.reviews.histories import ReviewRow, review_files
 from kupon_app.values.standings import Hold, IndexStanding, standings
 from kupon_contracts.events import AlertRaised, BaseTookEffect, CommandRefused, EditionAdopted
-from kupon_log.tables import ValueRow
+from kupon_log.tables import EventRow, ValueRow
 
 _ALERTS_SHOWN = 5
+
+
+class Alert(Reply):
+    moment: int
+    at: dt.datetime | None
+    """The platform's clock."""
+    kind: str
+    family: str | None
+    text: str
+
+
+def alert_of(row: EventRow, raised: AlertRaised) -> Alert:
+    return Alert(moment=row.moment, at=raised.at, kind=raised.kind, family=raised.family, text=raised.text)
 
 
 class AdoptedEdition(Reply):

@@ -7,9 +7,9 @@ from kupon_contracts.facts import Cashflow, Fact, SuppliedBase
 from kupon_refdata.refdata import RefData
 
 
-def moved_coupons(news: Sequence[Fact], given: Sequence[Fact], refdata: RefData) -> list[Cashflow]:
+def moved_coupons(fresh: Sequence[Fact], given: Sequence[Fact], refdata: RefData) -> list[Cashflow]:
     """A period has one coupon. Given with a new date, it cancels the old row, or it would be paid twice."""
-    arrivals = [row for row in _coupons(news) if row.start and not row.cancelled]
+    arrivals = [row for row in _coupons(fresh) if row.start and not row.cancelled]
     recorded = {bond: list(_coupons(refdata.cashflows(bond))) for bond in {row.bond for row in arrivals}}
     if not any(recorded.values()):
         return []
@@ -31,9 +31,9 @@ def _later(*days: dt.date | None) -> dt.date | None:
     return max(filter(None, days), default=None)
 
 
-def shortened_bases(news: Sequence[Fact], refdata: RefData) -> Iterator[str]:
+def shortened_bases(fresh: Sequence[Fact], refdata: RefData) -> Iterator[str]:
     """Warnings: other tables are corrected row by row, and a user may expect the same of a base."""
-    for new in news:
+    for new in fresh:
         if isinstance(new, SuppliedBase) and (old := refdata.supplied.get(new.base, {}).get(new.effective)):
             left_out = {line.bond for line in old.lines} - {line.bond for line in new.lines}
             if left_out:

@@ -42,10 +42,8 @@ def run(app: App, request: deliveries.FilesToRecord) -> Ran:
     """
     reference = app.reference(app.store.wait())
     with deliveries.read_files(request, reference.refdata, app.progress) as delivery:
-        deliveries.require_no_problems(delivery)
+        deliveries.require_recordable(app, request, delivery)
         days = delivery.days()
-        if not request.trust_dates:
-            deliveries.require_no_stray_day(app, days)
         app.progress("Recording", 0, 0)
         reason = f"A run of {deliveries.names_of(request.files)}"
         facts, old_facts = _record_facts(app, delivery, reference, reason)
@@ -63,26 +61,26 @@ def run(app: App, request: deliveries.FilesToRecord) -> Ran:
 
 
 def _record_facts(app: App, delivery: Delivery, reference: Reference, reason: str) -> tuple[int, int]:
-    """How many facts were news, and how many repeated a superseded version."""
+    """How many facts were new or changed, and how many repeated a superseded version."""
     refdata = reference.refdata
     differing = [fact for fact, _ in refdata.news(delivery.facts)]
-    news = [fact for fact, _ in refdata.news(differing, restoring=False)] if refdata.superseded else differing
-    facts = deliveries.recordable(news, delivery, reference)
+    new = [fact for fact, _ in refdata.news(differing, restoring=False)] if refdata.superseded else differing
+    facts = deliveries.recordable(new, delivery, reference)
     app.begin()
-    if news:
+    if new:
         command = RecordFacts(facts=facts, reason=reason)
         try:
-            # While the log stands where they were checked they cannot be refused, and nothing need wait.
+            # If the log has not moved since the check, the facts cannot be refused, so do not wait.
             app.store.submit([command], app.actor, expect=max(reference.moment, 1))
         except MovedOnError:
             app.ask(command)
-    return len(news), len(differing) - len(news)
+    return len(new), len(differing) - len(new)
 
 
 def _calendar_with(delivery: Delivery, reference: Reference) -> Calendar:
     days = [fact for fact in delivery.facts if isinstance(fact, CalendarDay)]
-    news = reference.refdata.news(days, restoring=False)
-    return Calendar(reference.refdata.days | {f.date: f.day for f, _ in news if isinstance(f, CalendarDay)})
+    new = reference.refdata.news(days, restoring=False)
+    return Calendar(reference.refdata.days | {f.date: f.day for f, _ in new if isinstance(f, CalendarDay)})
 
 
 class _Backfill:
@@ -96,7 +94,7 @@ class _Backfill:
         self.rows = self.superseded = self._signed = 0
 
     def send(self, day: dt.date) -> None:
-        """The day's rows, and only then its close: a run that dies between the two has corrected nothing."""
+        """Sends the day's rows before its close, so that resuming an interrupted run makes no corrections."""
         while True:
             try:
                 return self._send(day)
@@ -104,7 +102,7 @@ class _Backfill:
                 continue
 
     def finish(self) -> None:
-        # The summary needs the new book. Folding it now overlaps with the services' last turns.
+        # The summary needs the new reference data. Load it now, while the services are still working.
         self._app.reference()
         while self._in_flight:
             self._await_oldest()

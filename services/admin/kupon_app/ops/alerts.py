@@ -1,34 +1,19 @@
 """What the services have asked operations to look at."""
 
-import datetime as dt
-
 from kupon_app.app import App
 from kupon_app.days import Day
+from kupon_app.ingest.outcome import Alert, alert_of
 from kupon_app.lookup import named
-from kupon_app.operation import READERS, Page, Paged, Reply, operation
+from kupon_app.operation import READERS, Page, Paged, operation
 from kupon_contracts.events import AlertRaised
 from kupon_contracts.model import Code
 from kupon_log.cache import Where
-from kupon_log.tables import EventRow
 
 
 class AlertsRequest(Paged):
     family: Code | None = None
     since: Day | None = None
     until: Day | None = None
-
-
-class Alert(Reply):
-    moment: int
-    at: dt.datetime | None
-    """The platform's clock."""
-    kind: str
-    family: str | None
-    text: str
-
-
-def alert_of(row: EventRow, raised: AlertRaised) -> Alert:
-    return Alert(moment=row.moment, at=raised.at, kind=raised.kind, family=raised.family, text=raised.text)
 
 
 @operation("GET", "/alerts", READERS)

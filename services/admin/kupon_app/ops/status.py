@@ -9,7 +9,6 @@ from kupon_app.restatements.open_corrections import CorrectionInBrief, open_corr
 from kupon_app.restatements.queries import OPEN, latest_restatement
 from kupon_app.reviews.histories import ReviewRow, review_files
 from kupon_app.values.standings import Hold, IndexStanding, standings
-from kupon_audit.log_view import LogView, StoreReader
 
 
 class StatusRequest(Request):
@@ -76,7 +75,7 @@ def status(app: App, request: StatusRequest) -> Status:
 
 
 def _open_restatement(app: App, moment: int) -> OpenRestatement | None:
-    latest = latest_restatement(LogView(StoreReader(app.store), moment))
+    latest = latest_restatement(app.view(moment))
     if latest is None or latest.state not in OPEN:
         return None
     return OpenRestatement(

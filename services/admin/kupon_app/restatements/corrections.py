@@ -1,4 +1,4 @@
-"""Corrections: who changed what, why, and which published values it touches."""
+"""Corrections: who changed what, why, and which published values it may change."""
 
 import datetime as dt
 from itertools import islice
@@ -8,7 +8,7 @@ from kupon_app.as_of import AsOf, moscow_time
 from kupon_app.errors import NotFoundError
 from kupon_app.operation import STAFF, Moment, Page, Paged, Reply, Request, operation
 from kupon_app.restatements.open_corrections import TouchedValues, touched_by
-from kupon_audit.log_view import LogView, StoreReader
+from kupon_audit.log_view import LogView
 from kupon_audit.restate import corrections as audit
 from kupon_audit.restate.amendments import amendments
 
@@ -45,8 +45,8 @@ class CorrectionView(Reply):
     touched: tuple[TouchedValues, ...]
 
 
-def correction_view(record: LogView, found: audit.Correction, most: int = _ROWS_IN_A_LIST) -> CorrectionView:
-    rows = [CorrectedRow(**row._asdict()) for row in islice(amendments(record, found), most + 1)]
+def correction_view(view: LogView, found: audit.Correction, most: int = _ROWS_IN_A_LIST) -> CorrectionView:
+    rows = [CorrectedRow(**row._asdict()) for row in islice(amendments(view, found), most + 1)]
     return CorrectionView(
         correction=found.moment,
         author=found.author,
@@ -63,17 +63,17 @@ def correction_view(record: LogView, found: audit.Correction, most: int = _ROWS_
 @operation("GET", "/corrections", STAFF)
 def corrections(app: App, request: CorrectionsRequest) -> Page[CorrectionView]:
     """Corrections, newest first, each with its first rows."""
-    record = LogView(StoreReader(app.store), app.moment(request.as_of))
-    found = [one for one in reversed(audit.corrections(record)) if request.state in (None, one.state)]
-    rows = tuple(correction_view(record, one) for one in found[request.offset :][: request.limit])
+    view = app.view(app.moment(request.as_of))
+    found = [one for one in reversed(audit.corrections(view)) if request.state in (None, one.state)]
+    rows = tuple(correction_view(view, one) for one in found[request.offset :][: request.limit])
     return Page[CorrectionView](rows=rows, total=len(found), offset=request.offset)
 
 
 @operation("GET", "/corrections/{correction}", STAFF)
 def correction(app: App, request: CorrectionRequest) -> CorrectionView:
     """One correction, with its rows before and after."""
-    record = LogView(StoreReader(app.store))
-    for found in audit.corrections(record):
+    view = app.view()
+    for found in audit.corrections(view):
         if found.moment == request.correction:
-            return correction_view(record, found, _ROWS_OF_ONE)
+            return correction_view(view, found, _ROWS_OF_ONE)
     raise NotFoundError(f"Moment {request.correction} is not a correction.")

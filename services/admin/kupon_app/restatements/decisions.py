@@ -17,7 +17,7 @@ from kupon_app.restatements.queries import (
     restatement_row,
     restatement_view,
 )
-from kupon_audit.log_view import LogView, StoreReader
+from kupon_audit.log_view import LogView
 from kupon_audit.restate.corrections import corrections
 from kupon_audit.restate.recalculation import recalculate
 from kupon_contracts.commands import ApproveRestatement, DeclineRestatement, ProposeRestatement
@@ -28,7 +28,7 @@ BasisPoints = Annotated[Decimal, Field(ge=0, le=10_000, decimal_places=4, allow_
 _ATTEMPTS = 3
 
 
-class Settings(BaseSettings):
+class RestatementSettings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="KUPON_", env_ignore_empty=True)
 
     materiality_bp: BasisPoints = Decimal(1)
@@ -62,10 +62,12 @@ class RestatementOutcome(Reply):
 @operation("POST", "/restatements", STAFF)
 def propose_restatement(app: App, request: ProposeRequest) -> RestatementOutcome:
     """Recalculates on the corrected data, and records what would change. It replaces any open proposal."""
-    threshold = Settings().materiality_bp if request.materiality_bp is None else request.materiality_bp
+    threshold = (
+        RestatementSettings().materiality_bp if request.materiality_bp is None else request.materiality_bp
+    )
     proposal = _propose(app, request.reason, threshold, None)
     if proposal is None:
-        waiting = any(correction.is_open for correction in corrections(_record(app)))
+        waiting = any(correction.is_open for correction in corrections(_current_view(app)))
         why = "the open corrections wait for their session to close" if waiting else "no correction is open"
         return RestatementOutcome(ok=True, message=f"There is nothing to restate: {why}.")
     name = proposal.restatement
@@ -80,12 +82,12 @@ def propose_restatement(app: App, request: ProposeRequest) -> RestatementOutcome
 @operation("POST", "/restatements/approve", APPROVERS)
 def approve_restatement(app: App, request: ApproveRequest) -> RestatementOutcome:
     """Publishes all new revisions at once. An overtaken proposal is refreshed, never applied stale."""
-    record = _record(app)
-    row = _open(record, request.restatement)
-    name, current = row.restatement, restatement_row(record, row.restatement)[1]
-    versions = (event for _, event in record.events(RestatementProposed, subject=name))
+    view = _current_view(app)
+    row = _open(view, request.restatement)
+    name, current = row.restatement, restatement_row(view, row.restatement)[1]
+    versions = (event for _, event in view.events(RestatementProposed, subject=name))
     read = current if request.basis is None else next((v for v in versions if v.basis == request.basis), None)
-    # Market data turns the proposer away, and so the attempt is on record.
+    # The market data service refuses the proposer's own approval. It is still sent, so that it is logged.
     if app.actor.casefold() != row.proposer.casefold():
         if row.state == "overtaken":
             refreshed = _propose(app, current.reason, current.materiality_bp, name)
@@ -103,17 +105,17 @@ def approve_restatement(app: App, request: ApproveRequest) -> RestatementOutcome
 @operation("POST", "/restatements/decline", APPROVERS)
 def decline_restatement(app: App, request: DeclineRequest) -> RestatementOutcome:
     """Leaves the published values as they are. The corrected facts stand, and enter any later proposal."""
-    name = _open(_record(app), request.restatement).restatement
+    name = _open(_current_view(app), request.restatement).restatement
     app.ask(DeclineRestatement(restatement=name, reason=request.reason))
     return _outcome(app, name, f"{name} is declined. The published values stand.")
 
 
-def _record(app: App) -> LogView:
-    return LogView(StoreReader(app.store), app.store.wait())
+def _current_view(app: App) -> LogView:
+    return app.view(app.store.wait())
 
 
-def _open(record: LogView, name: str | None) -> RestatementRow:
-    row = restatement_row(record, name)[0] if name else latest_restatement(record)
+def _open(view: LogView, name: str | None) -> RestatementRow:
+    row = restatement_row(view, name)[0] if name else latest_restatement(view)
     if row is None or row.state not in OPEN:
         raise RefusedError(
             f"{row.restatement} is {row.state}." if row and name else "No restatement is open."
@@ -122,12 +124,10 @@ def _open(record: LogView, name: str | None) -> RestatementRow:
 
 
 def _propose(app: App, reason: str, threshold: Decimal, refreshes: str | None) -> RestatementProposed | None:
-    """A close or a correction that comes during the recalculation calls for another."""
+    """Recalculates and proposes. Tries again if a close or a correction arrives in the meantime."""
     for attempt in range(1, _ATTEMPTS + 1):
-        record = _record(app)
-        figures = recalculate(
-            record, threshold, lambda done, total: app.progress("Recalculating", done, total)
-        )
+        view = _current_view(app)
+        figures = recalculate(view, threshold, lambda done, total: app.progress("Recalculating", done, total))
         if figures is None:
             return None
         try:
@@ -145,5 +145,5 @@ def _figures(proposal: RestatementProposed) -> tuple[object, ...]:
 
 
 def _outcome(app: App, name: str, message: str, *, ok: bool = True) -> RestatementOutcome:
-    view = restatement_view(LogView(StoreReader(app.store)), name)
+    view = restatement_view(app.view(), name)
     return RestatementOutcome(ok=ok, message=message, restatement=view)

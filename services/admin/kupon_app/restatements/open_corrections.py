@@ -5,7 +5,7 @@ from collections import Counter
 
 from kupon_app.app import App
 from kupon_app.operation import Reply
-from kupon_audit.log_view import LogView, StoreReader
+from kupon_audit.explain.wording import counted
 from kupon_audit.restate.corrections import Correction, CorrectionState, corrections
 
 _BONDS_NAMED = 5
@@ -35,7 +35,7 @@ def open_corrections(app: App, also_after: int | None = None) -> list[Correction
     """Those that no restatement has taken in, and any recorded after a moment."""
     return [
         _in_brief(correction)
-        for correction in corrections(LogView(StoreReader(app.store)))
+        for correction in corrections(app.view())
         if correction.is_open or (also_after is not None and correction.moment > also_after)
     ]
 
@@ -46,11 +46,11 @@ def touched_by(correction: Correction) -> tuple[TouchedValues, ...]:
 
 def _in_brief(correction: Correction) -> CorrectionInBrief:
     facts = Counter((c.fact.table, "changed" if c.supersedes else "late") for c in correction.facts)
-    what = [f"{table}: {_rows(count)} {how}" for (table, how), count in facts.items()]
+    what = [f"{table}: {counted(count, 'row')} {how}" for (table, how), count in facts.items()]
     for rows in correction.tape:
         more = len(rows.bonds) - _BONDS_NAMED
         bonds = ", ".join(rows.bonds[:_BONDS_NAMED]) + (f" and {more} more" if more > 0 else "")
-        what.append(f"{rows.kind} of {rows.date} {rows.session}: {_rows(rows.rows)}, {bonds}")
+        what.append(f"{rows.kind} of {rows.date} {rows.session}: {counted(rows.rows, 'row')}, {bonds}")
     return CorrectionInBrief(
         correction=correction.moment,
         author=correction.author,
@@ -60,7 +60,3 @@ def _in_brief(correction: Correction) -> CorrectionInBrief:
         what=tuple(what),
         touches=touched_by(correction),
     )
-
-
-def _rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count:,} rows"

@@ -10,7 +10,7 @@ from kupon_app.as_of import AsOf, moscow_time
 from kupon_app.errors import NotFoundError
 from kupon_app.operation import STAFF, Page, Paged, Reply, Request, operation
 from kupon_app.restatements.corrections import CorrectionView, correction_view
-from kupon_audit.log_view import LogView, StoreReader
+from kupon_audit.log_view import LogView
 from kupon_audit.restate.corrections import corrections as all_corrections
 from kupon_contracts.events import (
     RestatementApproved,
@@ -82,44 +82,44 @@ class RestatementView(RestatementRow):
 @operation("GET", "/restatements", STAFF)
 def restatements(app: App, request: RestatementsRequest) -> Page[RestatementRow]:
     """Restatements, newest first."""
-    record = LogView(StoreReader(app.store), app.moment(request.as_of))
-    names = _names(record)[::-1]
-    rows = tuple(restatement_row(record, name)[0] for name in names[request.offset :][: request.limit])
+    view = app.view(app.moment(request.as_of))
+    names = _names(view)[::-1]
+    rows = tuple(restatement_row(view, name)[0] for name in names[request.offset :][: request.limit])
     return Page[RestatementRow](rows=rows, total=len(names), offset=request.offset)
 
 
 @operation("GET", "/restatements/{restatement}", STAFF)
 def restatement(app: App, request: RestatementRequest) -> RestatementView:
     """One restatement: its corrections, every value old beside new, and the decision."""
-    return restatement_view(LogView(StoreReader(app.store), app.moment(request.as_of)), request.restatement)
+    return restatement_view(app.view(app.moment(request.as_of)), request.restatement)
 
 
-def latest_restatement(record: LogView) -> RestatementRow | None:
+def latest_restatement(view: LogView) -> RestatementRow | None:
     """Only the latest can be open."""
-    last = record.last(RestatementProposed)
-    return restatement_row(record, last.subject)[0] if last and last.subject else None
+    last = view.last(RestatementProposed)
+    return restatement_row(view, last.subject)[0] if last and last.subject else None
 
 
-def restatement_view(record: LogView, name: str) -> RestatementView:
-    row, proposal = restatement_row(record, name)
+def restatement_view(view: LogView, name: str) -> RestatementView:
+    row, proposal = restatement_row(view, name)
     changes = _judged(proposal)
     shown = set(proposal.corrections[:_CORRECTIONS_SHOWN])
     return RestatementView(
         **dict(row),
         correction_count=len(proposal.corrections),
-        corrections=tuple(correction_view(record, c) for c in all_corrections(record) if c.moment in shown),
+        corrections=tuple(correction_view(view, c) for c in all_corrections(view) if c.moment in shown),
         indices=tuple(_of_index(list(same)) for _, same in groupby(changes, key=lambda c: c.index)),
         changes=changes,
         base_notes=proposal.base_notes,
     )
 
 
-def restatement_row(record: LogView, name: str) -> tuple[RestatementRow, RestatementProposed]:
-    """With its latest figures."""
+def restatement_row(view: LogView, name: str) -> tuple[RestatementRow, RestatementProposed]:
+    """The restatement's summary, and the latest version of its proposal."""
     name = name.upper()
-    if not (versions := record.find(RestatementProposed, subject=name)):
-        raise NotFoundError(f"There is no restatement {name}. Known: {', '.join(_names(record)) or 'none'}.")
-    (proposal,) = record.load(RestatementProposed, versions[-1:])
+    if not (versions := view.find(RestatementProposed, subject=name)):
+        raise NotFoundError(f"There is no restatement {name}. Known: {', '.join(_names(view)) or 'none'}.")
+    (proposal,) = view.load(RestatementProposed, versions[-1:])
     changes = _judged(proposal)
     row = RestatementRow(
         restatement=name,
@@ -130,16 +130,16 @@ def restatement_row(record: LogView, name: str) -> tuple[RestatementRow, Restate
         largest_bp=_largest_bp(changes),
         **proposal.model_dump(include={"proposer", "reason", "basis", "materiality_bp", "intraday_days"}),
     )
-    return row.model_copy(update=_outcome(record, name, versions[-1].moment)), proposal
+    return row.model_copy(update=_outcome(view, name, versions[-1].moment)), proposal
 
 
-def _outcome(record: LogView, name: str, proposed: int) -> dict[str, object]:
+def _outcome(view: LogView, name: str, proposed: int) -> dict[str, object]:
     kinds = (RestatementOvertaken, RestatementApproved, RestatementDeclined)
-    if (row := record.last(*kinds, subject=name, after=proposed)) is None:
+    if (row := view.last(*kinds, subject=name, after=proposed)) is None:
         return {}
-    (event,) = record.load(Event, [row])
+    (event,) = view.load(Event, [row])
     if isinstance(event, RestatementOvertaken):
-        replaced = record.find(RestatementProposed, moment=row.moment)
+        replaced = view.find(RestatementProposed, moment=row.moment)
         return {"state": "replaced" if replaced else "overtaken", "overtaken_by": event.by}
     decision: dict[str, object] = {"decided_by": row.actor, "decided": moscow_time(row.recorded)}
     if isinstance(event, RestatementDeclined):
@@ -147,8 +147,8 @@ def _outcome(record: LogView, name: str, proposed: int) -> dict[str, object]:
     return decision | {"state": "approved"}
 
 
-def _names(record: LogView) -> list[str]:
-    return list(dict.fromkeys(row.subject or "" for row in record.find(RestatementProposed)))
+def _names(view: LogView) -> list[str]:
+    return list(dict.fromkeys(row.subject or "" for row in view.find(RestatementProposed)))
 
 
 def _judged(proposal: RestatementProposed) -> tuple[ChangedValue, ...]:

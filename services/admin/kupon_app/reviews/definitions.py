@@ -81,7 +81,7 @@ def definition_in(refdata: RefData, request: DefinitionRequest) -> DefinitionVie
 
 
 def _as_toml(rules: Definition) -> str:
-    """The shipped text, with its comments, while that is what the log holds."""
+    """Prefers the shipped text, which has comments, if it equals the recorded definition."""
     shipped = shipped_definitions().get(rules.family)
     if shipped and Definition.model_validate(tomllib.loads(shipped, parse_float=Decimal)) == rules:
         return shipped

@@ -1,4 +1,4 @@
-"""Each review's file: its versions and the decisions on it, from the catalogue."""
+"""Each review's versions and the decisions on it, read from the event index."""
 
 import datetime as dt
 from dataclasses import dataclass, field
@@ -13,6 +13,8 @@ from kupon_app.operation import Reply
 from kupon_contracts.events import ReviewApproved, ReviewDeclined, ReviewProposed, SessionOpened
 from kupon_contracts.reviews import Review, ReviewKind
 from kupon_log.tables import EventRow
+from kupon_refdata.deadlines import notice_due
+from kupon_refdata.refdata import RefData
 
 ReviewState = Literal["open", "refused", "approved", "in_force", "declined", "lapsed"]
 
@@ -47,7 +49,7 @@ class ReviewFile:
     today: dt.date | None
     """The last working day that has begun."""
     versions: list[int] = field(default_factory=list)
-    """Their places in the base stream. A version holds every verdict, so it is read only when needed."""
+    """Sequence numbers in the base stream. A version holds every verdict, so it is loaded on demand."""
     approvals: list[Approval] = field(default_factory=list)
     declined: ReviewDeclined | None = None
     declined_at: int = 0
@@ -76,7 +78,7 @@ class ReviewFile:
 
     @property
     def standing_approvals(self) -> list[ReviewApproved]:
-        """An amendment needs approval anew."""
+        """The approvals of the latest version. An amendment voids earlier ones."""
         return [event for row, event in self.approvals if row.seq > self.versions[-1]]
 
     @property
@@ -136,3 +138,12 @@ def review_files(app: App, as_of: int | None = None) -> dict[str, ReviewFile]:
     for row, declined in cache.events(ReviewDeclined, as_of=moment):
         files[declined.id].declined, files[declined.id].declined_at = declined, row.moment
     return files
+
+
+def base_notice_due(
+    refdata: RefData, family: str, kind: ReviewKind, decided: dt.date, effective: dt.date
+) -> dt.date:
+    definition = refdata.edition(family, effective).definition
+    regular = kind == "scheduled" or (kind == "supplied" and definition.timetable is None)
+    rule = definition.disclosure.scheduled if regular else definition.disclosure.extraordinary
+    return notice_due(rule, decided, effective, refdata.calendar)

@@ -10,12 +10,11 @@ from pydantic import Field
 
 from kupon_app.app import App
 from kupon_app.days import Day
-from kupon_app.disclosure.deadlines import base_notice_due
 from kupon_app.errors import NotFoundError
 from kupon_app.history import day_or_last_close, last_close
 from kupon_app.lookup import named
 from kupon_app.operation import READERS, Page, Paged, Reply, Request, operation
-from kupon_app.reviews.histories import ReviewFile, ReviewRow, review_files
+from kupon_app.reviews.histories import ReviewFile, ReviewRow, base_notice_due, review_files
 from kupon_app.reviews.views import Proposal, VerdictRow, proposal_of
 from kupon_base.facade import CORE as BASE
 from kupon_base.facade import BaseState, proforma, slots_around
@@ -124,7 +123,7 @@ def pro_forma(app: App, request: ProFormaRequest) -> Proposal:
 
 
 def _state_for(app: App, family: str, day: dt.date) -> AbstractContextManager[BaseState]:
-    """Base management as it stood at the close that prices the review: it forgets older prices."""
+    """The base service's state at the close that prices the review. Later states drop those prices."""
     refdata = app.refdata()
     timetable = refdata.edition(family, day).definition.timetable
     slots = slots_around(timetable, day, refdata.calendar) if timetable else ()

@@ -10,7 +10,7 @@ from kupon_contracts.definition import Definition
 from kupon_contracts.reviews import Candidate, Draft, Judgement, Review, ReviewKind
 from kupon_refdata.refdata import RefData
 
-Outcome = Literal["pass", "fail", "waived", "unknown", "skipped"]
+VerdictOutcome = Literal["pass", "fail", "waived", "unknown", "skipped"]
 
 _ON_HISTORY = ("traded_often", "priced_days", "quarter_turnover", "quarter_traded_days", "yield_spread")
 _ISSUERS_NAMED = 10
@@ -20,7 +20,7 @@ class VerdictRow(Reply):
     bond: str
     screen: str
     clause: str | None
-    outcome: Outcome
+    outcome: VerdictOutcome
     """`unknown` fails too: the screen's data is absent. A costly screen is skipped once another fails."""
     seen: str
     needed: str

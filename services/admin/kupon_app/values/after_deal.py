@@ -10,7 +10,7 @@ from kupon_app.lookup import named
 from kupon_app.operation import STAFF, Reply, Request, operation
 from kupon_audit.explain.after_deal import Effect, after_deal, after_quote
 from kupon_audit.explain.as_published import states_before
-from kupon_audit.log_view import LogView, StoreReader
+from kupon_audit.log_view import LogView
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import SessionOpened
 from kupon_contracts.model import Code
@@ -55,19 +55,19 @@ def value_after(app: App, request: ValueAfterRequest) -> ValueAfter:
     """An index just before and after one deal or quote, on the data of the day's latest published values."""
     moment, refdata, clock = app.reference()
     index, day = named("index", request.index, refdata.indices()), request.date
-    record, definition = (
-        LogView(StoreReader(app.store), moment),
+    view, definition = (
+        app.view(moment),
         refdata.edition(refdata.indices()[index], day).definition,
     )
     if isinstance(definition.prices, WeightedPrice):
         raise BadInputError(f"{index} is priced by whole sessions, so it has no value after a single deal.")
     has_opened = clock and clock >= opens_at(day, "main") and refdata.calendar.is_working(day)
-    if not (has_opened and record.find(SessionOpened, until=day, limit=1)):
+    if not (has_opened and view.find(SessionOpened, until=day, limit=1)):
         raise NotFoundError(f"No main session has opened on {day}.")
     if isinstance(definition.prices, QuoteMiddle):
-        effect = _of_quote(record, definition, request, index)
+        effect = _of_quote(view, definition, request, index)
     else:
-        effect = _of_deal(record, definition, request, index)
+        effect = _of_deal(view, definition, request, index)
     step = next((step for step in effect.steps if step.index == index), None)
     if step is None:
         raise NotFoundError(f"{index} has no intraday value on {day}: it is dormant, held or frozen.")
@@ -85,21 +85,19 @@ def value_after(app: App, request: ValueAfterRequest) -> ValueAfter:
     )
 
 
-def _of_deal(record: LogView, definition: Definition, request: ValueAfterRequest, index: str) -> Effect:
+def _of_deal(view: LogView, definition: Definition, request: ValueAfterRequest, index: str) -> Effect:
     if request.deal is None or request.bond or request.time:
         raise BadInputError(f"{index} is priced from deals: give a deal's number, and no bond or time.")
-    run = states_before(record, request.date, definition.family)
+    run = states_before(view, request.date, definition.family)
     if effect := after_deal(run, definition, request.date, request.deal):
         return effect
     raise NotFoundError(f"The values of {request.date} were published with no deal {request.deal}.")
 
 
-def _of_quote(record: LogView, definition: Definition, request: ValueAfterRequest, index: str) -> Effect:
+def _of_quote(view: LogView, definition: Definition, request: ValueAfterRequest, index: str) -> Effect:
     if request.deal or request.bond is None or request.time is None or request.time.tzinfo:
         raise BadInputError(f"{index} is priced from quotes: give a bond and a Moscow time, and no deal.")
     at = dt.datetime.combine(request.date, min(request.time, HOURS["main"].closes))
-    if effect := after_quote(
-        states_before(record, at.date(), definition.family), definition, at, request.bond
-    ):
+    if effect := after_quote(states_before(view, at.date(), definition.family), definition, at, request.bond):
         return effect
     raise NotFoundError(f"{request.bond} has no two-sided quote from the source in force by {at}.")

@@ -50,11 +50,11 @@ class ConstituentRow(Reply):
 @operation("GET", "/bases", READERS)
 def bases(app: App, request: BasesRequest) -> Page[BaseRow]:
     """Every base that took effect, by base and date."""
-    rows = [
-        BaseRow(bonds=len(base.constituents), **base.model_dump(include=set(BaseRow.model_fields)))
-        for base in _asked_for(app, request)
-    ]
-    return Page[BaseRow].of(rows, request)
+    return Page[BaseRow].of([base_row(base) for base in _asked_for(app, request)], request)
+
+
+def base_row(base: Base) -> BaseRow:
+    return BaseRow(bonds=len(base.constituents), **base.model_dump(include=set(BaseRow.model_fields)))
 
 
 @operation("GET", "/constituents", READERS)
@@ -80,8 +80,7 @@ def constituents(app: App, request: BasesRequest) -> Page[ConstituentRow]:
 
 
 def _asked_for(app: App, request: BasesRequest) -> Iterable[Base]:
-    codes = [base_named(app, request.base)] if request.base else sorted(app.refdata().bases())
-    moment = app.moment(request.as_of)
+    codes, moment = bases_named(app, request.base), app.moment(request.as_of)
     for code in codes:
         found = list(bases_of(app, code, moment, first_published=request.first_published, until=request.date))
         yield from found[-1:] if request.date else found
@@ -92,6 +91,11 @@ def base_named(app: App, name: str) -> str:
     indices = (i for editions in refdata.editions.values() for e in editions for i in e.definition.index)
     of = {index.code: index.base for index in indices} | {base: base for base in refdata.bases()}
     return of[named("base or index", name, of)]
+
+
+def bases_named(app: App, name: str | None, moment: int | None = None) -> list[str]:
+    """The one that is named, or else all."""
+    return [base_named(app, name)] if name else sorted(app.refdata(moment).bases())
 
 
 def bases_of(

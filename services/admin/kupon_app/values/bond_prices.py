@@ -1,4 +1,4 @@
-"""Each bond's last price up to a day, on the data as it now stands, whether or not any family is awake."""
+"""Each bond's last price up to a day, on the data as it now stands, even if every family is dormant."""
 
 import dataclasses
 import datetime as dt
@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from sqlmodel import col
 
 from kupon_app.app import App
-from kupon_app.ingest.ingress import tape_commands
+from kupon_audit.restate.tape import tape_commands
 from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition, Index
 from kupon_contracts.events import SessionClosed, TapeCorrected, TapeRecorded
@@ -29,7 +29,7 @@ class LastPrice(NamedTuple):
     price_e8: int
     date: dt.date
     quoted: bool
-    """The middle of a quote, for want of a weighted price."""
+    """True if it is the middle of a quote, because there is no weighted price."""
 
 
 def last_prices(app: App, bonds: Collection[str], day: dt.date, moment: int) -> dict[str, LastPrice]:
@@ -72,7 +72,7 @@ def _prices_of(app: App, refdata: RefData, day: dt.date, moment: int) -> Iterato
 
 
 def _as_closed(app: App, day: dt.date, moment: int, weighted: set[str]) -> SessionPrices | None:
-    """What market data made at the close spares reading the deals, unless they were corrected since."""
+    """The prices published at the close, which are quicker than the deals. None if corrected since."""
     cache = app.store.cache
     if not cache.count(TapeCorrected, day=day, as_of=moment):
         for _, closed in cache.events(SessionClosed, subject="main", day=day, as_of=moment):
@@ -85,8 +85,8 @@ def _from_tape(app: App, refdata: RefData, day: dt.date, moment: int, quoted: se
     editions = {family: refdata.editions[family] for family in quoted}
     editions[_ORDER_BOOK.family] = [Edition.model_construct(definition=_ORDER_BOOK)]
     state = MarketState(refdata=dataclasses.replace(refdata, editions=editions))
-    recorded = app.store.cache.find(TapeRecorded, day=day, as_of=moment)
-    for command in tape_commands(app, [row.moment for row in recorded]):
+    view = app.view(moment)
+    for command in tape_commands(view, view.find(TapeRecorded, day=day)):
         state.put_on_tape(command)
     with localcontext(EXACT):
         return closing_prices(state, day, "main")

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from decimal import ROUND_HALF_UP, Decimal, localcontext
+from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 from pydantic import Field
@@ -11,7 +11,8 @@ from pydantic import Field
 from kupon_app.app import App
 from kupon_app.days import Day
 from kupon_app.operation import READERS, Reply, Request, operation
-from kupon_app.values.bases import BaseRow, base_named
+from kupon_app.values.bases import BaseRow, base_named, base_row
+from kupon_audit.explain.arithmetic import rounded
 from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import BaseTookEffect, ClosePublished
@@ -87,7 +88,7 @@ def composition(app: App, request: CompositionRequest) -> Composition:
     now, then = (_weights(lines, _clean_value), {}) if rules.limit else (weights, formed)
     return Composition(
         date=close.date,
-        base=BaseRow(bonds=len(base.constituents), **base.model_dump(include=set(BaseRow.model_fields))),
+        base=base_row(base),
         members=tuple(_member(line, weights[line.bond], formed.get(line.bond), refdata) for line in lines),
         shares=_shares(now, then, lambda bond: _unit(bond, base, rules, refdata)),
         groups=_shares(now, then, lambda bond: _groups(bond, base, rules, refdata)),
@@ -96,7 +97,7 @@ def composition(app: App, request: CompositionRequest) -> Composition:
 
 
 def _last_close(app: App, base: str, until: dt.date | None, moment: int) -> Close | None:
-    """By the table of values: a restatement publishes old days anew, so the last event need not be it."""
+    """Uses the table of values: a restatement republishes old days, so the last event may be an old day."""
     cache, refdata = app.store.cache, app.refdata()
     rules = refdata.edition(refdata.bases()[base], until or dt.date.max).definition
     for index in rules.indices_of(base):
@@ -119,10 +120,6 @@ def _clean_value(line: Line) -> Decimal:
     return line.price_pct / 100 * line.face * line.quantity * line.factor
 
 
-def _rounded(weight: Decimal) -> Decimal:
-    return weight.quantize(Decimal("0.0001"), ROUND_HALF_UP)
-
-
 def _member(line: Line, weight: Decimal, formed: Decimal | None, refdata: RefData) -> Member:
     issuer = refdata.issuer_of(line.bond)
     return Member(
@@ -130,7 +127,7 @@ def _member(line: Line, weight: Decimal, formed: Decimal | None, refdata: RefDat
         issuer=issuer and issuer.issuer,
         issuer_name=issuer and issuer.name,
         price=line.price_pct,
-        weight=_rounded(weight),
+        weight=rounded(weight, 4),
         formed_weight=formed,
     )
 
@@ -176,7 +173,7 @@ def _shares(
             Share(
                 **capped._asdict(),
                 bonds=len(bonds),
-                weight=_rounded(sum((weights[bond] for bond in bonds), Decimal(0))),
+                weight=rounded(sum((weights[bond] for bond in bonds), Decimal(0)), 4),
                 formed_weight=sum(then, Decimal(0)) if len(then) == len(bonds) else None,
             )
         )

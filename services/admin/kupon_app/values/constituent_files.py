@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from decimal import ROUND_HALF_UP, Decimal, localcontext
+from decimal import Decimal, localcontext
 from typing import Literal
 
 from kupon_app.app import PLATFORM, App
@@ -12,7 +12,8 @@ from kupon_app.days import Day
 from kupon_app.errors import NotFoundError
 from kupon_app.history import day_or_last_close
 from kupon_app.operation import READERS, File, Request, operation
-from kupon_app.values.bases import base_named, bases_of
+from kupon_app.values.bases import bases_named, bases_of
+from kupon_audit.explain.arithmetic import rounded
 from kupon_base.facade import CORE as BASE
 from kupon_base.facade import BaseState, Valuation, holdings_of
 from kupon_contracts.core import EXACT, Origin
@@ -59,7 +60,7 @@ def export_constituents(app: App, request: ConstituentsRequest) -> File:
     day = day_or_last_close(app, request.date, moment)
     if not app.store.cache.count(SessionClosed, subject="main", day=day, as_of=moment):
         raise NotFoundError(f"No main session closed on {day}.")
-    codes = [base_named(app, request.index)] if request.index else sorted(app.refdata(moment).bases())
+    codes = bases_named(app, request.index, moment)
     with localcontext(EXACT):
         if request.kind == "close":
             rows = [row for code in codes for row in _close(app, code, day, moment, request.first_published)]
@@ -74,20 +75,10 @@ def _close(app: App, code: str, day: dt.date, moment: int, first: bool) -> Itera
     lines, refdata = closes[0 if first else -1].lines if closes else (), app.refdata(moment)
     total = sum(map(dirty_value, lines), Decimal(0))
     for line in lines:
-        weight = (
-            (100 * dirty_value(line) / total).quantize(Decimal("0.0001"), ROUND_HALF_UP) if total else None
-        )
+        weight = rounded(100 * dirty_value(line) / total, 4) if total else None
         numbers = (line.quantity, line.factor, line.price_pct, line.face, line.accrued, weight)
-        yield (
-            code,
-            day,
-            *_names(refdata, line.bond),
-            *numbers,
-            line.coupon,
-            line.principal,
-            line.basis,
-            line.priced_on,
-        )
+        paid = (line.coupon, line.principal)
+        yield (code, day, *_names(refdata, line.bond), *numbers, *paid, line.basis, line.priced_on)
 
 
 def _opening(app: App, codes: Sequence[str], day: dt.date, moment: int) -> Iterator[_Row]:
@@ -119,7 +110,7 @@ def _pro_forma(app: App, codes: Sequence[str], day: dt.date, moment: int) -> Ite
 
 
 def _state_before_next_opening(app: App, day: dt.date, moment: int) -> tuple[BaseState, bool]:
-    """A state of our own to change, and whether the next working day has opened by the moment."""
+    """A state that the caller may change, and whether the next working day has opened by the moment."""
     cache, following = app.store.cache, app.refdata(moment).calendar.next_working(day)
     if opened := cache.find(SessionOpened, since=following, as_of=moment, limit=1):
         (closed,) = cache.find(SessionClosed, subject="main", day=day, limit=1)

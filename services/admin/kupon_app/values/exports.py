@@ -13,7 +13,7 @@ from kupon_app.csv_files import csv_chunks, csv_file
 from kupon_app.days import Day
 from kupon_app.lookup import named
 from kupon_app.operation import READERS, File, Request, operation
-from kupon_app.values.bases import base_named, bases_of
+from kupon_app.values.bases import bases_named, bases_of
 from kupon_app.values.intraday import DayOfValues, time_of
 from kupon_contracts.events import IntradayPublished
 from kupon_contracts.model import Code
@@ -65,7 +65,7 @@ def export_values(app: App, request: ExportRequest) -> File:
 @operation("GET", "/exports/bases.csv", READERS)
 def export_bases(app: App, request: ExportRequest) -> File:
     """Every base that was in force on any of the days, whole."""
-    moment, codes = app.moment(request.as_of), _bases(app, request)
+    moment, codes = app.moment(request.as_of), bases_named(app, request.index)
 
     def in_force(code: str) -> list[Base]:
         found = list(
@@ -87,7 +87,7 @@ def export_bases(app: App, request: ExportRequest) -> File:
 def export_intraday(app: App, request: ExportRequest) -> File:
     """Every instant of every main session, with the close as each day's last value."""
     moment, indices = app.moment(request.as_of), set(_indices(app, request))
-    days = _days_with_instants(app, _bases(app, request), request, moment)
+    days = _days_with_instants(app, bases_named(app, request.index), request, moment)
 
     def chunks() -> Iterator[bytes]:
         yield from csv_chunks(_INTRADAY, ())
@@ -102,10 +102,6 @@ def export_intraday(app: App, request: ExportRequest) -> File:
 def _indices(app: App, request: ExportRequest) -> list[str]:
     known = app.refdata().indices()
     return [named("index", request.index, known)] if request.index else sorted(known)
-
-
-def _bases(app: App, request: ExportRequest) -> list[str]:
-    return [base_named(app, request.index)] if request.index else sorted(app.refdata().bases())
 
 
 def _days_with_instants(

@@ -39,7 +39,7 @@ class IntradayValue(Reply):
 
 
 class Span(NamedTuple):
-    """Instants in a row that have one value."""
+    """Consecutive instants that have the same value."""
 
     seconds: range
     value: Decimal
@@ -93,7 +93,7 @@ class DayOfValues:
         for event in self._events:
             for series in event.intraday.series:
                 if series.index == index:
-                    yield from _stretches(event.intraday, series, event.revision)
+                    yield from _spans(event.intraday, series, event.revision)
         if index in self.indices:
             closes = self._cache.values(
                 index,
@@ -108,7 +108,7 @@ class DayOfValues:
             )
 
 
-def _stretches(instants: Intraday, series: Series, revision: int) -> Iterator[Span]:
+def _spans(instants: Intraday, series: Series, revision: int) -> Iterator[Span]:
     ends = [*series.second[1:], instants.last + 1]
     for start, end, cents in zip(series.second, ends, series.value_cents, strict=True):
         yield Span(range(start, end, instants.step), Decimal(cents).scaleb(-2), revision)

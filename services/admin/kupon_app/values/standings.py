@@ -9,6 +9,7 @@ from pydantic import Field
 from kupon_app.app import App
 from kupon_app.history import first_day
 from kupon_app.operation import Reply
+from kupon_app.values.intraday import time_of
 from kupon_contracts.definition import Definition, Index, IndexKind
 from kupon_contracts.events import CloseHeld, IntradayPublished
 from kupon_contracts.sessions import Session, closes_at
@@ -70,16 +71,16 @@ def standings(app: App) -> Standings:
             instants = _instants(cache, definition, base, clock, moment)
             held += [hold] if hold else []
             for index, rows in closes.items():
-                said = _figures(rows) if rows else _why_none(refdata, definition, index, first)
-                said |= instants.get(index.code, {})
-                said |= {"state": "held", "why": f"since {hold.date}: {hold.reason}"} if hold else {}
+                fields = _figures(rows) if rows else _why_none(refdata, definition, index, first)
+                fields |= instants.get(index.code, {})
+                fields |= {"state": "held", "why": f"since {hold.date}: {hold.reason}"} if hold else {}
                 names = {"index": index.code, "family": definition.family, "base": base, "kind": index.kind}
-                indices.append(IndexStanding.model_validate(names | said))
+                indices.append(IndexStanding.model_validate(names | fields))
     return Standings(indices=tuple(indices), held=tuple(held))
 
 
 def _last_closes(cache: Cache, index: str, clock: dt.datetime | None, moment: int) -> list[ValueRow]:
-    """The newest first, and enough of them to reach the previous working day's."""
+    """The newest first, and enough of them to include the previous working day's."""
     lately = clock and cache.values(index, since=clock.date() - _LATELY, as_of=moment, newest_first=True)
     return lately or cache.values(index, as_of=moment, newest_first=True, limit=8)
 
@@ -100,8 +101,8 @@ def _why_none(
     if first is None:
         return {"state": "waiting" if index.code in refdata.openings else "dormant", "why": "no session yet"}
     level = refdata.takeover(index, first)
-    woke = refdata.start_dates(definition, first).get(index.base)
-    if begins := (level.date if level else None) or (woke if index.kind == "gross" else None):
+    start_date = refdata.start_dates(definition, first).get(index.base)
+    if begins := (level.date if level else None) or (start_date if index.kind == "gross" else None):
         return {"state": "waiting", "why": f"it sets out from the close of {begins}"}
     start = f"its start, {index.start.date}, lies before the data" if index.start else "it has no start value"
     return {"state": "dormant", "why": f"no opening value is given, and {start}"}
@@ -128,7 +129,7 @@ def _instants(
     return {
         series.index: {
             "intraday_value": Decimal(series.value_cents[-1]).scaleb(-2),
-            "intraday_time": (dt.datetime.min + dt.timedelta(seconds=event.intraday.last)).time(),
+            "intraday_time": time_of(event.intraday.last),
         }
         for _, event in latest
         for series in event.intraday.series

@@ -1,4 +1,4 @@
-"""The evidence file as a zip: its members, and the limits on reading a stranger's."""
+"""The evidence file as a zip: its members, and the limits on reading an untrusted one."""
 
 import io
 import re
@@ -41,7 +41,7 @@ class Manifest(Model):
 
 
 def release() -> str:
-    """What shapes the report and the workbook."""
+    """The versions on which the bytes of the report and the workbook depend."""
     return f"kupon {version('kupon')}, openpyxl {version('openpyxl')}"
 
 
@@ -84,7 +84,7 @@ def read_file(path: Path) -> dict[str, bytes]:
 
 
 def unpack(packed: bytes, name: str) -> dict[str, bytes]:
-    """Into memory, and never more than the members declare."""
+    """Unpacks into memory, and reads no more than the size that each member declares."""
     try:
         with zipfile.ZipFile(io.BytesIO(packed)) as archive:
             members = archive.infolist()

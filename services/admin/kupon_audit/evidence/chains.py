@@ -1,4 +1,4 @@
-"""A stretch of one stream that ends at a signed head: every header and digest, and some payloads."""
+"""A range of one stream that ends at a signed head: every header and digest, and some payloads."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -94,22 +94,22 @@ class ChainRange:
         for each in self.links:
             if each.payload is not None and sha256(each.payload).hexdigest() != each.digest:
                 yield f"{each}: its content is not what was recorded"
-        reached, seq = self.previous, self.links[0].seq - 1 if self.links else head.seq
+        chained, seq = self.previous, self.links[0].seq - 1 if self.links else head.seq
         for each in self.links:
-            seq, reached = seq + 1, link(reached, each.header, each.digest)
+            seq, chained = seq + 1, link(chained, each.header, each.digest)
             if each.seq != seq:
                 yield f"{self.stream}:{seq}: " + (
                     "it was removed" if each.seq > seq else f"{each} stands in its place"
                 )
                 return
-            if each.stream != self.stream or reached[:_MARK] != each.mark:
+            if each.stream != self.stream or chained[:_MARK] != each.mark:
                 yield f"{each}: it does not follow from the entry before it"
                 return
         if seq < head.seq:
             yield f"{self.stream}:{seq + 1}: the chain is cut short of its signed head, at {head.seq}"
         elif seq > head.seq:
             yield f"{self.stream}:{head.seq + 1}: it lies beyond the signed head"
-        elif reached != head.hash:
+        elif chained != head.hash:
             yield f"{self.stream}:{head.seq}: the chain does not end at the signed hash, so it was rewritten"
 
 

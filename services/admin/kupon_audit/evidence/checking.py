@@ -127,7 +127,7 @@ def _chains(members: Mapping[str, bytes], head: SignedHead) -> tuple[dict[str, C
 
 
 def _recalculate(excerpt: Excerpt, manifest: Manifest) -> tuple[Findings | None, list[str]]:
-    """It goes on after a broken chain, since the arithmetic often shows what a forger changed."""
+    """Runs even after a broken chain, since the arithmetic often shows what a forger changed."""
     if missing := list(excerpt.omissions()):
         return None, missing
     try:

@@ -1,4 +1,4 @@
-"""The entries of an evidence file as a record. It knows what it lacks, since headers name every type."""
+"""An evidence file's entries as a `Source`. Every header is there, so an omitted payload is detected."""
 
 import datetime as dt
 from bisect import bisect_left, bisect_right
@@ -40,7 +40,7 @@ ALWAYS = frozenset(
 WHEN_USED = frozenset(
     kind.__name__ for kind in (events.SessionClosed, events.ClosePublished, events.IntradayPublished)
 )
-"""Large, and foretold by the entries above, so one that matters is missed if it is left out."""
+"""Large, so included only when used. The entries above show which are needed, so an omission is caught."""
 
 _MOMENT = attrgetter("moment")
 
@@ -65,7 +65,7 @@ class Excerpt:
         for links in self._by_type.values():
             links.sort(key=_MOMENT)
         self._commands = {link.seq: link for link in ranges[COMMANDS].links} if COMMANDS in ranges else {}
-        self._books = lru_cache(maxsize=4)(self._book_of)
+        self._refdata = lru_cache(maxsize=4)(self._refdata_of)
         self._by_day = lru_cache(maxsize=None)(self._filed_by_day)
 
     def find(self, kind: type[E], **where: Unpack[Where]) -> Iterator[Found[E]]:
@@ -88,10 +88,12 @@ class Excerpt:
             yield Found(link, partial(link.message, keep=False))
 
     def refdata(self, moment: int) -> RefData:
-        return self._books(bisect_left(self._by_type[events.FactsRecorded.__name__], moment + 1, key=_MOMENT))
+        return self._refdata(
+            bisect_left(self._by_type[events.FactsRecorded.__name__], moment + 1, key=_MOMENT)
+        )
 
     def open_all(self, kind: type[Event], moment: int) -> None:
-        """Insists on every entry of this type in one turn."""
+        """Requires the payload of every entry of this type at one moment."""
         for link in self._by_type[kind.__name__]:
             if link.moment == moment:
                 self._opened(link)
@@ -106,7 +108,7 @@ class Excerpt:
             )
 
     def late_start(self) -> str | None:
-        """Sessions open in order, so one of an earlier day shows that the market's stretch begins in time."""
+        """Reports a market range that begins too late. An earlier day's session proves that it does not."""
         market = self.ranges.get("market")
         if self.first_day == dt.date.max or (market and market.is_from_the_start):
             return None
@@ -121,7 +123,7 @@ class Excerpt:
                 filed[self._event(link).filed_under()[1]].append(link)
         return filed
 
-    def _book_of(self, count: int) -> RefData:
+    def _refdata_of(self, count: int) -> RefData:
         refdata = RefData()
         for link in self._by_type[events.FactsRecorded.__name__][:count]:
             refdata.record(cast(events.FactsRecorded, self._event(link)).facts)

@@ -1,4 +1,4 @@
-"""What a record shows about an evidence file's subject. Making a file and checking one share this."""
+"""What the entries show about an evidence file's subject. Making a file and checking one share this."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -18,11 +18,11 @@ Findings = Answer | Accounted
 _ROWS_IN_THE_REPORT = 20
 
 
-def findings_of(record: Source, manifest: Manifest, *, with_rows: bool = True) -> Findings:
+def findings_of(source: Source, manifest: Manifest, *, with_rows: bool = True) -> Findings:
     if manifest.value is None:
-        return account_for(record, manifest.restatement or "")
+        return account_for(source, manifest.restatement or "")
     question = manifest.value.model_copy(update={"limit": _ROWS_IN_THE_REPORT})
-    found = answer(record, question, {EVERY_BOND: "counted"} if with_rows else {})
+    found = answer(source, question, {EVERY_BOND: "counted"} if with_rows else {})
     if found.explanation.state == "held":
         raise NoSuchValueError(found.explanation.summary)
     return found
@@ -34,7 +34,7 @@ def first_day(findings: Findings) -> dt.date:
 
 
 def examine(excerpt: Excerpt, manifest: Manifest) -> tuple[Findings, list[str]]:
-    """Also returns what the entries show to be missing from among them."""
+    """Returns the findings, and a message for each entry that should be in the excerpt and is not."""
     if manifest.value and manifest.value.time:
         # A proposal does not list the intraday values that it changes, so all that it published must be seen.
         for approved in excerpt.find(RestatementApproved):

@@ -23,7 +23,7 @@ from kupon_refdata.refdata import RefData
 
 
 class _Watched:
-    """The live record, noting what is read from it."""
+    """A `Source` over the live log that notes which entries are read."""
 
     def __init__(self, store: Store) -> None:
         self.live = LiveSource(store)
@@ -74,7 +74,7 @@ def make(store: Store, subject: Question | str) -> bytes:
             watched.firsts["market"] = 1
     head = _head_after(store, watched.last_moment)
     ranges = {
-        stream: _stretch(store.log, stream, first, head, watched.used)
+        stream: _chain_range(store.log, stream, first, head, watched.used)
         for stream, first in sorted(watched.firsts.items())
     }
     excerpt = Excerpt(ranges, head.moment, lambda link: store.log.entry(link.stream, link.seq).payload)
@@ -93,7 +93,7 @@ def make(store: Store, subject: Question | str) -> bytes:
 
 
 def _head_after(store: Store, moment: int) -> SignedHead:
-    """The earliest keeps the file small, and shows how long the entries have stood."""
+    """The earliest signed head that covers the moment: it keeps the file small, and dates the entries."""
     for _ in range(2):
         for head in signed_heads(store.settings):
             if head.moment >= moment:
@@ -102,7 +102,7 @@ def _head_after(store: Store, moment: int) -> SignedHead:
     raise BadEvidenceError(f"No signed head covers moment {moment} yet. Try again.")
 
 
-def _stretch(log: Log, stream: str, first: int, head: SignedHead, used: set[str]) -> ChainRange:
+def _chain_range(log: Log, stream: str, first: int, head: SignedHead, used: set[str]) -> ChainRange:
     chain_range = ChainRange(stream, "")
     for entry in log.read(stream, first - 1, head.streams[stream].seq):
         chain_range.previous = chain_range.previous or entry.previous

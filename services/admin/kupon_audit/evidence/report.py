@@ -56,7 +56,7 @@ def report_of(
         "title": subject_of(findings),
         "manifest": manifest,
         "head": head,
-        "stretches": [ranges[name] for name in sorted(ranges) if ranges[name].links],
+        "ranges": [ranges[name] for name in sorted(ranges) if ranges[name].links],
     }
     if isinstance(findings, Accounted):
         account = findings.account

@@ -97,7 +97,7 @@ def _put(cell: Cell, value: object) -> Cell:
     return cell
 
 
-def new_book() -> Workbook:
+def new_workbook() -> Workbook:
     workbook = Workbook()
     workbook.remove(workbook.worksheets[0])
     workbook.properties.creator = "Kupon"

@@ -16,11 +16,11 @@ from kupon_audit.evidence.sheets import (
     Column,
     Formula,
     Sheet,
-    new_book,
+    new_workbook,
     saved,
 )
 from kupon_audit.explain.arithmetic import FRACTIONS, SUMS, price_index, value_of, values_from
-from kupon_audit.explain.chain import Chain, Point
+from kupon_audit.explain.chain import Point, RestatedChain
 from kupon_audit.explain.restatements import Accounted
 from kupon_audit.explain.tracing import Trace
 from kupon_audit.explain.values import Answer
@@ -71,7 +71,7 @@ _Sums = dict[str, Formula | Decimal]
 
 
 def workbook_of(findings: Findings) -> bytes:
-    workbook = new_book()
+    workbook = new_workbook()
     if isinstance(findings, Accounted):
         _restatement(workbook, findings)
     else:
@@ -229,9 +229,8 @@ def _restatement(workbook: Workbook, found: Accounted) -> None:
         _chain(sheet, chain, rows)
 
 
-def _chain(sheet: Sheet, chain: Chain, sums: dict[tuple[Point, str], int]) -> None:
-    closes = [each.close for each in (*chain.before.values(), *chain.after.values())]
-    kinds = {value.index: value.kind for close in closes for value in close.values}
+def _chain(sheet: Sheet, chain: RestatedChain, sums: dict[tuple[Point, str], int]) -> None:
+    kinds = {value.index: value.kind for close in chain.closes for value in close.values}
     placed: dict[tuple[str, str], dict[Point, str]] = {}
     for index in sorted(kinds, key=lambda index: (kinds[index] == "gross", index)):
         for point in chain.points:

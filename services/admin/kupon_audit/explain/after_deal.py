@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kupon_audit.restate.amendments import time_of
 from kupon_audit.restate.fresh_run import FreshRun
+from kupon_audit.restate.row_changes import time_of
 from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition
 from kupon_contracts.restatements import WaitingClose
@@ -21,7 +21,7 @@ from kupon_market.facade import TIME, Column, counted, last_deals, middles_in_fo
 
 
 @dataclass(frozen=True)
-class Step:
+class IndexMove:
     index: str
     holds_bond: bool
     before: Decimal
@@ -35,7 +35,7 @@ class Effect(NamedTuple):
     """Why it makes no price for this family."""
     price_before_pct: Decimal | None
     price_after_pct: Decimal | None
-    steps: list[Step]
+    steps: list[IndexMove]
     """A base that is held or frozen has none."""
 
 
@@ -68,11 +68,11 @@ def after_quote(run: FreshRun, definition: Definition, at: dt.datetime, bond: st
     """The bond's last quote of that day, up to that time, that makes a price. None if it has none."""
     assert isinstance(definition.prices, QuoteMiddle)
     middles = list(middles_in_force(run.market, definition.family, definition.prices, at))
-    own = [place for place, middle in enumerate(middles) if middle.bond == bond and middle.time_us >= 0]
-    if not own:
+    places = [place for place, middle in enumerate(middles) if middle.bond == bond and middle.time_us >= 0]
+    if not places:
         return None
-    before, after = ({m.bond: m.price_e8 for m in middles[:end]} for end in (own[-1], own[-1] + 1))
-    return _effect(run, definition, at.date(), bond, time_of(middles[own[-1]].time_us), before, after)
+    before, after = ({m.bond: m.price_e8 for m in middles[:end]} for end in (places[-1], places[-1] + 1))
+    return _effect(run, definition, at.date(), bond, time_of(middles[places[-1]].time_us), before, after)
 
 
 def _effect(
@@ -84,7 +84,7 @@ def _effect(
     before: Mapping[str, int],
     after: Mapping[str, int],
 ) -> Effect:
-    state, steps = run.index, list[Step]()
+    state, steps = run.index, list[IndexMove]()
     chain = state.chain(definition.family)
     previous = chain.previous_close(day)
     for base in state.running_bases(definition, day):
@@ -106,7 +106,9 @@ def _effect(
             for code in held & prices.keys():
                 running.move(code, prices[code])
             values.append([Decimal(cents).scaleb(-2) for cents in running.values_cents()])
-        steps += (Step(i, bond in held, *pair) for i, *pair in zip(running.indices, *values, strict=True))
+        steps += (
+            IndexMove(i, bond in held, *pair) for i, *pair in zip(running.indices, *values, strict=True)
+        )
     carried = chain.latest[bond].price_e8 if bond in chain.latest else None
     was, now = (prices.get(bond, carried) for prices in (before, after))
     return Effect(bond, time, None, price_pct(was) if was else None, price_pct(now) if now else None, steps)

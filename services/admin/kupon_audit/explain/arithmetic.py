@@ -37,14 +37,14 @@ def value_of(close: Close, index: str) -> Value | None:
 
 
 def price_index(close: Close) -> Value:
-    """The one that the base's gross index is taken from."""
+    """The base's price index, from which its gross index is derived."""
     return next(value for value in close.values if value.kind == "price")
 
 
 def values_from(
     close: Close, levels: Mapping[str, Decimal], stated: Collection[str] = ()
 ) -> dict[str, Decimal]:
-    """What the close's lines give from these previous closes, or else from its own."""
+    """Recalculates a close from its lines. `levels` overrides the previous closes that it chains from."""
     if close.state == "opening":
         return {value.index: value.value for value in close.values}
     found, sums = {}, formulas.sums_of(close.lines)

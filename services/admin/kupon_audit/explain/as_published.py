@@ -11,15 +11,15 @@ from kupon_contracts.sessions import opens_at
 from kupon_reference.facade import CORE as REFERENCE
 
 
-def states_before(record: LogView, day: dt.date, family: str) -> FreshRun:
+def states_before(view: LogView, day: dt.date, family: str) -> FreshRun:
     """As the day's main session opens, with all of its tape. A correction counts once it is restated."""
-    published = record.last(ClosePublished, IntradayPublished, stream=index_stream(family), day=day)
-    closed = record.last(SessionClosed, subject="main", day=day)
-    known = record
-    if published and (approved := record.last(RestatementApproved, moment=published.moment)):
-        known = record.as_of(approved.moment)
+    published = view.last(ClosePublished, IntradayPublished, stream=index_stream(family), day=day)
+    closed = view.last(SessionClosed, subject="main", day=day)
+    known = view
+    if published and (approved := view.last(RestatementApproved, moment=published.moment)):
+        known = view.as_of(approved.moment)
     elif closed:
-        known = record.as_of(closed.moment)
+        known = view.as_of(closed.moment)
     run = FreshRun(known, sound_start(known, day), known.state(REFERENCE).refdata, {family})
     for _ in run.until(opens_at(day, "main")):
         pass

@@ -1,32 +1,43 @@
 """Which correction caused how much of a restatement.
 
-The corrections are taken in one at a time, in the order of the log, and the chain is worked out after
-each. A number that differs between the two published closes changes when the correction that names
-it is taken in; where several name it, the stages between come from the tape and the facts.
+The corrections are applied one at a time, in the order of the log, and the chain is recalculated after
+each. A number that differs between the two published closes changes when the correction that affects
+it is applied. Where several affect it, the intermediate numbers come from the tape and the facts.
 """
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from kupon_audit.explain.arithmetic import values_from
-from kupon_audit.explain.chain import Chain, Levels, Point, Published
+from kupon_audit.explain.chain import Levels, Point, Published, RestatedChain
 from kupon_audit.explain.corrections import Corrected
 from kupon_audit.explain.models import Cause
 from kupon_audit.explain.source import Source
 from kupon_audit.explain.tracing import Trace, Tracer
-from kupon_audit.explain.working import stated_starts
-from kupon_contracts.facts import Action, Bond, CalendarDay, Cashflow, Opening, QuoteSource, SuppliedBase
+from kupon_audit.explain.working import MONEY_FIELDS, stated_starts
+from kupon_contracts.facts import (
+    Action,
+    Bond,
+    CalendarDay,
+    Cashflow,
+    Curve,
+    Edition,
+    Issuer,
+    Opening,
+    QuoteSource,
+    Rating,
+    SuppliedBase,
+)
 from kupon_contracts.sessions import closes_at
 from kupon_contracts.tape import price_pct
 from kupon_contracts.values import Close, Line
 
-_MONEY = ("opening_face", "opening_accrued", "face", "accrued", "coupon", "principal")
 _Values = dict[str, Decimal]
 
 
-class _Reach:
+class _Impact:
     """What one correction can change, and from which day."""
 
     def __init__(self, corrected: Corrected, base: str, indices: set[str]) -> None:
@@ -36,7 +47,7 @@ class _Reach:
         for event in (found.message for found in corrected.tape):
             self.prices |= dict.fromkeys(corrected.bonds, event.date)
         for correction in corrected.facts:
-            match correction.fact:
+            match fact := correction.fact:
                 case Bond(bond=bond):
                     self.prices[bond] = dt.date.min
                     self.payers.add(bond)
@@ -46,34 +57,38 @@ class _Reach:
                     self.every_price = min(self.every_price, day)
                 case CalendarDay(date=day):
                     self.every_price, self.shape = min(self.every_price, day), min(self.shape, day)
-                case SuppliedBase(effective=day) if correction.fact.base == base:
+                case SuppliedBase(effective=day) if fact.base == base:
                     self.shape = min(self.shape, day)
                 case Opening(index=index) if index in indices:
                     self.shape = dt.date.min
+                case SuppliedBase() | Opening() | Issuer() | Rating() | Curve() | Edition():
+                    pass
+                case _:
+                    assert_never(fact)
 
     def prices_on(self, bond: str, day: dt.date) -> bool:
         return min(self.every_price, self.prices.get(bond, dt.date.max)) <= day
 
 
 class _Stage(NamedTuple):
-    """The chain with some corrections taken in."""
+    """The chain with the first few corrections applied."""
 
     closes: dict[Point, Close]
     values: dict[Point, _Values]
     chained_only: dict[Point, _Values]
-    """The stage before's lines, chained from this stage's previous close."""
+    """The values that the previous stage's lines give when chained from this stage's previous close."""
 
 
 class Attribution:
-    def __init__(self, record: Source, chain: Chain, corrections: Sequence[Corrected]) -> None:
-        self._record, self._chain, self._corrections = record, chain, corrections
+    def __init__(self, source: Source, chain: RestatedChain, corrections: Sequence[Corrected]) -> None:
+        self._source, self._chain, self._corrections = source, chain, corrections
         self._as_of = chain.restatement.approved.moment
-        self._refdata = record.refdata(self._as_of)
-        closes = [each.close for each in (*chain.before.values(), *chain.after.values())]
+        self._refdata = source.refdata(self._as_of)
+        closes = chain.closes
         indices = {value.index for close in closes for value in close.values}
-        self._reaches = [_Reach(each, closes[0].base, indices) for each in corrections] if closes else []
+        self._impacts = [_Impact(each, closes[0].base, indices) for each in corrections] if closes else []
         self._stages = [self._run({point: each.close for point, each in chain.before.items()}, {})]
-        for taken in range(1, len(self._reaches) + 1):
+        for taken in range(1, len(self._impacts) + 1):
             self._stages.append(self._run(self._blend(taken), self._stages[-1].closes))
         self._stages.append(
             self._run({p: each.close for p, each in chain.after.items()}, self._stages[-1].closes)
@@ -89,15 +104,17 @@ class Attribution:
             value = stage.values[point][index]
             if last is not None:
                 chained = stage.chained_only.get(point, {}).get(index, last)
-                own, down = value - chained, chained - last
-                corrected = self._corrections[taken - 1] if taken <= len(self._reaches) else None
+                direct, down = value - chained, chained - last
+                corrected = self._corrections[taken - 1] if taken <= len(self._impacts) else None
                 if (
-                    own
+                    direct
                     or down
                     or (corrected and stage.closes[point] != self._stages[taken - 1].closes.get(point))
                 ):
                     told = corrected.told if corrected else None
-                    found.append(Cause(correction=told, own_day=own, down_the_chain=down, total=own + down))
+                    found.append(
+                        Cause(correction=told, own_day=direct, down_the_chain=down, total=direct + down)
+                    )
             last = value
         return tuple(found)
 
@@ -109,7 +126,7 @@ class Attribution:
         stage, levels = _Stage(closes, {}, {}), Levels()
         for point in sorted(closes):
             previous, close = levels.before(point.at.date()), closes[point]
-            stated = stated_starts(self._record, close, self._as_of)
+            stated = stated_starts(self._source, close, self._as_of)
             stage.values[point] = values_from(close, previous, stated)
             if point in earlier:
                 same = earlier[point] is close
@@ -120,20 +137,20 @@ class Attribution:
         return stage
 
     def _blend(self, taken: int) -> dict[Point, Close]:
-        """Twice over: the first pass finds the prices that have to be looked up, in one walk of the tape."""
+        """The closes after `taken` corrections. A first pass collects the prices to trace in one walk."""
         traces: dict[tuple[str, dt.datetime], Trace] = {}
         closes = self._closes(taken, traces)
         if not traces:
             return closes
         without = {corrected.moment for corrected in self._corrections[taken:]}
-        Tracer(self._record, self._chain.family, self._as_of, without).run(list(traces.values()))
+        Tracer(self._source, self._chain.family, self._as_of, without).run(list(traces.values()))
         return self._closes(taken, traces)
 
     def _closes(self, taken: int, traces: dict[tuple[str, dt.datetime], Trace]) -> dict[Point, Close]:
         closes = {}
         for point in self._chain.points:
             old, new = self._chain.before.get(point), self._chain.after.get(point)
-            is_reshaped = any(reach.shape <= point.at.date() for reach in self._reaches[:taken])
+            is_reshaped = any(impact.shape <= point.at.date() for impact in self._impacts[:taken])
             same_shape = bool(old and new and _shape(old.close) == _shape(new.close))
             chosen = new if is_reshaped and not same_shape else old
             if chosen is None:
@@ -173,7 +190,7 @@ class Attribution:
             (opened, old.opening_price_pct, new.opening_price_pct),
             (point.at, old.price_pct, new.price_pct),
         ):
-            claims = [reach.prices_on(old.bond, at.date()) for reach in self._reaches]
+            claims = [impact.prices_on(old.bond, at.date()) for impact in self._impacts]
             if was == now or not (was and now) or not any(claims[:taken]):
                 prices.append(was or now)
             elif not any(claims[taken:]):
@@ -188,13 +205,13 @@ class Attribution:
     def _paid(self, published: Published, old: Line, new: Line, taken: int) -> Line:
         """Face, accrued interest and cash. A corrected fact is in every close published after it."""
         subjects = {old.bond, self._refdata.bonds[old.bond].issuer}
-        claims = [at for at, reach in enumerate(self._reaches) if subjects & reach.payers]
+        claims = [at for at, impact in enumerate(self._impacts) if subjects & impact.payers]
         moments = [self._corrections[at].moment for at in claims if at < taken]
         if not moments or moments[-1] < published.moment:
             return old
         if claims[-1] < taken:
-            return old._replace(**{name: getattr(new, name) for name in _MONEY})
-        refdata, day = self._record.refdata(moments[-1]), published.close.date
+            return old._replace(**{name: getattr(new, name) for name in MONEY_FIELDS})
+        refdata, day = self._source.refdata(moments[-1]), published.close.date
         previous = published.close.previous_date or day
         then, now = refdata.schedule(old.bond, previous), refdata.schedule(old.bond, day)
         opening_accrued, accrued, paid = then.accrued(previous), now.accrued(day), now.paid(previous, day)

@@ -20,7 +20,7 @@ class Point(NamedTuple):
     at: dt.datetime
     session: Session
     calculated: bool = True
-    """An index that sets out on a day when others run has a close of its own beside theirs."""
+    """False for an opening value, which is a separate close from that of the indices already running."""
 
     @classmethod
     def of(cls, close: Close) -> "Point":
@@ -53,8 +53,8 @@ class Levels:
 
 
 @dataclass
-class Chain:
-    """From the first close that the restatement changed."""
+class RestatedChain:
+    """A base's closes on both sides of a restatement, from the first close that it changed."""
 
     restatement: Restatement
     family: str
@@ -65,15 +65,19 @@ class Chain:
     def points(self) -> list[Point]:
         return sorted(self.before.keys() | self.after.keys())
 
+    @property
+    def closes(self) -> list[Close]:
+        return [each.close for each in (*self.before.values(), *self.after.values())]
+
 
 def chain_of(
-    record: Source, restatement: Restatement, family: str, base: str, until: dt.date = dt.date.max
-) -> Chain:
-    """By default, to the last close that it changed, if only in its lines."""
-    approved, chain = restatement.approved.moment, Chain(restatement, family)
-    restated = list(record.find(ClosePublished, subject=base, until=until, moment=approved))
+    source: Source, restatement: Restatement, family: str, base: str, until: dt.date = dt.date.max
+) -> RestatedChain:
+    """By default the chain ends at the last close whose values or lines the restatement changed."""
+    approved, chain = restatement.approved.moment, RestatedChain(restatement, family)
+    restated = list(source.find(ClosePublished, subject=base, until=until, moment=approved))
     indices = sorted(
-        {i.code for e in record.refdata(approved).editions[family] for i in e.definition.indices_of(base)}
+        {i.code for e in source.refdata(approved).editions[family] for i in e.definition.indices_of(base)}
     )
     gone = [c.date for c in restatement.proposed.message.changes if c.index in indices and c.new is None]
     days = [*gone, *(found.message.close.date for found in restated)]
@@ -81,11 +85,11 @@ def chain_of(
         return chain
     until = max(days) if until == dt.date.max else until
     events: list[Found[ClosePublished] | Found[CloseWithdrawn]] = [
-        *record.find(ClosePublished, subject=base, since=since, until=until, as_of=approved - 1),
+        *source.find(ClosePublished, subject=base, since=since, until=until, as_of=approved - 1),
         *restated,
     ]
     for index in indices:
-        events += record.find(CloseWithdrawn, subject=index, since=since, until=until, as_of=approved)
+        events += source.find(CloseWithdrawn, subject=index, since=since, until=until, as_of=approved)
     for found in sorted(events, key=lambda found: found.envelope.seq):
         for closes in (chain.after,) if found.moment == approved else (chain.before, chain.after):
             _apply(closes, found.message, found.moment)
@@ -95,24 +99,24 @@ def chain_of(
 def _apply(closes: dict[Point, Published], event: ClosePublished | CloseWithdrawn, moment: int) -> None:
     if isinstance(event, ClosePublished):
         gone = {value.index for value in event.close.values}
-        own = Point.of(event.close)
+        at = Point.of(event.close)
     else:
         gone = {event.change.index}
-        own = Point(closes_at(event.change.date, event.change.session), event.change.session)
-    for point in (own._replace(calculated=True), own._replace(calculated=False)):
+        at = Point(closes_at(event.change.date, event.change.session), event.change.session)
+    for point in (at._replace(calculated=True), at._replace(calculated=False)):
         if standing := closes.pop(point, None):
             kept = tuple(value for value in standing.close.values if value.index not in gone)
             if kept:
                 closes[point] = standing._replace(close=standing.close.model_copy(update={"values": kept}))
     if isinstance(event, ClosePublished):
-        beside = closes[own].close.values if own in closes and not own.calculated else ()
-        closes[own] = Published(
+        beside = closes[at].close.values if at in closes and not at.calculated else ()
+        closes[at] = Published(
             event.close.model_copy(update={"values": (*beside, *event.close.values)}), moment
         )
 
 
-def check_links(chain: Chain) -> Iterator[Discrepancy]:
-    """Each close chains from the one before it, and the two sides are those that the proposal showed."""
+def check_links(chain: RestatedChain) -> Iterator[Discrepancy]:
+    """Checks that each close chains from the one before it, and that both sides match the proposal."""
     name = chain.restatement.approved.message.restatement
     for side, closes in (("before", chain.before), ("after", chain.after)):
         levels = Levels()

@@ -31,25 +31,25 @@ _ROWS = {"deals": "deal", "quotes": "quote", "prices": "daily price"}
 class Corrected:
     """All that one moment corrected."""
 
-    record: Source
+    source: Source
     moment: int
 
     @cached_property
     def tape(self) -> list[Found[TapeCorrected]]:
-        return list(self.record.find(TapeCorrected, moment=self.moment))
+        return list(self.source.find(TapeCorrected, moment=self.moment))
 
     @cached_property
     def bonds(self) -> frozenset[str]:
-        """Those whose tape it changed. A deal that was booked to the wrong bond changes two."""
+        """The bonds whose tape it changed. A deal that was booked to the wrong bond changes two."""
         named = frozenset(bond for found in self.tape for bond in found.message.bonds)
         return named | self._rows.former_bonds if self.tape else named
 
     @cached_property
     def _rows(self) -> "_Rows":
         event = self.tape[0].message
-        recorded = self.record.find(TapeRecorded, subject=event.kind, day=event.date, as_of=self.moment)
-        *earlier, own = self.record.commands([found.moment for found in recorded])
-        return _rows_of(own, StandingTape(event.date, earlier), StandingTape(event.date, earlier))
+        recorded = self.source.find(TapeRecorded, subject=event.kind, day=event.date, as_of=self.moment)
+        *earlier, batch = self.source.commands([found.moment for found in recorded])
+        return _rows_of(batch, StandingTape(event.date, earlier), StandingTape(event.date, earlier))
 
     @cached_property
     def facts(self) -> tuple[FactCorrection, ...]:
@@ -57,7 +57,7 @@ class Corrected:
 
     @cached_property
     def _facts(self) -> Found[FactsCorrected] | None:
-        return newest(self.record, FactsCorrected, moment=self.moment)
+        return newest(self.source, FactsCorrected, moment=self.moment)
 
     @cached_property
     def told(self) -> Correction:
@@ -73,7 +73,7 @@ class Corrected:
             tables = ", ".join(dict.fromkeys(correction.fact.table for correction in self.facts))
             summary = f"{wording.counted(count, 'fact')} in {tables}"
         else:
-            (command,) = self.record.commands([self.moment])
+            (command,) = self.source.commands([self.moment])
             amendments, count, entry = [], 0, command.stamp
             reason = getattr(command.message, "reason", None) or "it came after values that rest on it"
             summary = f"the command {type(command.message).__name__}"
@@ -89,7 +89,7 @@ class _Rows(NamedTuple):
 
 
 def _rows_of(batch: Found[Message], before: StandingTape, after: StandingTape) -> _Rows:
-    """`after` gets the batch here."""
+    """Adds the batch to `after`, and lists the rows that then differ from `before`."""
     command = batch.message
     assert isinstance(command, RecordDeals | RecordQuotes | RecordPrices)
     keys = [key_of(command, at) for at in after.add(batch)]
@@ -118,21 +118,21 @@ def _rows_of(batch: Found[Message], before: StandingTape, after: StandingTape) -
     return _Rows(amendments, len(keys), frozenset(former.values()))
 
 
-def later_corrections(record: Source, base: str, day: dt.date, after: int) -> tuple[LaterCorrection, ...]:
-    """Those recorded after a moment which can reach the base's values of that day."""
-    touches = record.find(ValuesTouched, subject=base, until=day, after=after)
-    moments = dict.fromkeys(found.moment for found in touches if found.message.until >= day)
-    return tuple(_outcome(record, Corrected(record, moment)) for moment in moments)
+def later_corrections(source: Source, base: str, day: dt.date, after: int) -> tuple[LaterCorrection, ...]:
+    """The corrections recorded after a moment that can affect the base's values of that day."""
+    touched = source.find(ValuesTouched, subject=base, until=day, after=after)
+    moments = dict.fromkeys(found.moment for found in touched if found.message.until >= day)
+    return tuple(_outcome(source, Corrected(source, moment)) for moment in moments)
 
 
-def _outcome(record: Source, corrected: Corrected) -> LaterCorrection:
+def _outcome(source: Source, corrected: Corrected) -> LaterCorrection:
     moment, told = corrected.moment, corrected.told
-    for approved in record.find(RestatementApproved, after=moment):
+    for approved in source.find(RestatementApproved, after=moment):
         if moment in approved.message.corrections:
             return LaterCorrection(
                 correction=told, outcome="restated", restatement=approved.message.restatement
             )
-    for declined in record.find(RestatementDeclined, after=moment, newest_first=True):
+    for declined in source.find(RestatementDeclined, after=moment, newest_first=True):
         if moment in (event := declined.message).corrections:
             ruling = Ruling(what=f"Declined {event.restatement}", author=event.by, reason=event.reason)
             return LaterCorrection(

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable
+from typing import assert_never
 
 from kupon_audit.explain.models import BaseAccount, Decision, Hold, Ruling
 from kupon_audit.explain.source import Found, Source, newest, required
@@ -13,24 +14,34 @@ from kupon_contracts.events import (
     ReviewApproved,
     ReviewProposed,
 )
-from kupon_contracts.reviews import Act, Exclude, Judgement, Review, SetDate, SetQuantity, SetSpread, Waive
+from kupon_contracts.reviews import (
+    AcceptBreaches,
+    Act,
+    Exclude,
+    Judgement,
+    Review,
+    SetDate,
+    SetQuantity,
+    SetSpread,
+    Waive,
+)
 
 
-def base_in_force(record: Source, base: str, day: dt.date, as_of: int) -> Found[BaseTookEffect] | None:
-    """A restatement may have put an older base right since the one in force took effect."""
+def base_in_force(source: Source, base: str, day: dt.date, as_of: int) -> Found[BaseTookEffect] | None:
+    """The last event need not be the one: a restatement may have corrected an older base since."""
     seen = []
-    for found in record.find(BaseTookEffect, subject=base, until=day, as_of=as_of, newest_first=True):
+    for found in source.find(BaseTookEffect, subject=base, until=day, as_of=as_of, newest_first=True):
         seen.append(found)
         if found.message.restatement is None:
             break
     return max(seen, key=lambda found: found.message.base.effective, default=None)
 
 
-def account_of(record: Source, took_effect: Found[BaseTookEffect]) -> BaseAccount:
+def account_of(source: Source, took_effect: Found[BaseTookEffect]) -> BaseAccount:
     base = took_effect.message.base
     # A supply that a restatement put in force went through no review.
     reviews = (name for name in base.reviews if name.startswith("RV-"))
-    decisions = (_decision(record, name, base.base, took_effect.moment) for name in reviews)
+    decisions = (_decision(source, name, base.base, took_effect.moment) for name in reviews)
     return BaseAccount(
         effective=base.effective,
         kind=base.kind,
@@ -43,12 +54,12 @@ def account_of(record: Source, took_effect: Found[BaseTookEffect]) -> BaseAccoun
     )
 
 
-def _decision(record: Source, name: str, base: str, as_of: int) -> Decision:
-    approvals = record.find(ReviewApproved, subject=name, as_of=as_of, newest_first=True)
+def _decision(source: Source, name: str, base: str, as_of: int) -> Decision:
+    approvals = source.find(ReviewApproved, subject=name, as_of=as_of, newest_first=True)
     approved = required(
         next((a for a in approvals if base in a.message.bases), None), f"the approval of {name}"
     )
-    review = _as_approved(record, approved)
+    review = _as_approved(source, approved)
     draft = next((draft for draft in review.drafts if draft.base == base), None)
     return Decision(
         review=name,
@@ -65,18 +76,18 @@ def _decision(record: Source, name: str, base: str, as_of: int) -> Decision:
     )
 
 
-def _as_approved(record: Source, approved: Found[ReviewApproved]) -> Review:
+def _as_approved(source: Source, approved: Found[ReviewApproved]) -> Review:
     name = approved.message.id
-    versions = record.find(ReviewProposed, subject=name, as_of=approved.moment, newest_first=True)
+    versions = source.find(ReviewProposed, subject=name, as_of=approved.moment, newest_first=True)
     seen = next((version for version in versions if version.envelope.seq < approved.envelope.seq), None)
     return required(seen, f"the proposal {name}").message.review
 
 
 def _ruling(judgement: Judgement) -> Ruling:
-    return Ruling(what=_said(judgement.act), author=judgement.author, reason=judgement.reason)
+    return Ruling(what=_in_words(judgement.act), author=judgement.author, reason=judgement.reason)
 
 
-def _said(act: Act) -> str:
+def _in_words(act: Act) -> str:
     match act:
         case Waive():
             return f"Waived {act.screen} for {act.bond}"
@@ -88,13 +99,16 @@ def _said(act: Act) -> str:
             return f"Set the effective date to {act.effective}"
         case SetSpread():
             return f"Set the spread to {act.points} points"
-    return "Accepted the base despite its breaches"
+        case AcceptBreaches():
+            return "Accepted the base despite its breaches"
+        case _:
+            assert_never(act)
 
 
-def hold_of(record: Source, held: Found[CloseHeld], as_of: int) -> Hold:
+def hold_of(source: Source, held: Found[CloseHeld], as_of: int) -> Hold:
     event = held.message
     released = newest(
-        record, CloseReleased, subject=event.base, day=event.date, after=held.moment, as_of=as_of
+        source, CloseReleased, subject=event.base, day=event.date, after=held.moment, as_of=as_of
     )
     ruling = None
     if released:
@@ -106,13 +120,13 @@ def hold_of(record: Source, held: Found[CloseHeld], as_of: int) -> Hold:
     )
 
 
-def exit_rulings(record: Source, exits: Iterable[Found[ExitPriceStated]]) -> dict[str, Ruling]:
+def exit_rulings(source: Source, exits: Iterable[Found[ExitPriceStated]]) -> dict[str, Ruling]:
     """By bond, the judgement that stated its last price."""
     rulings = {}
     for stated in exits:
         act = Exclude(bond=stated.message.bond, exit_price_pct=stated.message.price_pct)
-        for approved in record.find(ReviewApproved, moment=stated.moment):
-            for judgement in _as_approved(record, approved).judgements:
+        for approved in source.find(ReviewApproved, moment=stated.moment):
+            for judgement in _as_approved(source, approved).judgements:
                 if judgement.act == act:
                     rulings[act.bond] = _ruling(judgement)
     return rulings

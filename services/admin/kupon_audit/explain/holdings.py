@@ -31,10 +31,8 @@ def yields_of(close: Close, refdata: RefData) -> Yields | None:
     if close.indicators is None:
         return None
     publication = refdata.edition(close.family, close.date).definition.publication
-    with_coupon, settlement = (
-        publication.indicators == "with_coupon",
-        refdata.calendar.next_working(close.date),
-    )
+    with_coupon = publication.indicators == "with_coupon"
+    settlement = refdata.calendar.next_working(close.date)
     figures = {
         line.bond: to_horizon(refdata.schedule(line.bond, close.date), line.price_pct, settlement)
         for line in close.lines

@@ -1,10 +1,11 @@
-"""The log as a record, found through the catalogue: no question reads more than what it is about."""
+"""The live log as a `Source`. It searches the event index, and reads only the entries that are needed."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any, Unpack, cast
 
 from kupon_audit.explain.source import E, Found, Where
+from kupon_audit.log_view import entries_at
 from kupon_contracts.core import COMMANDS
 from kupon_contracts.events import FactsRecorded
 from kupon_contracts.message import Message
@@ -23,7 +24,7 @@ class LiveSource:
         settled = store.cache.settled()
         self.horizon = settled if as_of is None else min(as_of, settled)
         self._store = store
-        self._books = lru_cache(maxsize=4)(self._book_after)
+        self._refdata = lru_cache(maxsize=4)(self._refdata_after)
         self._messages = lru_cache(maxsize=16)(self._bulky)
 
     def find(self, kind: type[E], **where: Unpack[Where]) -> Iterator[Found[E]]:
@@ -37,20 +38,15 @@ class LiveSource:
             offset, limit = offset + limit, limit * 16
 
     def commands(self, moments: Sequence[int]) -> Iterator[Found[Message]]:
-        wanted, start = set(moments), 0
-        for at, moment in enumerate(moments):
-            if at + 1 == len(moments) or moments[at + 1] - moment > _GAP_READ_THROUGH:
-                for entry in self._store.log.read(COMMANDS, moments[start] - 1, moment):
-                    if entry.seq in wanted:
-                        yield Found(entry, partial(getattr, entry, "message"))
-                start = at + 1
+        for entry in entries_at(self._store.log, COMMANDS, moments, _GAP_READ_THROUGH):
+            yield Found(entry, partial(getattr, entry, "message"))
 
     def refdata(self, moment: int) -> RefData:
         last = self._store.cache.find(FactsRecorded, as_of=moment, newest_first=True, limit=1)
-        return self._books(last[0].moment if last else 0)
+        return self._refdata(last[0].moment if last else 0)
 
-    def _book_after(self, moment: int) -> RefData:
-        # Any snapshot before the next facts holds the same book, and loads faster than facts are decoded.
+    def _refdata_after(self, moment: int) -> RefData:
+        # Any snapshot before the next facts holds the same data, and loads faster than facts are decoded.
         following = self._store.cache.find(FactsRecorded, after=moment, limit=1)
         through = following[0].moment - 1 if following else self.horizon
         snapshot = self._store.snapshot_moment([REFERENCE], at_most=through)

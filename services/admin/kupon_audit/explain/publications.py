@@ -31,32 +31,32 @@ class Publication(NamedTuple):
 
 
 def closes(
-    record: Source, base: str, index: str, date: dt.date, session: Session, as_of: int
+    source: Source, base: str, index: str, date: dt.date, session: Session, as_of: int
 ) -> list[Publication]:
     """Oldest first. A restatement that changed only the lines behind a value gave it no revision."""
     versions = []
-    for published in record.find(ClosePublished, subject=base, day=date, as_of=as_of):
+    for published in source.find(ClosePublished, subject=base, day=date, as_of=as_of):
         event = published.message
         value = value_of(event.close, index)
         revision = 1 if event.revisions is None else event.revisions.get(index)
         if event.close.session == session and value and revision:
             versions.append(Publication(published, revision, event.restatement, value.value, event.close))
-    for withdrawn in record.find(CloseWithdrawn, subject=index, day=date, as_of=as_of):
+    for withdrawn in source.find(CloseWithdrawn, subject=index, day=date, as_of=as_of):
         change = withdrawn.message.change
         if change.session == session:
             versions.append(Publication(withdrawn, change.revision, withdrawn.message.restatement, None))
     return sorted(versions, key=lambda version: version.found.moment)
 
 
-def main_close(record: Source, base: str, index: str, date: dt.date, as_of: int) -> Publication | None:
+def main_close(source: Source, base: str, index: str, date: dt.date, as_of: int) -> Publication | None:
     """As it stood at a moment."""
-    versions = closes(record, base, index, date, "main", as_of)
+    versions = closes(source, base, index, date, "main", as_of)
     return versions[-1] if versions and versions[-1].close else None
 
 
-def instants(record: Source, base: str, index: str, at: dt.datetime) -> list[Publication]:
+def instants(source: Source, base: str, index: str, at: dt.datetime) -> list[Publication]:
     """Oldest first. A live day has thousands of events, of which only a few are read."""
-    events, second = list(record.find(IntradayPublished, subject=base, day=at.date())), second_of(at.time())
+    events, second = list(source.find(IntradayPublished, subject=base, day=at.date())), second_of(at.time())
     first_published = bisect_left(events, True, key=lambda found: found.message.restatement is not None)
     covering = bisect_left(events, second, hi=first_published, key=lambda found: found.message.intraday.last)
     versions: list[Publication] = []
@@ -83,9 +83,9 @@ class Restatement(NamedTuple):
     approved: Found[RestatementApproved]
 
     @classmethod
-    def named(cls, record: Source, name: str) -> "Restatement":
-        approved = required(newest(record, RestatementApproved, subject=name), f"the approval of {name}")
-        proposed = newest(record, RestatementProposed, subject=name, as_of=approved.moment)
+    def named(cls, source: Source, name: str) -> "Restatement":
+        approved = required(newest(source, RestatementApproved, subject=name), f"the approval of {name}")
+        proposed = newest(source, RestatementProposed, subject=name, as_of=approved.moment)
         return cls(required(proposed, f"the proposal {name}"), approved)
 
     @property

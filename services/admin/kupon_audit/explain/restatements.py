@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kupon_audit.explain import working
 from kupon_audit.explain.causes import Attribution
-from kupon_audit.explain.chain import Chain, Point, chain_of, check_links
+from kupon_audit.explain.chain import Point, RestatedChain, chain_of, check_links
 from kupon_audit.explain.corrections import Corrected
 from kupon_audit.explain.models import Restated, RestatementAccount
 from kupon_audit.explain.publications import Restatement
@@ -22,15 +22,15 @@ from kupon_contracts.sessions import closes_at
 
 class Accounted(NamedTuple):
     account: RestatementAccount
-    chains: dict[str, Chain]
+    chains: dict[str, RestatedChain]
     """By base."""
     workings: dict[tuple[str, Point], Working]
     faults: list[Discrepancy]
 
 
-def account_for(record: Source, name: str) -> Accounted:
-    if newest(record, RestatementApproved, subject=name) is None:
-        known = newest(record, RestatementProposed, subject=name)
+def account_for(source: Source, name: str) -> Accounted:
+    if newest(source, RestatementApproved, subject=name) is None:
+        known = newest(source, RestatementProposed, subject=name)
         why = (
             f"{name} is not approved, so it has published nothing"
             if known
@@ -38,28 +38,28 @@ def account_for(record: Source, name: str) -> Accounted:
         )
         raise NoSuchValueError(f"{why}.")
     with localcontext(EXACT):
-        return _account(record, Restatement.named(record, name))
+        return _account(source, Restatement.named(source, name))
 
 
-def _account(record: Source, restatement: Restatement) -> Accounted:
+def _account(source: Source, restatement: Restatement) -> Accounted:
     proposal = restatement.proposed.message
-    corrections = [Corrected(record, moment) for moment in sorted(proposal.corrections)]
+    corrections = [Corrected(source, moment) for moment in sorted(proposal.corrections)]
     workings: dict[tuple[str, Point], Working] = {}
     chains, faults, restated = {}, list[Discrepancy](), []
-    for base, changes in _by_base(record, restatement).items():
-        chain = chains[base] = chain_of(record, restatement, changes[0].family, base)
+    for base, changes in _by_base(source, restatement).items():
+        chain = chains[base] = chain_of(source, restatement, changes[0].family, base)
         _require_closes(chain, changes)
-        worked = _work_out(record, chain)
+        worked = _work_out(source, chain)
         workings |= {(base, point): each for point, each in worked.items()}
-        faults += (*check_links(chain), *_check(record, chain, worked))
-        attribution = Attribution(record, chain, corrections)
+        faults += (*check_links(chain), *_check(source, chain, worked))
+        attribution = Attribution(source, chain, corrections)
         for change in sorted(changes, key=lambda c: (c.index, closes_at(c.date, c.session))):
             both = change.old is not None and change.new is not None
             causes = attribution.causes(change.index, closes_at(change.date, change.session)) if both else ()
             restated.append(Restated(change=change, causes=causes))
     account = RestatementAccount(
         verdict=restatement.verdict,
-        as_of=record.horizon,
+        as_of=source.horizon,
         materiality_bp=proposal.materiality_bp,
         corrections=tuple(each.told for each in corrections),
         changes=tuple(restated),
@@ -70,8 +70,8 @@ def _account(record: Source, restatement: Restatement) -> Accounted:
     return Accounted(account, chains, workings, faults)
 
 
-def _by_base(record: Source, restatement: Restatement) -> dict[str, list[Change]]:
-    editions = record.refdata(restatement.approved.moment).editions
+def _by_base(source: Source, restatement: Restatement) -> dict[str, list[Change]]:
+    editions = source.refdata(restatement.approved.moment).editions
     bases = {i.code: i.base for family in editions.values() for e in family for i in e.definition.index}
     found = defaultdict(list)
     for change in restatement.proposed.message.changes:
@@ -79,9 +79,8 @@ def _by_base(record: Source, restatement: Restatement) -> dict[str, list[Change]
     return dict(sorted(found.items()))
 
 
-def _require_closes(chain: Chain, changes: list[Change]) -> None:
-    closes = (each.close for each in (*chain.before.values(), *chain.after.values()))
-    present = {(value.index, close.date, close.session) for close in closes for value in close.values}
+def _require_closes(chain: RestatedChain, changes: list[Change]) -> None:
+    present = {(value.index, close.date, close.session) for close in chain.closes for value in close.values}
     for change in changes:
         if (change.index, change.date, change.session) not in present:
             raise MissingEntryError(
@@ -89,7 +88,7 @@ def _require_closes(chain: Chain, changes: list[Change]) -> None:
             )
 
 
-def _work_out(record: Source, chain: Chain) -> dict[Point, Working]:
+def _work_out(source: Source, chain: RestatedChain) -> dict[Point, Working]:
     """The prices that the restatement changed are traced to the tape; the rest are as they were published."""
     approved, worked, traces = chain.restatement.approved.moment, {}, list[Trace]()
     mains = {
@@ -101,17 +100,17 @@ def _work_out(record: Source, chain: Chain) -> dict[Point, Working]:
             was = {n.bond: (n.opening_price_pct, n.price_pct) for n in old.close.lines} if old else {}
             moved = {n.bond for n in close.lines if was.get(n.bond) != (n.opening_price_pct, n.price_pct)}
             worked[point] = working.begin(
-                record, close, approved, mains.get(close.previous_date or close.date)
+                source, close, approved, mains.get(close.previous_date or close.date)
             )
             traces += working.seek(worked[point], point.at, moved, {EVERY_BOND: "counted"})
-    Tracer(record, chain.family, approved).run(traces)
+    Tracer(source, chain.family, approved).run(traces)
     return worked
 
 
-def _check(record: Source, chain: Chain, worked: dict[Point, Working]) -> Iterator[Discrepancy]:
+def _check(source: Source, chain: RestatedChain, worked: dict[Point, Working]) -> Iterator[Discrepancy]:
     for each in worked.values():
         yield from working.check_prices(each)
-        yield from working.check_lines(record, each)
+        yield from working.check_lines(source, each)
     approved = chain.restatement.approved.moment
-    for close, _ in (*chain.before.values(), *chain.after.values()):
-        yield from working.check_values(close, working.stated_starts(record, close, approved))
+    for close in chain.closes:
+        yield from working.check_values(close, working.stated_starts(source, close, approved))

@@ -23,11 +23,11 @@ class History:
 
 
 def revisions_of(
-    record: Source, history: History, explained: range, faults: list[Discrepancy]
+    source: Source, history: History, explained: range, faults: list[Discrepancy]
 ) -> Iterator[Revision]:
     """`explained` holds the revisions whose causes are wanted."""
     for earlier, version in zip([None, *history.versions], history.versions, strict=False):
-        restatement = Restatement.named(record, version.restatement) if version.restatement else None
+        restatement = Restatement.named(source, version.restatement) if version.restatement else None
         old, new = earlier.value if earlier else None, version.value
         revision = Revision(
             revision=version.revision,
@@ -40,19 +40,19 @@ def revisions_of(
             yield revision
             continue
         corrections = [
-            Corrected(record, moment) for moment in sorted(restatement.approved.message.corrections)
+            Corrected(source, moment) for moment in sorted(restatement.approved.message.corrections)
         ]
         if earlier is None or revision.change is None:
             yield revision.model_copy(update={"corrections": tuple(each.told for each in corrections)})
             continue
         day = history.at.date() - dt.timedelta(version.intraday is not None)
-        chain = chain_of(record, restatement, history.family, history.index.base, day)
+        chain = chain_of(source, restatement, history.family, history.index.base, day)
         faults += check_links(chain)
         for side, each in ((chain.before, earlier), (chain.after, version)):
             if each.intraday:
-                close = at_instant(record, each.intraday, history.at, each.found.moment, {}).close
+                close = at_instant(source, each.intraday, history.at, each.found.moment, {}).close
                 side[Point(history.at, "main")] = Published(close, each.found.moment)
-        causes = Attribution(record, chain, corrections).causes(history.index.code, history.at)
+        causes = Attribution(source, chain, corrections).causes(history.index.code, history.at)
         if (total := sum(cause.total for cause in causes)) != revision.change:
             text = (
                 f"revision {version.revision} moved the value by {revision.change}, and its chain by {total}"

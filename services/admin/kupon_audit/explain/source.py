@@ -14,7 +14,7 @@ E = TypeVar("E", bound=Event)
 
 
 class NoSuchValueError(LookupError):
-    """The question names something that the log does not hold. The message is fit to show."""
+    """The question names something that the log does not hold. The message is for the user."""
 
 
 class MissingEntryError(Exception):
@@ -54,7 +54,7 @@ class Found(Generic[M]):
 
 
 class Where(TypedDict, total=False):
-    """As the catalogue files events. `since` and `until` are days; `after` and `as_of` are moments."""
+    """A filter, as in the event index. `since` and `until` are days; `after` and `as_of` are moments."""
 
     subject: str
     day: dt.date
@@ -79,9 +79,9 @@ class Source(Protocol):
         """Not to be changed."""
 
 
-def newest(record: Source, kind: type[E], **where: Unpack[Where]) -> Found[E] | None:
+def newest(source: Source, kind: type[E], **where: Unpack[Where]) -> Found[E] | None:
     where["newest_first"] = True
-    return next(record.find(kind, **where), None)
+    return next(source.find(kind, **where), None)
 
 
 def required(found: Found[E] | None, what: str) -> Found[E]:

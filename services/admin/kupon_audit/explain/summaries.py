@@ -1,8 +1,16 @@
-"""The sentences with which an explanation begins."""
+"""The sentences that sum up an explanation: the value, and the rule behind its prices."""
 
 from kupon_audit.explain.models import Explanation
 from kupon_audit.explain.wording import counted, signed
 from kupon_contracts.definition import Definition
+from kupon_contracts.rules import LastDealsPrice, PriceRule, QuoteMiddle
+
+_MODES = {
+    "main": "order-book",
+    "negotiated": "negotiated",
+    "negotiated_ccp": "CCP-negotiated",
+    "other": "other",
+}
 
 
 def summary_of(told: Explanation, definition: Definition) -> str:
@@ -61,3 +69,21 @@ def _superseded(told: Explanation) -> str | None:
     if names := dict.fromkeys(later.restatement for later in told.later if later.outcome == "restated"):
         return f"It was worked out again in {', '.join(map(str, names))}, and came out the same."
     return None
+
+
+def price_rule(rule: PriceRule) -> str:
+    if isinstance(rule, QuoteMiddle):
+        return "The unrounded middle of the latest two-sided quote from the source in force."
+    modes = _listed(tuple(_MODES[mode] for mode in rule.modes))
+    if isinstance(rule, LastDealsPrice):
+        which = f"the bond's last {rule.count} {modes} deals, across days"
+    else:
+        which = f"the session's {modes} deals"
+    return (
+        f"The volume-weighted price of {which}, rounded to the price step; with no deals, the recorded "
+        f"daily price. Sessions that count: {_listed(rule.sessions)}."
+    )
+
+
+def _listed(words: tuple[str, ...]) -> str:
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)

@@ -13,6 +13,7 @@ import numpy as np
 
 from kupon_audit.explain.models import TapeRow
 from kupon_audit.explain.source import Found, Source, newest
+from kupon_audit.restate.row_changes import time_of
 from kupon_contracts.commands import RecordDeals, RecordPrices, RecordQuotes
 from kupon_contracts.events import (
     RestatementApproved,
@@ -43,18 +44,18 @@ class StandingTape:
             self.add(batch)
 
     def add(self, found: Found[Message]) -> list[int]:
-        """Returns the places of the batch's rows that were no repeats."""
+        """Returns the positions in the batch of the rows that were new or changed."""
         command, deals = found.message, self.rows.deals
         assert isinstance(command, RecordDeals | RecordQuotes | RecordPrices)
         amendments, batch = deals.amendments, command.batch
-        news: list[int] = np.flatnonzero(self.rows.add(command).rows).tolist()
+        fresh: list[int] = np.flatnonzero(self.rows.add(command).rows).tolist()
         self.is_corrected |= self._is_late(found.moment)
         if isinstance(batch, Deals):
             self._deals_after.append(len(deals.numbers))
             self._deal_batches.append(found.moment)
         if not isinstance(batch, Deals) or deals.amendments > amendments:
-            self._batch_of.update((key_of(command, at), found.moment) for at in news)
-        return news
+            self._batch_of.update((key_of(command, at), found.moment) for at in fresh)
+        return fresh
 
     def deals_of(self, bond: str) -> Column:
         """The places of the bond's deals, in order of arrival."""
@@ -90,7 +91,7 @@ class StandingTape:
         return TapeRow(
             kind="deal",
             date=self.day,
-            time=_time(time),
+            time=time_of(time),
             deal=number,
             price_pct=price_pct(price),
             quantity=quantity,
@@ -105,7 +106,7 @@ class StandingTape:
         return TapeRow(
             kind="quote",
             date=self.day,
-            time=_time(key.time_us),
+            time=time_of(key.time_us),
             price_pct=price_pct((bid + ask) // 2) if bid and ask else None,
             bid_pct=price_pct(bid) if bid else None,
             ask_pct=price_pct(ask) if ask else None,
@@ -134,7 +135,7 @@ class StandingTape:
 def key_of(
     command: RecordDeals | RecordQuotes | RecordPrices, at: int
 ) -> str | QuoteKey | tuple[Session, str]:
-    """What a batch's row is known by within its day."""
+    """The key that identifies a batch's row within its day."""
     batch = command.batch
     if isinstance(batch, Deals):
         return batch.deal[at]
@@ -143,65 +144,61 @@ def key_of(
     return QuoteKey(batch.time_us[at], batch.bonds[batch.bond[at]], (batch.source or "").casefold())
 
 
-def _time(micros: int) -> dt.time:
-    return (dt.datetime.min + dt.timedelta(microseconds=micros)).time()
-
-
-class Day:
+class RecordedDay:
     """One day's sessions and batches, as known at a moment."""
 
     def __init__(
-        self, record: Source, date: dt.date, as_of: int, refdata: RefData, without: Collection[int] = ()
+        self, source: Source, date: dt.date, as_of: int, refdata: RefData, without: Collection[int] = ()
     ) -> None:
         self.date = date
-        self.opened = [found.message.session for found in record.find(SessionOpened, day=date, as_of=as_of)]
-        self._record, self._as_of, self._refdata, self._without = record, as_of, refdata, without
+        self.opened = [found.message.session for found in source.find(SessionOpened, day=date, as_of=as_of)]
+        self._source, self._as_of, self._refdata, self._without = source, as_of, refdata, without
         self._batches: dict[int, Found[Message]] = {}
         self._recorded: dict[TapeKind, list[int]] = {}
 
     @cached_property
     def kind(self) -> DayKind:
-        """As the day was held, until a restatement takes a correction of the calendar in."""
+        """Follows the sessions that really opened, until a restatement applies a corrected calendar."""
         held: DayKind = (
             "weekend_session" if "weekend" in self.opened else "working" if self.opened else "closed"
         )
         if held == self._refdata.calendar.kind(self.date) or not self.restated_at:
             return held
-        return self._record.refdata(self.restated_at).calendar.kind(self.date)
+        return self._source.refdata(self.restated_at).calendar.kind(self.date)
 
     @cached_property
     def restated_at(self) -> int:
         """The last approval of a restatement that worked this day out again; 0 for none."""
         month_ago = self.date - dt.timedelta(31)
-        begun = newest(self._record, SessionOpened, since=month_ago, until=self.date, as_of=self._as_of)
+        begun = newest(self._source, SessionOpened, since=month_ago, until=self.date, as_of=self._as_of)
         after = begun.moment if begun else 0
-        for approved in self._record.find(
+        for approved in self._source.find(
             RestatementApproved, after=after, as_of=self._as_of, newest_first=True
         ):
             name = approved.message.restatement
-            proposed = newest(self._record, RestatementProposed, subject=name, as_of=approved.moment)
+            proposed = newest(self._source, RestatementProposed, subject=name, as_of=approved.moment)
             if proposed and proposed.message.since <= self.date:
                 return approved.moment
         return 0
 
     def close(self, session: Session) -> Found[SessionClosed] | None:
-        return newest(self._record, SessionClosed, subject=session, day=self.date, as_of=self._as_of)
+        return newest(self._source, SessionClosed, subject=session, day=self.date, as_of=self._as_of)
 
     def recorded(self, kind: TapeKind) -> list[int]:
         """The moments of the day's batches."""
         if kind not in self._recorded:
-            found = self._record.find(TapeRecorded, subject=kind, day=self.date, as_of=self._as_of)
+            found = self._source.find(TapeRecorded, subject=kind, day=self.date, as_of=self._as_of)
             self._recorded[kind] = [each.moment for each in found]
         return self._recorded[kind]
 
     def tape(self, kinds: Iterable[TapeKind], cut: int) -> StandingTape:
-        """The batches up to a moment, and the later ones that were taken in."""
+        """The batches up to the moment `cut`, and the later ones that a restatement applied."""
         moments = sorted(moment for kind in kinds for moment in self.recorded(kind))
         taken: set[int] = set()
         if moments and moments[-1] > cut:
-            for approved in self._record.find(RestatementApproved, after=cut, as_of=self._as_of):
+            for approved in self._source.find(RestatementApproved, after=cut, as_of=self._as_of):
                 taken.update(approved.message.corrections)
         standing = [m for m in moments if (m <= cut or m in taken) and m not in self._without]
         unread = [moment for moment in standing if moment not in self._batches]
-        self._batches.update((found.moment, found) for found in self._record.commands(unread))
+        self._batches.update((found.moment, found) for found in self._source.commands(unread))
         return StandingTape(self.date, map(self._batches.__getitem__, standing), cut)

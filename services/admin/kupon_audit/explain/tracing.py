@@ -16,7 +16,7 @@ import numpy as np
 
 from kupon_audit.explain.models import TapeRow
 from kupon_audit.explain.source import Source, required
-from kupon_audit.explain.tape import Day, StandingTape
+from kupon_audit.explain.tape import RecordedDay, StandingTape
 from kupon_contracts.events import SessionClosed
 from kupon_contracts.rules import LastDealsPrice, QuoteMiddle
 from kupon_contracts.sessions import SESSIONS_OF, Session, closes_at, opens_at, session_for
@@ -79,11 +79,11 @@ class Trace:
 
 
 class Tracer:
-    """`without` names corrections to pass over, although a restatement took them in."""
+    """`without` names corrections to ignore, although a restatement applied them."""
 
-    def __init__(self, record: Source, family: str, as_of: int, without: Collection[int] = ()) -> None:
-        self._record, self._family, self._as_of, self._without = record, family, as_of, without
-        self._refdata = record.refdata(as_of)
+    def __init__(self, source: Source, family: str, as_of: int, without: Collection[int] = ()) -> None:
+        self._source, self._family, self._as_of, self._without = source, family, as_of, without
+        self._refdata = source.refdata(as_of)
         self._steps_changed = any(
             old.table == "bonds" and old.price_step != self._refdata.bonds[old.bond].price_step
             for old in self._refdata.superseded
@@ -96,7 +96,7 @@ class Tracer:
         while waiting and blank < _BLANK_DAYS_AT_THE_START:
             if date > (latest := max(trace.at.date() for trace in waiting)):
                 date, self._next_main = latest, None
-            day = Day(self._record, date, self._as_of, self._refdata, self._without)
+            day = RecordedDay(self._source, date, self._as_of, self._refdata, self._without)
             self._search(day, [trace for trace in waiting if trace.at.date() >= date])
             blank = 0 if day.opened else blank + self._refdata.calendar.is_working(date)
             waiting = [trace for trace in waiting if not self._is_done(trace, date)]
@@ -123,7 +123,7 @@ class Tracer:
         if again:
             self.run(again)
 
-    def _search(self, day: Day, traces: list[Trace]) -> None:
+    def _search(self, day: RecordedDay, traces: list[Trace]) -> None:
         rule = self._refdata.edition(self._family, day.date).definition.prices
         if isinstance(rule, QuoteMiddle):
             self._search_quotes(day, rule, [trace for trace in traces if trace.date is None])
@@ -131,13 +131,15 @@ class Tracer:
             if unpriced := [trace for trace in traces if trace.date is None]:
                 tape = day.tape(("deals",), self._as_of)
                 for trace in unpriced:
-                    _sift(trace, tape, rule, day, None)
+                    _counted_deals(trace, tape, rule, day, None)
         else:
             for session in reversed(SESSIONS_OF[day.kind]):
-                if reached := [trace for trace in traces if _reaches(trace, day.date, session)]:
-                    self._search_session(day, session, rule, reached)
+                if affected := [trace for trace in traces if _has_opened(trace, day.date, session)]:
+                    self._search_session(day, session, rule, affected)
 
-    def _cut(self, day: Day, session: Session, traces: list[Trace]) -> tuple[int, SessionClosed | None]:
+    def _cut(
+        self, day: RecordedDay, session: Session, traces: list[Trace]
+    ) -> tuple[int, SessionClosed | None]:
         if session not in day.opened:
             return day.restated_at, None
         close = day.close(session)
@@ -146,13 +148,13 @@ class Tracer:
         close = required(close, f"the {session} close of {day.date}")
         return close.moment, close.message
 
-    def _book_of(self, day: Day, cut: int) -> RefData:
-        return self._record.refdata(max(cut, day.restated_at))
+    def _refdata_at(self, day: RecordedDay, cut: int) -> RefData:
+        return self._source.refdata(max(cut, day.restated_at))
 
     def _worth_reading(
-        self, day: Day, session: Session, rule: DealRule, traces: list[Trace]
+        self, day: RecordedDay, session: Session, rule: DealRule, traces: list[Trace]
     ) -> tuple[list[Trace], int, dict[str, int]]:
-        """Those that the session may bear on, its cut, and the deals that its close counted, by bond."""
+        """The traces that the session can affect, the moment of its close, and its deal counts by bond."""
         deals, counts = day.recorded("deals"), session in rule.sessions
         # A trace that has its price looks at earlier days only for more deals that count.
         traces = [t for t in traces if t.date in (None, day.date) or (deals and counts)]
@@ -165,15 +167,17 @@ class Tracer:
             traces = [t for t in traces if t.date in (None, day.date) or t.bond in dealt]
         return traces, cut, dealt
 
-    def _search_session(self, day: Day, session: Session, rule: DealRule, traces: list[Trace]) -> None:
+    def _search_session(
+        self, day: RecordedDay, session: Session, rule: DealRule, traces: list[Trace]
+    ) -> None:
         traces, cut, counts = self._worth_reading(day, session, rule, traces)
         if not traces:
             return
         tape = day.tape(("deals", "prices"), cut)
-        refdata = self._book_of(day, cut) if self._steps_changed else self._refdata
+        refdata = self._refdata_at(day, cut) if self._steps_changed else self._refdata
         counts = {} if tape.is_corrected else counts
         for trace in traces:
-            places = _sift(trace, tape, rule, day, session)
+            places = _counted_deals(trace, tape, rule, day, session)
             is_whole = trace.at >= closes_at(day.date, session)
             if len(places) and is_whole and counts.get(trace.bond, len(places)) != len(places):
                 trace.miscount = (
@@ -190,7 +194,7 @@ class Tracer:
             if is_whole and session in rule.sessions:
                 _take_daily(trace, tape, day, session)
 
-    def _search_quotes(self, day: Day, rule: QuoteMiddle, traces: list[Trace]) -> None:
+    def _search_quotes(self, day: RecordedDay, rule: QuoteMiddle, traces: list[Trace]) -> None:
         """A quote belongs to the first main close that is not before it."""
         closing = micros_into(day.date, closes_at(day.date, "main")) if day.kind == "working" else -1
         if self._next_main:
@@ -202,7 +206,7 @@ class Tracer:
 
     def _take_quotes(
         self,
-        day: Day,
+        day: RecordedDay,
         rule: QuoteMiddle,
         traces: list[Trace],
         close: tuple[dt.date, int],
@@ -231,12 +235,14 @@ def _why_quote_ignored(trace: Trace, in_force: bool, two_sided: bool) -> str | N
     return None if trace.date is None else "a later quote took its place"
 
 
-def _reaches(trace: Trace, date: dt.date, session: Session) -> bool:
+def _has_opened(trace: Trace, date: dt.date, session: Session) -> bool:
     # The evening opens at the very time of the main close.
     return trace.at > opens_at(date, session) or (session == "main" and trace.at == opens_at(date, session))
 
 
-def _sift(trace: Trace, tape: StandingTape, rule: DealRule, day: Day, session: Session | None) -> Column:
+def _counted_deals(
+    trace: Trace, tape: StandingTape, rule: DealRule, day: RecordedDay, session: Session | None
+) -> Column:
     """Notes the session's ignored deals, and returns the places of those that count, in time order."""
     deals, places = tape.rows.deals, tape.deals_of(trace.bond)
     if not len(places):
@@ -271,7 +277,7 @@ def _take(trace: Trace, tape: StandingTape, places: Column) -> None:
     trace.note(len(older), _rows(tape, older, why), why)
 
 
-def _take_daily(trace: Trace, tape: StandingTape, day: Day, session: Session) -> None:
+def _take_daily(trace: Trace, tape: StandingTape, day: RecordedDay, session: Session) -> None:
     for label, prices in sorted(tape.rows.prices.items(), reverse=True):
         if session_for(day.kind, label) != session or trace.bond not in prices:
             continue

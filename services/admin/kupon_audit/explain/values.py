@@ -4,7 +4,7 @@ import datetime as dt
 from decimal import localcontext
 from typing import Any, NamedTuple
 
-from kupon_audit.explain import arithmetic, publications, wording, working
+from kupon_audit.explain import arithmetic, publications, working
 from kupon_audit.explain.corrections import later_corrections
 from kupon_audit.explain.decisions import account_of, base_in_force, exit_rulings, hold_of
 from kupon_audit.explain.holdings import holdings_of, yields_of
@@ -12,9 +12,10 @@ from kupon_audit.explain.models import Cited, Explanation, Question
 from kupon_audit.explain.publications import Publication
 from kupon_audit.explain.revisions import History, revisions_of
 from kupon_audit.explain.source import Found, NoSuchValueError, Source, newest
-from kupon_audit.explain.summaries import summary_of
+from kupon_audit.explain.summaries import price_rule, summary_of
 from kupon_audit.explain.tracing import Tracer
 from kupon_audit.explain.working import Discrepancy, Listing, Working
+from kupon_audit.restate.row_changes import time_of
 from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition, Index
 from kupon_contracts.events import CloseHeld, FactsRecorded, SessionClosed, SessionOpened
@@ -30,31 +31,31 @@ class Answer(NamedTuple):
     faults: list[Discrepancy]
 
 
-def answer(record: Source, question: Question, listing: Listing | None = None) -> Answer:
+def answer(source: Source, question: Question, listing: Listing | None = None) -> Answer:
     with localcontext(EXACT):
-        return _Inquiry(record, question, listing or {}).answer()
+        return _Inquiry(source, question, listing or {}).answer()
 
 
 class _Inquiry:
-    def __init__(self, record: Source, question: Question, listing: Listing) -> None:
-        self._record, self._question, self._date = record, question, question.date
+    def __init__(self, source: Source, question: Question, listing: Listing) -> None:
+        self._source, self._question, self._date = source, question, question.date
         self._listing: Listing = {**listing, question.bond: "all"} if question.bond else listing
         self._faults: list[Discrepancy] = []
         self._cited: list[Cited] = []
         self._working: Working | None = None
-        self._definition, self._index = _defined(record.refdata(record.horizon), question)
+        self._definition, self._index = _defined(source.refdata(source.horizon), question)
         self._time = _instant(question, self._definition)
-        opened = (found.message.session for found in record.find(SessionOpened, day=question.date))
+        opened = (found.message.session for found in source.find(SessionOpened, day=question.date))
         self._session: Session = question.session or ("weekend" if "weekend" in opened else "main")
         self._at = dt.datetime.combine(self._date, self._time or HOURS[self._session].closes)
 
     def answer(self) -> Answer:
-        record, index, question = self._record, self._index, self._question
+        source, index, question = self._source, self._index, self._question
         if self._time:
-            versions = publications.instants(record, index.base, index.code, self._at)
+            versions = publications.instants(source, index.base, index.code, self._at)
         else:
             versions = publications.closes(
-                record, index.base, index.code, self._date, self._session, record.horizon
+                source, index.base, index.code, self._date, self._session, source.horizon
             )
         parts = self._published(versions) if versions else self._held()
         if question.bond and all(holding.bond != question.bond for holding in parts.get("holdings", ())):
@@ -67,9 +68,9 @@ class _Inquiry:
             date=self._date,
             session=self._session,
             time=self._time,
-            as_of=record.horizon,
+            as_of=source.horizon,
             summary="",
-            price_rule=wording.price_rule(self._definition.prices),
+            price_rule=price_rule(self._definition.prices),
             positions=tuple(self._cited),
             discrepancies=tuple(fault.text for fault in self._faults),
             **{"calculation": self._definition.calculation, **parts},
@@ -87,23 +88,23 @@ class _Inquiry:
             self._cited.append(Cited(what=what, entry=found.stamp))
 
     def _held(self) -> dict[str, Any]:
-        record, base = self._record, self._index.base
-        held = newest(record, CloseHeld, subject=base, until=self._date)
-        closed = newest(record, SessionClosed, subject=self._session, day=self._date)
+        source, base = self._source, self._index.base
+        held = newest(source, CloseHeld, subject=base, until=self._date)
+        closed = newest(source, SessionClosed, subject=self._session, day=self._date)
         publishes = self._session in self._definition.publication.sessions
         if held and publishes and (closed or self._time):
             event = held.message
             out = publications.closes(
-                record, base, self._index.code, event.date, event.session, record.horizon
+                source, base, self._index.code, event.date, event.session, source.horizon
             )
             if closes_at(event.date, event.session) <= self._at and not (out and out[-1].close):
                 self._cite("The hold", held)
-                return {"state": "held", "holds": (hold_of(record, held, record.horizon),)} | self._base(
-                    record.horizon
+                return {"state": "held", "holds": (hold_of(source, held, source.horizon),)} | self._base(
+                    source.horizon
                 )
         if not publishes:
             why = f"it has only these closes: {', '.join(self._definition.publication.sessions)}"
-        elif record.refdata(record.horizon).calendar.kind(self._date) == "closed":
+        elif source.refdata(source.horizon).calendar.kind(self._date) == "closed":
             why = "the exchange is closed that day"
         elif self._time or closed:
             why = "none was published"
@@ -115,13 +116,13 @@ class _Inquiry:
         found = (
             self._working.base
             if self._working
-            else base_in_force(self._record, self._index.base, self._date, as_of)
+            else base_in_force(self._source, self._index.base, self._date, as_of)
         )
         self._cite("The base", found)
-        return {"in_force": account_of(self._record, found)} if found else {}
+        return {"in_force": account_of(self._source, found)} if found else {}
 
     def _published(self, versions: list[Publication]) -> dict[str, Any]:
-        record, question, base = self._record, self._question, self._index.base
+        source, question, base = self._source, self._question, self._index.base
         numbers = [version.revision for version in versions]
         for asked in (question.revision, question.against):
             if asked and asked not in numbers:
@@ -134,19 +135,19 @@ class _Inquiry:
         parts = {"state": "withdrawn"} if version.value is None else self._value(version)
         history = History(self._definition.family, self._index, self._at, versions)
         explained = range((question.against or 0) + 1, version.revision + 1)
-        held = record.find(CloseHeld, subject=base, day=self._date, as_of=moment)
+        held = source.find(CloseHeld, subject=base, day=self._date, as_of=moment)
         return parts | {
             "value": version.value,
             "revision": version.revision,
-            "revisions": tuple(revisions_of(record, history, explained, self._faults)),
-            "later": later_corrections(record, base, self._date, moment),
-            "holds": tuple(hold_of(record, h, moment) for h in held if h.message.session == self._session),
+            "revisions": tuple(revisions_of(source, history, explained, self._faults)),
+            "later": later_corrections(source, base, self._date, moment),
+            "holds": tuple(hold_of(source, h, moment) for h in held if h.message.session == self._session),
         }
 
     def _value(self, version: Publication) -> dict[str, Any]:
-        record, moment, close = self._record, version.found.moment, version.close
+        source, moment, close = self._source, version.found.moment, version.close
         if version.intraday:
-            self._working = working.at_instant(record, version.intraday, self._at, moment, self._listing)
+            self._working = working.at_instant(source, version.intraday, self._at, moment, self._listing)
             close = self._working.close
         assert close is not None
         parts: dict[str, Any] = {
@@ -154,7 +155,7 @@ class _Inquiry:
             "edition": close.edition,
             "calculation": close.calculation,
         }
-        stated = working.stated_starts(record, close, moment)
+        stated = working.stated_starts(source, close, moment)
         if close.state == "opening" or self._index.code in stated:
             self._check_opening(version)
             return parts | {"state": "opening"}
@@ -163,23 +164,23 @@ class _Inquiry:
         if close.state == "calculated":
             parts |= self._calculated(close, moment, previous)
         if not self._time:
-            closed = newest(record, SessionClosed, subject=self._session, day=self._date, as_of=moment)
+            closed = newest(source, SessionClosed, subject=self._session, day=self._date, as_of=moment)
             self._cite("The session's close", closed)
-        self._cite("The last reference facts", newest(record, FactsRecorded, as_of=moment))
+        self._cite("The last reference facts", newest(source, FactsRecorded, as_of=moment))
         return parts | self._base(moment)
 
     def _check_opening(self, version: Publication) -> None:
-        given = self._record.refdata(version.found.moment).openings.get(self._index.code) or self._index.start
+        given = self._source.refdata(version.found.moment).openings.get(self._index.code) or self._index.start
         if given is None or arithmetic.rounded(given.value, 2) != version.value:
             text = f"{self._name} is {version.value}, and the facts give {given.value if given else 'none'}"
             self._faults.append(Discrepancy("value", text))
 
     def _previous(self, close: Close, moment: int) -> Publication | None:
-        """The index's own previous close; and checks the one that the formula chains from."""
-        day, own = close.previous_date or close.date, arithmetic.value_of(close, self._index.code)
-        chained = own if own and own.kind != "gross" else arithmetic.price_index(close)
+        """Returns the index's previous close, and checks the close that the formula chains from."""
+        day, value = close.previous_date or close.date, arithmetic.value_of(close, self._index.code)
+        chained = value if value and value.kind != "gross" else arithmetic.price_index(close)
         found = {
-            code: publications.main_close(self._record, close.base, code, day, moment)
+            code: publications.main_close(self._source, close.base, code, day, moment)
             for code in (chained.index, self._index.code)
         }
         link = found[chained.index]
@@ -190,13 +191,13 @@ class _Inquiry:
         return found[self._index.code]
 
     def _calculated(self, close: Close, moment: int, previous: Publication | None) -> dict[str, Any]:
-        record, refdata = self._record, self._record.refdata(moment)
+        source, refdata = self._source, self._source.refdata(moment)
         if self._working is None:
-            self._working = working.begin(record, close, moment, previous.close if previous else None)
-            Tracer(record, close.family, moment).run(
+            self._working = working.begin(source, close, moment, previous.close if previous else None)
+            Tracer(source, close.family, moment).run(
                 working.seek(self._working, self._at, None, self._listing)
             )
-        self._faults += [*working.check_prices(self._working), *working.check_lines(record, self._working)]
+        self._faults += [*working.check_prices(self._working), *working.check_lines(source, self._working)]
         value = arithmetic.value_of(close, self._index.code)
         assert value is not None
         shares = arithmetic.shares(
@@ -206,7 +207,7 @@ class _Inquiry:
         if yields and yields.worked_out != close.indicators:
             text = f"the yield and duration of {close.date} are not those that the bonds' figures give"
             self._faults.append(Discrepancy("value", text))
-        exits = exit_rulings(record, self._working.exits.values())
+        exits = exit_rulings(source, self._working.exits.values())
         return {
             "formula": arithmetic.formula(close, value),
             "movement": shares.movement,
@@ -238,4 +239,4 @@ def _instant(question: Question, definition: Definition) -> dt.time | None:
         raise NoSuchValueError(f"Intraday values begin at {HOURS['main'].opens}.")
     if time >= HOURS["main"].closes:
         return None
-    return (dt.datetime.min + dt.timedelta(seconds=second_of(time) // step * step)).time()
+    return time_of(second_of(time) // step * step * 10**6)

@@ -1,21 +1,23 @@
 """Numbers, rules and rows in the words that the terminal and the report share."""
 
-import datetime as dt
-from decimal import ROUND_HALF_UP, Decimal
+from __future__ import annotations
 
-from kupon_audit.explain.models import (
-    Averages,
-    BaseAccount,
-    Cause,
-    Decision,
-    Explanation,
-    LaterCorrection,
-    Movement,
-    Price,
-    TapeRow,
-)
-from kupon_contracts.core import EXACT
-from kupon_contracts.rules import LastDealsPrice, PriceRule, QuoteMiddle
+import datetime as dt
+from decimal import ROUND_HALF_UP, Decimal, localcontext
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # The command line imports this module at start-up, so it must not load pydantic.
+    from kupon_audit.explain.models import (
+        Averages,
+        BaseAccount,
+        Cause,
+        Decision,
+        Explanation,
+        LaterCorrection,
+        Movement,
+        Price,
+        TapeRow,
+    )
 
 KINDS = {"total_return": "total return", "price": "price", "gross": "gross"}
 BASE_KINDS = {
@@ -25,16 +27,11 @@ BASE_KINDS = {
     "supplied": "supplied base",
     "redistribution": "redistribution",
 }
-_MODES = {
-    "main": "order-book",
-    "negotiated": "negotiated",
-    "negotiated_ccp": "CCP-negotiated",
-    "other": "other",
-}
 
 
 def money(amount: Decimal) -> str:
-    return f"{amount.quantize(Decimal('0.01'), ROUND_HALF_UP, EXACT):,}"
+    with localcontext(rounding=ROUND_HALF_UP):
+        return f"{amount:,.2f}"
 
 
 def points(number: Decimal) -> Decimal:
@@ -49,26 +46,8 @@ def utc(time: dt.datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M:%S} UTC"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _listed(words: tuple[str, ...]) -> str:
-    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
-
-
-def price_rule(rule: PriceRule) -> str:
-    if isinstance(rule, QuoteMiddle):
-        return "The unrounded middle of the latest two-sided quote from the source in force."
-    modes = _listed(tuple(_MODES[mode] for mode in rule.modes))
-    if isinstance(rule, LastDealsPrice):
-        which = f"the bond's last {rule.count} {modes} deals, across days"
-    else:
-        which = f"the session's {modes} deals"
-    return (
-        f"The volume-weighted price of {which}, rounded to the price step; with no deals, the recorded "
-        f"daily price. Sessions that count: {_listed(rule.sessions)}."
-    )
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def approval(decision: Decision) -> str:

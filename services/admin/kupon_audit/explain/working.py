@@ -15,7 +15,7 @@ from kupon_contracts.events import BaseTookEffect, CloseReleased, ExitPriceState
 from kupon_contracts.prices import Priced
 from kupon_contracts.restatements import WaitingClose
 from kupon_contracts.reviews import Base
-from kupon_contracts.sessions import closes_at
+from kupon_contracts.sessions import closes_at, second_of
 from kupon_contracts.tape import E8, price_pct
 from kupon_contracts.values import Close, Intraday, Line, Value
 from kupon_index.facade import HeldError, Release, lines_of
@@ -25,16 +25,7 @@ Listing = Mapping[str, Literal["counted", "all"]]
 """By bond, which rows to keep."""
 EVERY_BOND = ""
 
-_FROM_FACTS = (
-    "quantity",
-    "factor",
-    "opening_face",
-    "opening_accrued",
-    "face",
-    "accrued",
-    "coupon",
-    "principal",
-)
+MONEY_FIELDS = ("opening_face", "opening_accrued", "face", "accrued", "coupon", "principal")
 _LONGEST_CLOSURE = 400
 
 
@@ -58,18 +49,18 @@ class Working:
         return self.releases[bond].message.prices[bond] if bond in self.releases else None
 
 
-def begin(record: Source, close: Close, as_of: int, previous: Close | None) -> Working:
+def begin(source: Source, close: Close, as_of: int, previous: Close | None) -> Working:
     """Gathers the base and the prices that people stated."""
     took_effect = newest(
-        record, BaseTookEffect, subject=close.base, day=close.base_effective or close.date, as_of=as_of
+        source, BaseTookEffect, subject=close.base, day=close.base_effective or close.date, as_of=as_of
     )
     working = Working(close, as_of, required(took_effect, f"the base {close.base} of {close.base_effective}"))
     # A stated price stands until the bond has one of its own, however long ago it was stated.
     lasts = previous is None or any(line.basis == "stated" for line in (*close.lines, *previous.lines))
     since = dt.date.min if lasts else close.previous_date or close.date
-    for found in record.find(CloseReleased, subject=close.base, since=since, until=close.date, as_of=as_of):
+    for found in source.find(CloseReleased, subject=close.base, since=since, until=close.date, as_of=as_of):
         working.releases |= dict.fromkeys(found.message.prices, found)
-    for stated in record.find(ExitPriceStated, subject=close.base, day=close.date, as_of=as_of):
+    for stated in source.find(ExitPriceStated, subject=close.base, day=close.date, as_of=as_of):
         working.exits[stated.message.bond] = stated
     return working
 
@@ -100,19 +91,19 @@ def _trace(
     )
 
 
-def at_instant(record: Source, intraday: Intraday, at: dt.datetime, as_of: int, listing: Listing) -> Working:
+def at_instant(source: Source, intraday: Intraday, at: dt.datetime, as_of: int, listing: Listing) -> Working:
     """No lines are published with an intraday value, so they are built as the close's are."""
-    refdata, day = record.refdata(as_of), at.date()
+    refdata, day = source.refdata(as_of), at.date()
     edition = refdata.edition(intraday.family, day)
     published = {series.index for series in intraday.series}
     indices = [index for index in edition.definition.indices_of(intraday.base) if index.code in published]
     chained = [index.code for index in indices if index.kind != "gross"]
-    previous = _last_close(record, intraday.base, chained[0], day, as_of)
+    previous = _last_close(source, intraday.base, chained[0], day, as_of)
     levels = {
-        code: publications.main_close(record, intraday.base, code, previous.date, as_of) for code in chained
+        code: publications.main_close(source, intraday.base, code, previous.date, as_of) for code in chained
     }
     base = required(
-        base_in_force(record, intraday.base, day, as_of), f"the base {intraday.base}"
+        base_in_force(source, intraday.base, day, as_of), f"the base {intraday.base}"
     ).message.base
     close = Close(
         family=intraday.family,
@@ -128,9 +119,9 @@ def at_instant(record: Source, intraday: Intraday, at: dt.datetime, as_of: int, 
         edition=edition.effective,
         calculation=intraday.calculation,
     )
-    working = begin(record, close, as_of, previous)
-    close = close.model_copy(update={"lines": _lines_at(record, working, at, listing)})
-    second = at.hour * 3600 + at.minute * 60 + at.second
+    working = begin(source, close, as_of, previous)
+    close = close.model_copy(update={"lines": _lines_at(source, working, at, listing)})
+    second = second_of(at.time())
     values = (
         v.model_copy(update={"value": publications.value_at(intraday, v.index, second)}) for v in close.values
     )
@@ -138,23 +129,23 @@ def at_instant(record: Source, intraday: Intraday, at: dt.datetime, as_of: int, 
     return working
 
 
-def _last_close(record: Source, base: str, index: str, day: dt.date, as_of: int) -> Close:
+def _last_close(source: Source, base: str, index: str, day: dt.date, as_of: int) -> Close:
     for back in range(1, _LONGEST_CLOSURE):
-        found = publications.main_close(record, base, index, day - dt.timedelta(back), as_of)
+        found = publications.main_close(source, base, index, day - dt.timedelta(back), as_of)
         if found and found.close:
             return found.close
     raise MissingEntryError(f"the entry of the close of {index} before {day} is missing")
 
 
-def _lines_at(record: Source, working: Working, at: dt.datetime, listing: Listing) -> tuple[Line, ...]:
-    close, refdata, base = working.close, record.refdata(working.as_of), working.base.message.base
+def _lines_at(source: Source, working: Working, at: dt.datetime, listing: Listing) -> tuple[Line, ...]:
+    close, refdata, base = working.close, source.refdata(working.as_of), working.base.message.base
     previous = close.previous_date or close.date
     for bond in (constituent.bond for constituent in base.constituents):
         if refdata.schedule(bond, previous).face(previous):
             working.opening[bond] = _trace(working, bond, closes_at(previous, "main"), listing, None)
         if refdata.schedule(bond, close.date).face(close.date):
             working.closing[bond] = _trace(working, bond, at, listing, None)
-    Tracer(record, close.family, working.as_of).run([*working.opening.values(), *working.closing.values()])
+    Tracer(source, close.family, working.as_of).run([*working.opening.values(), *working.closing.values()])
     opening, closing = (
         {
             b: Priced(t.price_e8, t.date, t.session)
@@ -163,11 +154,11 @@ def _lines_at(record: Source, working: Working, at: dt.datetime, listing: Listin
         }
         for side in (working.opening, working.closing)
     )
-    said = {
+    overrides = {
         dt.date.min: Release(prices={b: found.message.prices[b] for b, found in working.releases.items()})
     }
     try:
-        return lines_of(_waiting(close, opening, closing), base, previous, refdata, said, close.date)
+        return lines_of(_waiting(close, opening, closing), base, previous, refdata, overrides, close.date)
     except HeldError as error:
         raise MissingEntryError(f"the entries do not give the value at {at}: {error}") from error
 
@@ -202,7 +193,7 @@ def check_prices(working: Working) -> Iterator[Discrepancy]:
             )
 
 
-def check_lines(record: Source, working: Working) -> Iterator[Discrepancy]:
+def check_lines(source: Source, working: Working) -> Iterator[Discrepancy]:
     close, base = working.close, working.base.message.base
     if [line.bond for line in close.lines] != [constituent.bond for constituent in base.constituents]:
         yield Discrepancy(
@@ -211,16 +202,16 @@ def check_lines(record: Source, working: Working) -> Iterator[Discrepancy]:
         return
     try:
         try:
-            lines = _lines_from_facts(record, working, base, close.date)
+            lines = _lines_from_facts(source, working, base, close.date)
         except HeldError:
             # The close waited for a coupon, and took it as it was known on the day that it came out.
-            today = newest(record, SessionOpened, since=close.date, as_of=working.as_of)
-            lines = _lines_from_facts(record, working, base, today.message.date if today else close.date)
+            today = newest(source, SessionOpened, since=close.date, as_of=working.as_of)
+            lines = _lines_from_facts(source, working, base, today.message.date if today else close.date)
     except HeldError as error:
         yield Discrepancy("lines", f"the facts do not give the close of {close.date}: {error}")
         return
     for published, found in zip(close.lines, lines, strict=True):
-        for name in _FROM_FACTS:
+        for name in ("quantity", "factor", *MONEY_FIELDS):
             if getattr(published, name) != getattr(found, name):
                 text = f"its {name.replace('_', ' ')} on {close.date} is {getattr(published, name)}"
                 yield Discrepancy(
@@ -228,10 +219,10 @@ def check_lines(record: Source, working: Working) -> Iterator[Discrepancy]:
                 )
 
 
-def _lines_from_facts(record: Source, working: Working, base: Base, today: dt.date) -> tuple[Line, ...]:
+def _lines_from_facts(source: Source, working: Working, base: Base, today: dt.date) -> tuple[Line, ...]:
     close = working.close
     any_price = {line.bond: Priced(E8, close.date, close.session) for line in close.lines}
-    waiting, refdata = _waiting(close, any_price, any_price), record.refdata(working.as_of)
+    waiting, refdata = _waiting(close, any_price, any_price), source.refdata(working.as_of)
     return lines_of(waiting, base, close.previous_date or close.date, refdata, {}, today)
 
 
@@ -243,9 +234,9 @@ def check_values(close: Close, stated: Collection[str] = ()) -> Iterator[Discrep
             yield Discrepancy("value", text)
 
 
-def stated_starts(record: Source, close: Close, as_of: int) -> list[str]:
-    """The gross indices that set out on this very day: their value is given, not calculated."""
-    refdata, gross = record.refdata(as_of), {value.index for value in close.values if value.kind == "gross"}
+def stated_starts(source: Source, close: Close, as_of: int) -> list[str]:
+    """The gross indices that start on the day of this close: their value is given, not calculated."""
+    refdata, gross = source.refdata(as_of), {value.index for value in close.values if value.kind == "gross"}
     indices = refdata.edition(close.family, close.date).definition.indices_of(close.base) if gross else ()
     starts = ((index.code, refdata.openings.get(index.code) or index.start) for index in indices)
     return [code for code, start in starts if code in gross and start and start.date == close.date]

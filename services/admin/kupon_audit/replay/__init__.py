@@ -1,4 +1,4 @@
-"""Works everything out again from the commands, through the same cores, and holds it against the log."""
+"""Recalculates everything from the commands, through the same cores, and compares it with the log."""
 
 import datetime as dt
 from collections.abc import Callable
@@ -33,22 +33,22 @@ def replay(
     workers: int | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Replayed:
-    """All of the log, or the values of some days. Only the latter sets out from a snapshot unchecked."""
-    record = LogView(StoreReader(store), store.log.settled())
-    store.wait(record.moment)
+    """Replays the whole log, or some days' values. Only a partial replay trusts its first snapshot."""
+    view = LogView(StoreReader(store), store.log.settled())
+    store.wait(view.moment)
     if workers is None:
         log_heads = store.log.log_heads()
         is_heavy = log_heads.archived_through or log_heads.hot_bytes > _BYTES_WORTH_PROCESSES
         workers = pool.usable_cores() if is_heavy and not (since and since == until) else 1
     if since or until or index:
-        jobs = plan.part(store, record, since, until, index)
+        jobs = plan.part(store, view, since, until, index)
     else:
-        jobs = plan.whole(store, record, workers) if record.moment else []
+        jobs = plan.whole(store, view, workers) if view.moment else []
     tally, differences = Tally(), []
     for outcome in pool.perform_all(store, jobs, workers, progress):
         tally.add(outcome.tally)
         differences += [outcome.difference] if outcome.difference else []
-    return Replayed(record.moment, tally, min(differences, key=_in_order, default=None))
+    return Replayed(view.moment, tally, min(differences, key=_in_order, default=None))
 
 
 def _in_order(difference: Difference) -> tuple[int, int, int]:

@@ -1,4 +1,4 @@
-"""Holds the cache against the replay: its snapshots, its catalogue and its table of values."""
+"""Compares the cache with the replay: its snapshots, its event index and its table of values."""
 
 import json
 from collections.abc import Collection, Iterator
@@ -27,7 +27,7 @@ _Rows = dict[tuple[Any, ...], tuple[Any, ...]]
 
 
 def snapshots_of(store: Store, core: Core[Any]) -> dict[Writer, set[int]]:
-    """The moments of those that this release would load."""
+    """By writer, the moments of the snapshots that this release would load."""
     query = sa.select(col(SnapshotRow.writer), col(SnapshotRow.moment))
     found: dict[Writer, set[int]] = {}
     with store.cache.database.transaction() as connection:
@@ -39,7 +39,7 @@ def snapshots_of(store: Store, core: Core[Any]) -> dict[Writer, set[int]]:
 
 
 def check_snapshot(store: Store, writer: Writer, moment: int, state: object) -> Difference | None:
-    """A stored book is loaded only if it has its digest, so the digest stands for it here."""
+    """Reference data is compared by digest, since it is checked against that digest when it is loaded."""
     query = sa.select(col(SnapshotRow.state), col(SnapshotRow.refdata))
     with store.cache.database.transaction() as connection:
         row = connection.execute(
@@ -60,7 +60,7 @@ def check_snapshot(store: Store, writer: Writer, moment: int, state: object) -> 
 
 
 class RowCheck:
-    """Exports read these tables, and a recalculation finds its way by the catalogue."""
+    """Checks the table of values and the event index, on which exports and recalculations rely."""
 
     def __init__(self, store: Store, stages: Collection[str], after: int) -> None:
         self._store, self._stages, self._after = store, stages, after

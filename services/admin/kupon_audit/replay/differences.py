@@ -95,7 +95,7 @@ def _label(item: object) -> str | None:
 
 
 def _row_label(place: int, column: Sequence[Any], siblings: Mapping[str, Any]) -> str:
-    """A number in a column is known by its row's time or bond."""
+    """Labels a number in a column by its row's time or bond."""
     if isinstance(column, array):
         if place < len(seconds := siblings.get("second", ())):
             return str(dt.timedelta(seconds=seconds[place]))

@@ -14,8 +14,8 @@ from itertools import pairwise
 from kupon_audit.garbage import seldom_collecting
 from kupon_audit.log_view import LogView, StoreReader
 from kupon_audit.replay.plan import Job
-from kupon_audit.replay.proposals import Proposal, rederive
-from kupon_audit.replay.turn_range import Outcome, Reached, Tally, replay_range
+from kupon_audit.replay.proposals import ProposalJob, rederive
+from kupon_audit.replay.turn_range import EndStates, JobResult, Tally, replay_range
 from kupon_log.settings import Settings
 from kupon_log.store import Store
 
@@ -26,12 +26,12 @@ def usable_cores() -> int:
 
 def perform_all(
     store: Store, jobs: Sequence[Job], workers: int, progress: Callable[[int, int], None]
-) -> list[Outcome]:
+) -> list[JobResult]:
     """Once there is a difference, only the jobs that could hold an earlier one are still started."""
     workers = max(min(workers, len(jobs)), 1)
     queue, total, local = _Queue(jobs, workers), sum(map(_size, jobs)), _Worker(store)
 
-    def here(job: Job) -> Outcome:
+    def here(job: Job) -> JobResult:
         return local.perform(job, lambda moment: progress(queue.done + moment - _begins(job) + 1, total))
 
     def apart(share: int) -> None:
@@ -51,29 +51,29 @@ def perform_all(
 class _Worker:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._reached: Reached = {}
+        self._end_states: EndStates = {}
 
-    def perform(self, job: Job, progress: Callable[[int], None]) -> Outcome:
+    def perform(self, job: Job, progress: Callable[[int], None]) -> JobResult:
         with seldom_collecting():
-            if isinstance(job, Proposal):
-                return Outcome(Tally(recalculations=1), rederive(LogView(StoreReader(self._store)), job))
-            return replay_range(self._store, job, self._reached, progress)
+            if isinstance(job, ProposalJob):
+                return JobResult(Tally(recalculations=1), rederive(LogView(StoreReader(self._store)), job))
+            return replay_range(self._store, job, self._end_states, progress)
 
 
 class _Queue:
-    """Each worker has a run of jobs, in which a segment goes on from the states of the one before.
+    """Each worker has a list of consecutive jobs, so a range can reuse the end states of the one before.
 
-    One that has finished takes the larger half of the longest run, whose owner is still busy.
+    An idle worker steals the larger half of the longest list, since that list's owner is still busy.
     """
 
     def __init__(self, jobs: Sequence[Job], workers: int) -> None:
-        self.outcomes: list[Outcome] = []
+        self.outcomes: list[JobResult] = []
         self.done = 0
         ends = [len(jobs) * share // workers for share in range(workers + 1)]
         self._runs = [list(jobs[start:end]) for start, end in pairwise(ends)]
         self._lock = threading.Lock()
 
-    def drain(self, share: int, perform: Callable[[Job], Outcome]) -> None:
+    def drain(self, share: int, perform: Callable[[Job], JobResult]) -> None:
         try:
             while job := self._next(share):
                 outcome = perform(job)
@@ -88,11 +88,11 @@ class _Queue:
 
     def _next(self, share: int) -> Job | None:
         with self._lock:
-            if not (own := self._runs[share]):
+            if not (jobs := self._runs[share]):
                 longest = max(self._runs, key=_weight)
                 middle = len(longest) // 2
-                longest[:], own[:] = sorted([longest[:middle], longest[middle:]], key=_weight)
-            return own.pop(0) if own else None
+                longest[:], jobs[:] = sorted([longest[:middle], longest[middle:]], key=_weight)
+            return jobs.pop(0) if jobs else None
 
     def _drop_after(self, moment: int) -> None:
         with self._lock:
@@ -100,7 +100,7 @@ class _Queue:
 
 
 def _size(job: Job) -> int:
-    return 1 if isinstance(job, Proposal) else job.through - job.after
+    return 1 if isinstance(job, ProposalJob) else job.through - job.after
 
 
 def _weight(run: Sequence[Job]) -> int:
@@ -108,10 +108,10 @@ def _weight(run: Sequence[Job]) -> int:
 
 
 def _begins(job: Job) -> int:
-    return job.moment if isinstance(job, Proposal) else job.after + 1
+    return job.moment if isinstance(job, ProposalJob) else job.after + 1
 
 
-def _perform_apart(settings: Settings, job: Job) -> Outcome:
+def _perform_apart(settings: Settings, job: Job) -> JobResult:
     return _worker_of_this_process(settings).perform(job, lambda _: None)
 
 
@@ -127,5 +127,5 @@ def _end_with_parent() -> None:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    atexit.register(gc.freeze)  # Or the last collection walks every state while the parent waits.
+    atexit.register(gc.freeze)  # Otherwise the last collection walks every state while the parent waits.
     threading.Thread(target=wait, daemon=True).start()

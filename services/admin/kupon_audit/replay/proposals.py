@@ -1,4 +1,4 @@
-"""A recalculation enters the log in a command, so replaying the services alone would take it on trust."""
+"""Redoes each proposed recalculation. It enters the log in a command, so no service's replay checks it."""
 
 from typing import NamedTuple
 
@@ -10,13 +10,13 @@ from kupon_contracts.core import COMMANDS
 from kupon_contracts.restatements import Recalculation
 
 
-class Proposal(NamedTuple):
+class ProposalJob(NamedTuple):
     moment: int
 
 
-def rederive(record: LogView, proposal: Proposal) -> Difference | None:
-    recorded = record.command(ProposeRestatement, proposal.moment).recalculation
-    derived = recalculate(record.as_of(min(recorded.basis, proposal.moment - 1)), recorded.materiality_bp)
+def rederive(view: LogView, proposal: ProposalJob) -> Difference | None:
+    recorded = view.command(ProposeRestatement, proposal.moment).recalculation
+    derived = recalculate(view.as_of(min(recorded.basis, proposal.moment - 1)), recorded.materiality_bp)
     mismatch: Mismatch | None = Mismatch("corrections", "a proposal", "no open correction")
     if derived:
         same = (payload := derived.model_dump_json()) == recorded.model_dump_json()

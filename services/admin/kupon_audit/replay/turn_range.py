@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from kupon_audit.cores import core_for
+from kupon_audit.log_view import StoreReader
 from kupon_audit.replay.cached import RowCheck, check_snapshot, snapshots_of
 from kupon_audit.replay.differences import Difference, Mismatch, first_mismatch
 from kupon_contracts.core import COMMANDS, SERVICES, Core
@@ -22,7 +23,7 @@ _ROWS_CHECKED_AT_ONCE = 20_000
 
 
 class TurnRange(NamedTuple):
-    """Services that are left out are taken as recorded: another segment checks them."""
+    """Services that are left out are taken as recorded: another job checks them."""
 
     after: int
     through: int
@@ -54,26 +55,28 @@ class Tally:
                 self.bases += 1
 
 
-class Outcome(NamedTuple):
+class JobResult(NamedTuple):
     tally: Tally
     difference: Difference | None
 
 
-Reached = dict[tuple[Writer, int], object]
-"""The states in which a worker's last segment ended, by writer and moment."""
+EndStates = dict[tuple[Writer, int], object]
+"""The states in which a worker's last range ended, by writer and moment."""
 
 
 def replay_range(
-    store: Store, turn_range: TurnRange, reached: Reached, progress: Callable[[int], None]
-) -> Outcome:
+    store: Store, turn_range: TurnRange, end_states: EndStates, progress: Callable[[int], None]
+) -> JobResult:
     replay = _Replay(store, turn_range)
     try:
-        return Outcome(replay.tally, replay.run(reached, progress))
+        return JobResult(replay.tally, replay.run(end_states, progress))
     except DamagedLogError as error:
-        return Outcome(replay.tally, Difference("failure", replay.moment, replay.position, str(error)))
+        return JobResult(replay.tally, Difference("failure", replay.moment, replay.position, str(error)))
     except (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
-        # A service that met this input did not stop, so the state or the input is not the one that it had.
-        return Outcome(replay.tally, Difference("failure", replay.moment, replay.position, reason_of(error)))
+        # The live service handled this input without failing, so the state or the input has been altered.
+        return JobResult(
+            replay.tally, Difference("failure", replay.moment, replay.position, reason_of(error))
+        )
 
 
 class _Replay:
@@ -81,16 +84,16 @@ class _Replay:
         self.tally = Tally()
         self.moment, self.position = turn_range.after + 1, f"{COMMANDS}:{turn_range.after + 1}"
         self._store, self._range = store, turn_range
-        # A worker's share of the families is replayed only for its snapshots' sake.
+        # A worker's share of the families is replayed only to check its snapshots.
         self._stages = {writer.service for writer in turn_range.writers if writer == Writer(writer.service)}
         self._stages |= {COMMANDS} if SERVICES[0] in self._stages else set()
         self._rows = RowCheck(store, self._stages, turn_range.after)
 
-    def run(self, reached: Reached, progress: Callable[[int], None]) -> Difference | None:
+    def run(self, end_states: EndStates, progress: Callable[[int], None]) -> Difference | None:
         store, (after, through, writers) = self._store, self._range
-        cores = {writer: core_for(writer) for writer in writers}
-        states = {w: reached.get((w, after)) or self._state_at(core, after) for w, core in cores.items()}
-        reached.clear()
+        cores, state_at = {writer: core_for(writer) for writer in writers}, StoreReader(store).state_at
+        states = {w: end_states.get((w, after)) or state_at(core, after) for w, core in cores.items()}
+        end_states.clear()
         snapshots = {writer: snapshots_of(store, core).get(writer, ()) for writer, core in cores.items()}
         needed = STAGES[: max(STAGES.index(writer.service) for writer in writers) + 1]
         for turn in turns(store.log, after, through, needed):
@@ -108,16 +111,13 @@ class _Replay:
             if len(self._rows) >= _ROWS_CHECKED_AT_ONCE and (difference := self._rows.check(self.moment)):
                 return difference
             progress(self.moment)
-        reached.update(((writer, through), state) for writer, state in states.items())
+        end_states.update(((writer, through), state) for writer, state in states.items())
         return self._rows.check(through)
-
-    def _state_at(self, core: Core[Any], moment: int) -> object:
-        return self._store.state_at(core, moment) if moment else core.state()
 
     def _take_turn(
         self, turn: Turn, writer: Writer, core: Core[Any], state: object, replayed: dict[Entry, Message]
     ) -> Difference | None:
-        """`replayed` spares the next service from decoding what has just been found equal."""
+        """`replayed` collects the events that matched, so that the next service need not decode them."""
         recorded: dict[str, deque[Entry]] = {}
         for entry in sorted((e for e in turn.events if writer.writes(e.stream)), key=lambda e: e.seq):
             recorded.setdefault(entry.stream, deque()).append(entry)

@@ -1,24 +1,24 @@
 """A correction's rows in words, each before and after."""
 
-import datetime as dt
 from collections.abc import Iterator
+from typing import assert_never
 
 from kupon_audit.log_view import LogView
 from kupon_audit.restate.corrections import Correction
-from kupon_audit.restate.row_changes import Change, Fields, change, fact_change
+from kupon_audit.restate.row_changes import Fields, RowChange, change, fact_change, time_of
 from kupon_audit.restate.tape import tape_commands
 from kupon_contracts.events import TapeRecorded
 from kupon_contracts.tape import Batch, DailyPrices, Deals, Quotes, price_pct
 from kupon_market.facade import DayTape, QuoteKey
 
 
-def amendments(record: LogView, correction: Correction) -> Iterator[Change]:
+def amendments(view: LogView, correction: Correction) -> Iterator[RowChange]:
     """Lazily, as a late file can have many rows."""
     yield from map(fact_change, correction.facts)
     if correction.tape:
         rows = correction.tape[0]
-        recorded = record.as_of(correction.moment).find(TapeRecorded, subject=rows.kind, day=rows.date)
-        *earlier, command = tape_commands(record, recorded)
+        recorded = view.as_of(correction.moment).find(TapeRecorded, subject=rows.kind, day=rows.date)
+        *earlier, command = tape_commands(view, recorded)
         before, after = DayTape(earlier), DayTape([*earlier, command])
         old_rows, new_rows = _standing(before, command.batch), _standing(after, command.batch)
         for (subject, old), (_, new) in zip(old_rows, new_rows, strict=True):
@@ -45,6 +45,8 @@ def _standing(tape: DayTape, batch: Batch) -> Iterator[tuple[str, Fields | None]
             for code in batch.bonds:
                 row = standing.get(code)
                 yield f"{batch.session} price of {batch.date} for {code}", _daily(*row) if row else None
+        case _:
+            assert_never(batch)
 
 
 def _deal(tape: DayTape, place: int) -> Fields:
@@ -67,7 +69,3 @@ def _daily(price_e8: int, deals: int, turnover_cents: int) -> Fields:
 
 def _price(price_e8: int) -> object:
     return price_pct(price_e8) if price_e8 else None
-
-
-def time_of(time_us: int) -> dt.time:
-    return (dt.datetime.min + dt.timedelta(microseconds=time_us)).time()

@@ -27,15 +27,15 @@ _NAMED = 8
 class BaseNotes:
     """Each review is formed again at its own close, with its judgements, from the bases that stood."""
 
-    def __init__(self, record: LogView, start: int, bases: Bases, scope: Scope) -> None:
+    def __init__(self, view: LogView, start: int, bases: Bases, scope: Scope) -> None:
         self.notes: list[str] = []
         self._bases, self._since = bases, scope.since
         facts = [correction.fact for correction in scope.facts]
         self._supplies = {(f.base, f.effective) for f in facts if isinstance(f, SuppliedBase)}
         self._bonds, self._only_prices = scope.bonds, not facts
-        self._news = sorted((f.date, f.subject) for f in facts if isinstance(f, Rating | Action))
-        self._approved = {row.subject for row in record.find(ReviewApproved, after=start)}
-        names = dict.fromkeys(row.subject or "" for row in record.find(ReviewProposed, after=start))
+        self._grounds = sorted((f.date, f.subject) for f in facts if isinstance(f, Rating | Action))
+        self._approved = {row.subject for row in view.find(ReviewApproved, after=start)}
+        names = dict.fromkeys(row.subject or "" for row in view.find(ReviewProposed, after=start))
         found = (review for name in names if (review := bases.reviews.get(name)))
         self._reviews = sorted(filter(self._matters, found), key=lambda review: review.priced)
 
@@ -43,7 +43,7 @@ class BaseNotes:
         while self._reviews and self._reviews[0].priced <= day:
             review = self._reviews.pop(0)
             with localcontext(EXACT):
-                if self._is_reached(review):
+                if self._is_affected(review):
                     self.notes += self._formed_again(review)
 
     def before_change(self, succession: Succession) -> None:
@@ -62,8 +62,8 @@ class BaseNotes:
 
     def after_opening(self, day: dt.date) -> None:
         """A corrected rating or action may be a ground against a bond that stayed."""
-        state, due = self._bases.state, [news for news in self._news if news[0] < day]
-        self._news = self._news[len(due) :]
+        state, due = self._bases.state, [ground for ground in self._grounds if ground[0] < day]
+        self._grounds = self._grounds[len(due) :]
         for definition in state.refdata.definitions(day) if due else ():
             watch = Watch.of(state, definition, day - dt.timedelta(1))
             with localcontext(EXACT):
@@ -83,8 +83,8 @@ class BaseNotes:
             and (review.bases[0], review.supplied_for) not in self._supplies
         )
 
-    def _is_reached(self, review: Review) -> bool:
-        """A bond that was out, and still fails the same screen, has no bearing on the others."""
+    def _is_affected(self, review: Review) -> bool:
+        """Whether the corrections can change the review. A bond that still fails the same screen cannot."""
         state, failed = self._bases.state, self._bases.reviews.failed[review.id]
         if review.kind == "supplied":
             supply = state.refdata.supplied[review.bases[0]][review.supplied_for or review.effective]

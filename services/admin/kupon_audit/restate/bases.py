@@ -1,4 +1,4 @@
-"""The bases of a recalculation. Those that were in force stand, but a supplied one is an input too."""
+"""The bases of a recalculation. Recorded bases are kept, unless a supplied base was itself corrected."""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
@@ -26,18 +26,18 @@ class Succession(NamedTuple):
 
 
 class Reviews:
-    """The last version of each recorded review, with no more of its verdicts than `failed`."""
+    """The last version of each recorded review. Of its verdicts, only `failed` is kept."""
 
-    def __init__(self, record: LogView) -> None:
+    def __init__(self, view: LogView) -> None:
         self.failed: dict[str, dict[str, str | None]] = {}
         """By review and candidate: a screen that kept it out, if any did."""
-        self._record = record
+        self._view = view
         self._found: dict[str, Review | None] = {}
 
     def get(self, name: str) -> Review | None:
         if name not in self._found:
             self._found[name] = None
-            for _, event in self._record.events(ReviewProposed, subject=name, newest_first=True, limit=1):
+            for _, event in self._view.events(ReviewProposed, subject=name, newest_first=True, limit=1):
                 self._found[name] = event.review.model_copy(update={"candidates": ()})
                 self.failed[name] = {
                     c.bond: next((v.screen for v in c.verdicts if v.outcome in ("fail", "unknown")), None)
@@ -46,7 +46,7 @@ class Reviews:
         return self._found[name]
 
     def decided(self, name: str) -> dt.date | None:
-        return next((e.decided.date() for _, e in self._record.events(ReviewApproved, subject=name)), None)
+        return next((e.decided.date() for _, e in self._view.events(ReviewApproved, subject=name)), None)
 
     def exclusions(self, base: Base, before: Base | None) -> list[Review]:
         """Those that the base applies and its predecessor did not."""
@@ -57,14 +57,12 @@ class Reviews:
 class Bases:
     """Puts each base in force on its morning. `state` has to be kept up with the corrected prices."""
 
-    def __init__(
-        self, record: LogView, start: int, state: BaseState, facts: Sequence[FactCorrection]
-    ) -> None:
+    def __init__(self, view: LogView, start: int, state: BaseState, facts: Sequence[FactCorrection]) -> None:
         self.state = state
-        self.reviews = Reviews(record)
+        self.reviews = Reviews(view)
         self.corrected: list[Base] = []
         self.notes: list[str] = []
-        events = [event.base for _, event in record.events(BaseTookEffect, after=start)]
+        events = [event.base for _, event in view.events(BaseTookEffect, after=start)]
         self._coming = sorted({(b.base, b.effective): b for b in events}.values(), key=lambda b: b.effective)
         self._supplies = {(c.fact.base, c.fact.effective) for c in facts if isinstance(c.fact, SuppliedBase)}
         self._missed = self._supplies - {
@@ -73,7 +71,7 @@ class Bases:
         self._replaced: set[str] = set()
 
     def at_opening(self, day: dt.date) -> Iterator[Succession]:
-        """Yields each change before `state` has it."""
+        """Yields each change of base just before it is applied to `state`."""
         for recorded in list(takewhile(lambda base: base.effective <= day, self._coming)):
             # A corrected supply that is dated before the takeover is sized at that close.
             is_resized = self._supplies and (recorded.base, self._supplied_for(recorded)) in self._supplies
@@ -117,7 +115,7 @@ class Bases:
         return review.supplied_for if review else base.effective if base.kind == "supplied" else None
 
     def _was_on_time(self, base: Base) -> bool:
-        """A date that people set stands too."""
+        """Whether a supplied base took effect on its date. A date that a person set counts as on time."""
         review = self.reviews.get(base.reviews[0]) if self._supplies and base.kind == "supplied" else None
         return base.kind == "supplied" and (
             review is None or bool(review.judgements) or review.supplied_for == base.effective
@@ -136,7 +134,7 @@ class Bases:
         return recorded if holdings_of(base.constituents) == holdings_of(recorded.constituents) else base
 
     def _resupplied(self, recorded: Base, given: dt.date) -> Base:
-        """Approving the restatement takes two people, as does accepting a supply that fails its checks."""
+        """Uses the corrected supply even if it fails its checks: two people approve the restatement."""
         priced = min(recorded.priced, self.state.last_close or recorded.priced)
         base, breaches = self._check(recorded.model_copy(update={"priced": priced}), given)
         supply = self.state.refdata.supplied[base.base][given]

@@ -1,11 +1,11 @@
-"""Every correction in the log, and how far it has come."""
+"""Every correction in the log, and whether it has been restated."""
 
 import datetime as dt
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from kupon_audit.log_view import Filed, LogView
+from kupon_audit.log_view import LogView
 from kupon_contracts.events import (
     FactCorrection,
     FactsCorrected,
@@ -17,14 +17,15 @@ from kupon_contracts.events import (
 )
 from kupon_contracts.message import Event
 from kupon_contracts.sessions import HOURS, closes_at
+from kupon_log.tables import EventRow
 
 CorrectionState = Literal["awaiting", "proposed", "declined", "restated", "absorbed"]
-"""`absorbed`: it came while its session was open, before any value that it could touch."""
+"""`absorbed`: it came while its session was open, before any value that it could change."""
 
 
 @dataclass(frozen=True)
 class Correction:
-    """One command's corrections. With neither facts nor tape, a decision left published values behind."""
+    """One command's corrections. With no facts or tape, it is a decision that outdated published values."""
 
     moment: int
     author: str
@@ -40,7 +41,7 @@ class Correction:
     def since(self) -> dt.date:
         """The first day that it can affect."""
         days = [*(fact.since or dt.date.min for fact in self.facts), *(rows.date for rows in self.tape)]
-        return min(days or [touch.since for touch in self.touched])
+        return min(days or [values.since for values in self.touched])
 
     @property
     def is_open(self) -> bool:
@@ -60,18 +61,20 @@ class _Ruling(NamedTuple):
     restatement: str | None
 
 
-def corrections(record: LogView) -> list[Correction]:
+def corrections(view: LogView) -> list[Correction]:
     """Oldest first."""
-    rows = record.find(FactsCorrected, TapeCorrected, ValuesTouched)
-    turns: dict[int, list[tuple[Filed, Event]]] = defaultdict(list)
-    for row, event in zip(rows, record.load(Event, rows), strict=True):
+    rows = view.find(FactsCorrected, TapeCorrected, ValuesTouched)
+    turns: dict[int, list[tuple[EventRow, Event]]] = defaultdict(list)
+    for row, event in zip(rows, view.load(Event, rows), strict=True):
         turns[row.moment].append((row, event))
-    rulings = _rulings(record)
-    approvals = {row.moment: row.subject for row in record.find(RestatementApproved)}
+    rulings = _rulings(view)
+    approvals = {row.moment: row.subject for row in view.find(RestatementApproved)}
     return [_correction(turn, rulings.get(moment), approvals.get(moment)) for moment, turn in turns.items()]
 
 
-def _correction(turn: list[tuple[Filed, Event]], ruling: _Ruling | None, approved: str | None) -> Correction:
+def _correction(
+    turn: list[tuple[EventRow, Event]], ruling: _Ruling | None, approved: str | None
+) -> Correction:
     row, events = turn[0][0], [event for _, event in turn]
     facts = tuple(fact for event in events if isinstance(event, FactsCorrected) for fact in event.corrections)
     tape = tuple(event for event in events if isinstance(event, TapeCorrected))
@@ -87,15 +90,15 @@ def _correction(turn: list[tuple[Filed, Event]], ruling: _Ruling | None, approve
     return Correction(row.moment, row.actor, row.recorded, reason, facts, tape, touched, *ruling)
 
 
-def _rulings(record: LogView) -> dict[int, _Ruling]:
+def _rulings(view: LogView) -> dict[int, _Ruling]:
     """By the moment of the correction."""
     found: dict[int, _Ruling] = {}
-    rows = record.find(RestatementApproved, RestatementDeclined)
-    for event in record.load(Event, rows):
+    rows = view.find(RestatementApproved, RestatementDeclined)
+    for event in view.load(Event, rows):
         assert isinstance(event, RestatementApproved | RestatementDeclined)
         state: CorrectionState = "restated" if isinstance(event, RestatementApproved) else "declined"
         found |= dict.fromkeys(event.corrections, _Ruling(state, event.restatement))
-    if proposed := record.last(RestatementProposed, after=rows[-1].moment if rows else None):
-        (proposal,) = record.load(RestatementProposed, [proposed])
+    if proposed := view.last(RestatementProposed, after=rows[-1].moment if rows else None):
+        (proposal,) = view.load(RestatementProposed, [proposed])
         found |= dict.fromkeys(proposal.corrections, _Ruling("proposed", proposal.restatement))
     return found

@@ -27,49 +27,49 @@ from kupon_refdata.refdata import RefData
 
 
 class FreshRun:
-    """The states of a past moment, given today's book. Only `families` get values; all get prices."""
+    """Runs from past states, on today's reference data. Only `families` get values; all get prices."""
 
     def __init__(
         self,
-        record: LogView,
+        view: LogView,
         start: Start,
         refdata: RefData,
         families: Collection[str],
         corrected: Sequence[FactCorrection] = (),
     ) -> None:
-        self._record = record
+        self._view = view
         self._core = core_for_families(only=frozenset(families))
-        (first,) = record.find(SessionOpened, limit=1)
+        (first,) = view.find(SessionOpened, limit=1)
         assert first.day
-        self.index = record.state(INDEX, start.moment)
+        self.index = view.state(INDEX, start.moment)
         # A family that was added later has no prices there, and a carried price can be of any age.
         if not self.index.chains.keys() >= set(families):
             start, self.index = Start(dt.date.min, 0), IndexState()
         self.market = replace(
-            record.state(MARKET, start.moment), refdata=with_instants_only_for(refdata, families)
+            view.state(MARKET, start.moment), refdata=with_instants_only_for(refdata, families)
         )
         if self.market.clock is None:
-            from_the_beginning(record, self.market, first.day)
+            from_the_beginning(view, self.market, first.day)
         assert self.market.clock
         self.start = start._replace(since=max(start.since, self.market.clock.date()))
 
         chains = {family: self.index.chains.get(family, Chain()) for family in sorted(refdata.editions)}
-        own = {family: chain for family, chain in chains.items() if family in families}
-        self.index = replace(self.index, refdata=refdata, first_day=first.day, chains=own)
-        # With no opening and no start in reach every base is dormant, and a chain only follows prices.
+        affected = {family: chain for family, chain in chains.items() if family in families}
+        self.index = replace(self.index, refdata=refdata, first_day=first.day, chains=affected)
+        # With no openings and a first day that never comes, every base is dormant: only prices are kept.
         self.unaffected = IndexState(
             refdata=replace(refdata, openings={}),
             first_day=dt.date.max,
             chains={family: chain for family, chain in chains.items() if family not in families},
         )
 
-        history = replace(record.state(BASE, start.moment), refdata=refdata, coming={})
-        self.bases = Bases(record, start.moment, history, corrected)
-        self._recall_decisions(families)
+        history = replace(view.state(BASE, start.moment), refdata=refdata, coming={})
+        self.bases = Bases(view, start.moment, history, corrected)
+        self._apply_decisions(families)
 
     def until(self, time: dt.datetime) -> Iterator[Message | Succession]:
-        """Yields sessions, changes of base and the index's events. A session comes once it has been taken."""
-        for message in run_market(self._record, self.market, self.start.moment, time):
+        """Yields sessions, changes of base and the index's events. A session is yielded once applied."""
+        for message in run_market(self._view, self.market, self.start.moment, time):
             if type(message) in self._core.reads:
                 yield from self._core.step(self.index, message, AUDIT)
             if isinstance(message, SessionOpened | SessionClosed):
@@ -86,10 +86,10 @@ class FreshRun:
             self._core.recall(self.index, [BaseTookEffect(base=succession.base)], AUDIT)
             yield succession
 
-    def _recall_decisions(self, families: Collection[str]) -> None:
-        """Each names its day, so all can be told at the start."""
-        rows = self._record.find(ExitPriceStated, CloseReleased, after=self.start.moment)
-        for event in self._record.load(Event, rows):
+    def _apply_decisions(self, families: Collection[str]) -> None:
+        """Exit prices and releases carry their own dates, so all are applied before the first day."""
+        rows = self._view.find(ExitPriceStated, CloseReleased, after=self.start.moment)
+        for event in self._view.load(Event, rows):
             assert isinstance(event, ExitPriceStated | CloseReleased)
             BASE.recall(self.bases.state, [event], AUDIT)
             if event.family in families:

@@ -1,34 +1,29 @@
-"""Holds recalculated closes against the latest published revisions."""
+"""Compares recalculated closes with the latest published revisions."""
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
-from kupon_audit.log_view import Filed, LogView
+from kupon_audit.log_view import LogView
 from kupon_contracts.core import EXACT, index_stream
 from kupon_contracts.events import ClosePublished, CloseWithdrawn
 from kupon_contracts.message import Event
 from kupon_contracts.restatements import Change
 from kupon_contracts.sessions import Session, closes_at
-from kupon_contracts.values import Close, Value
+from kupon_contracts.values import Close
+from kupon_log.tables import EventRow
 
 _HUNDREDTH = Decimal("0.01")
 
 
 class _Figures(NamedTuple):
-    """What is published of one index at one close. Indicators stand on the total return."""
+    """What is published of one index at one close. Only a total return index has indicators."""
 
     value: Decimal
     indicators: tuple[object, ...]
-
-    @classmethod
-    def of(cls, close: Close, value: Value) -> "_Figures":
-        found = close.indicators if value.kind == "total_return" else None
-        shown = (found.yield_pct, found.duration_days, found.duration_weighted_yield_pct) if found else ()
-        return cls(value.value, shown)
 
 
 @dataclass
@@ -41,16 +36,16 @@ class _Day:
 
 
 class PublishedCloses:
-    """Those published after the start are the ones that the run has to arrive at again."""
+    """The closes published after the moment `start`, which the fresh run has to reproduce."""
 
-    def __init__(self, record: LogView, start: int, families: Collection[str]) -> None:
+    def __init__(self, view: LogView, start: int, families: Collection[str]) -> None:
         self.closes: list[Close] = []
         self._changes: list[Change] = []
-        self._record = record
-        self._rows: dict[tuple[str, dt.date], list[Filed]] = defaultdict(list)
+        self._view = view
+        self._rows: dict[tuple[str, dt.date], list[EventRow]] = defaultdict(list)
         self._days: dict[tuple[str, dt.date], _Day] = {}
         for family in sorted(families):
-            for row in record.find(ClosePublished, CloseWithdrawn, stream=index_stream(family), after=start):
+            for row in view.find(ClosePublished, CloseWithdrawn, stream=index_stream(family), after=start):
                 assert row.day
                 self._rows[family, row.day].append(row)
 
@@ -59,7 +54,7 @@ class PublishedCloses:
         for value in close.values:
             old = day.closes.pop((value.index, close.session), None)
             differs = differs or old != close
-            was, now = _figures(old, value.index) if old else None, _Figures.of(close, value)
+            was, now = _figures(old, value.index) if old else None, _figures(close, value.index)
             if was != now:
                 self._note(close, value.index, day, was, now)
         if differs:
@@ -70,7 +65,7 @@ class PublishedCloses:
         return {(c.base, date, c.session): c for c in self._day(family, date).closes.values()}
 
     def changes(self) -> tuple[Change, ...]:
-        """Once the run is over: whatever it did not arrive at is withdrawn."""
+        """Call after the run. A published close that the run did not produce is withdrawn."""
         for family, date in list(self._rows):
             self._day(family, date)
         for day in self._days.values():
@@ -81,22 +76,18 @@ class PublishedCloses:
 
     def _day(self, family: str, date: dt.date) -> _Day:
         day = self._days.setdefault((family, date), _Day())
-        for event in self._events(self._rows.pop((family, date), [])):
+        for event in self._view.load(Event, self._rows.pop((family, date), [])):
             if isinstance(event, CloseWithdrawn):
                 key = event.change.index, event.change.session
                 day.closes.pop(key, None)
                 day.revisions[key] = event.change.revision
                 continue
+            assert isinstance(event, ClosePublished)
             for value in event.close.values:
                 key = value.index, event.close.session
                 day.closes[key] = event.close
                 day.revisions[key] = max(day.revisions.get(key, 1), (event.revisions or {}).get(key[0], 1))
         return day
-
-    def _events(self, rows: list[Filed]) -> Iterator[ClosePublished | CloseWithdrawn]:
-        for event in self._record.load(Event, rows):
-            assert isinstance(event, ClosePublished | CloseWithdrawn)
-            yield event
 
     def _note(self, close: Close, index: str, day: _Day, was: _Figures | None, now: _Figures | None) -> None:
         change = Change(
@@ -114,7 +105,10 @@ class PublishedCloses:
 
 
 def _figures(close: Close, index: str) -> _Figures:
-    return _Figures.of(close, next(value for value in close.values if value.index == index))
+    value = next(value for value in close.values if value.index == index)
+    found = close.indicators if value.kind == "total_return" else None
+    shown = (found.yield_pct, found.duration_days, found.duration_weighted_yield_pct) if found else ()
+    return _Figures(value.value, shown)
 
 
 def basis_points(old: Decimal, new: Decimal) -> Decimal | None:

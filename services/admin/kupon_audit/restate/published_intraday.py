@@ -1,4 +1,4 @@
-"""Holds a recalculated day of intraday values against the published one."""
+"""Compares a recalculated day of intraday values with the published one."""
 
 import datetime as dt
 from bisect import bisect_right
@@ -10,11 +10,9 @@ from kupon_contracts.restatements import RevisedIntraday
 from kupon_contracts.values import Intraday, Series
 
 
-def revised_intraday(
-    record: LogView, base: str, day: dt.date, new: Intraday | None
-) -> RevisedIntraday | None:
+def revised_intraday(view: LogView, base: str, day: dt.date, new: Intraday | None) -> RevisedIntraday | None:
     """None if the published values stand."""
-    latest = record.events(IntradayPublished, subject=base, day=day, newest_first=True, limit=1)
+    latest = view.events(IntradayPublished, subject=base, day=day, newest_first=True, limit=1)
     last = next((event for _, event in latest), None)
     if last is None:
         return RevisedIntraday(intraday=new, revision=1) if new else None
@@ -23,16 +21,16 @@ def revised_intraday(
         return (
             RevisedIntraday(intraday=withdrawn, revision=last.revision + 1) if last.intraday.series else None
         )
-    # A live day has thousands of pieces, and its last one mostly settles the matter.
+    # A live day has thousands of pieces, so the last one, which shows most differences, is tried first.
     if _agrees(last.intraday, new) and _make_up(
-        [last.intraday] if last.restatement else _pieces(record, new), new
+        [last.intraday] if last.restatement else _pieces(view, new), new
     ):
         return None
     return RevisedIntraday(intraday=new, revision=last.revision + 1)
 
 
-def _pieces(record: LogView, day: Intraday) -> Iterator[Intraday]:
-    return (event.intraday for _, event in record.events(IntradayPublished, subject=day.base, day=day.date))
+def _pieces(view: LogView, day: Intraday) -> Iterator[Intraday]:
+    return (event.intraday for _, event in view.events(IntradayPublished, subject=day.base, day=day.date))
 
 
 def _make_up(pieces: Iterable[Intraday], whole: Intraday) -> bool:

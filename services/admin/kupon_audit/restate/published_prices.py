@@ -1,4 +1,4 @@
-"""Holds recalculated session prices against those that base management has."""
+"""Compares recalculated session prices with those that base management last received."""
 
 import datetime as dt
 
@@ -10,15 +10,15 @@ from kupon_contracts.sessions import closes_at
 
 
 class PublishedPrices:
-    def __init__(self, record: LogView, start: int) -> None:
+    def __init__(self, view: LogView, start: int) -> None:
         self.repriced: set[str] = set()
         """The families whose prices have differed so far."""
         self._differing: list[SessionPrices] = []
-        self._record = record
-        self._rows = {(row.day, row.subject): row for row in record.find(SessionClosed, after=start)}
+        self._view = view
+        self._rows = {(row.day, row.subject): row for row in view.find(SessionClosed, after=start)}
         self._restated: dict[tuple[dt.date | None, str | None], SessionPrices] = {
             (prices.date, prices.session): prices
-            for recalculation in approved_after(record, start)
+            for recalculation in approved_after(view, start)
             for prices in recalculation.sessions
         }
 
@@ -30,7 +30,7 @@ class PublishedPrices:
             self.repriced.update(family for family in was | now if was.get(family) != now.get(family))
 
     def sessions(self) -> tuple[SessionPrices, ...]:
-        """Once the run is over: a session that it did not hold has no prices."""
+        """Call after the run. A recorded session that the run did not hold loses its prices."""
         for key in [*self._rows, *self._restated]:
             if (old := self._take(key)) and old.tables:
                 self._differing.append(old.model_copy(update={"tables": ()}))
@@ -38,7 +38,7 @@ class PublishedPrices:
 
     def _take(self, key: tuple[dt.date | None, str | None]) -> SessionPrices | None:
         row, restated = self._rows.pop(key, None), self._restated.pop(key, None)
-        return restated or (next(self._record.load(SessionClosed, [row])).prices if row else None)
+        return restated or (next(self._view.load(SessionClosed, [row])).prices if row else None)
 
 
 def _by_family(prices: SessionPrices | None) -> dict[str, PriceTable]:

@@ -25,32 +25,29 @@ from kupon_index.facade import CORE as INDEX
 from kupon_index.facade import IndexState
 from kupon_reference.facade import CORE as REFERENCE
 
-Progress = Callable[[int, int], None]
-"""So many done, of so many."""
-
 
 @seldom_collecting()
 def recalculate(
-    record: LogView, materiality_bp: Decimal, progress: Progress = lambda done, total: None
+    view: LogView, materiality_bp: Decimal, progress: Callable[[int, int], None] = lambda done, total: None
 ) -> Recalculation | None:
-    """None if no correction can be taken in now. The same record always gives the same figures."""
-    waiting = [correction for correction in corrections(record) if correction.is_open]
-    clock = record.state(REFERENCE).clock if waiting else None
+    """None if no correction can be taken in now. The same view always gives the same figures."""
+    waiting = [correction for correction in corrections(view) if correction.is_open]
+    clock = view.state(REFERENCE).clock if waiting else None
     taken = [correction for correction in waiting if clock and correction.is_ripe(clock)]
-    if not (clock and taken and record.find(SessionOpened, limit=1)):
+    if not (clock and taken and view.find(SessionOpened, limit=1)):
         return None
-    live = record.state(INDEX)
-    scope = scope_of(record, taken, live)
+    live = view.state(INDEX)
+    scope = scope_of(view, taken, live)
     families = {live.refdata.bases()[base] for base in scope.bases}
-    run = FreshRun(record, sound_start(record, scope.since), live.refdata, families, scope.facts)
-    found = _Findings(record, run, scope, clock)
+    run = FreshRun(view, sound_start(view, scope.since), live.refdata, families, scope.facts)
+    found = _Comparison(view, run, scope, clock)
     for happening in run.until(clock):
         found.take(happening)
         if isinstance(happening, SessionOpened):
             progress((happening.date - run.start.since).days, (clock.date() - run.start.since).days + 1)
     found.close_days(clock.date() if clock >= closes_at(clock.date(), "main") else None)
     return Recalculation(
-        basis=record.moment,
+        basis=view.moment,
         since=run.start.since,
         corrections=tuple(correction.moment for correction in taken),
         materiality_bp=materiality_bp,
@@ -65,13 +62,13 @@ def recalculate(
     )
 
 
-class _Findings:
-    def __init__(self, record: LogView, run: FreshRun, scope: Scope, clock: dt.datetime) -> None:
-        self.closes = PublishedCloses(record, run.start.moment, run.index.chains)
-        self.prices = PublishedPrices(record, run.start.moment)
-        self.notes = BaseNotes(record, run.start.moment, run.bases, scope)
+class _Comparison:
+    def __init__(self, view: LogView, run: FreshRun, scope: Scope, clock: dt.datetime) -> None:
+        self.closes = PublishedCloses(view, run.start.moment, run.index.chains)
+        self.prices = PublishedPrices(view, run.start.moment)
+        self.notes = BaseNotes(view, run.start.moment, run.bases, scope)
         self.intraday: list[RevisedIntraday] = []
-        self._record, self._clock = record, clock
+        self._view, self._clock = view, clock
         self._index, self._only_prices = run.index, not scope.facts
         refdata = run.index.refdata
         self._with_instants = {
@@ -100,7 +97,7 @@ class _Findings:
                     self.close_days(prices.date)
 
     def _offer_published(self, day: dt.date) -> None:
-        """Yields are most of a close's cost, and with no fact corrected they follow from its lines alone."""
+        """Offers published yields for reuse: they are slow, and depend only on lines and facts."""
         self._index.published_before.clear()
         for family in self._index.chains if self._only_prices else ():
             self._index.published_before.update(self.closes.standing(family, day))
@@ -108,11 +105,11 @@ class _Findings:
     def close_days(self, through: dt.date | None) -> None:
         """Compares whole days of intraday values, those without a session too; by default up to yesterday.
 
-        A base that no correction reaches keeps the values that the live feed gave it.
+        A base that no correction affects keeps the values that the live feed gave it.
         """
         while (day := self._unsettled) <= (through or self._clock.date() - dt.timedelta(1)):
             for base in (base for base, since in self._with_instants.items() if since <= day):
-                if revised := revised_intraday(self._record, base, day, self._instants.get((base, day))):
+                if revised := revised_intraday(self._view, base, day, self._instants.get((base, day))):
                     self.intraday.append(revised)
             self._unsettled += dt.timedelta(1)
         self._instants.clear()

@@ -1,5 +1,6 @@
 """A corrected row in words: only the fields that differ, before and after."""
 
+import datetime as dt
 from typing import NamedTuple
 
 from kupon_contracts.events import FactCorrection
@@ -11,19 +12,19 @@ _KEY_FIELDS = {"table", "date", "kind", "known", "subject", "agency", "action", 
 _NAMES = {"bonds": "bond", "issuers": "issuer", "cashflows": "bond", "bases": "base", "opening": "index"}
 
 
-class Change(NamedTuple):
+class RowChange(NamedTuple):
     subject: str
     before: str | None
     """None for a row that came late."""
     after: str
 
 
-def change(subject: str, old: Fields | None, new: Fields) -> Change:
+def change(subject: str, old: Fields | None, new: Fields) -> RowChange:
     if old is None:
         given = {name: value for name, value in new.items() if value is not None and value is not False}
-        return Change(subject, None, _spelt(given) or "recorded")
+        return RowChange(subject, None, _spelt(given) or "recorded")
     changed = [name for name in {**old, **new} if old.get(name) != new.get(name)]
-    return Change(subject, *(_spelt({name: side.get(name) for name in changed}) for side in (old, new)))
+    return RowChange(subject, *(_spelt({name: side.get(name) for name in changed}) for side in (old, new)))
 
 
 def _spelt(fields: Fields) -> str:
@@ -34,7 +35,7 @@ def _spelt(fields: Fields) -> str:
     )
 
 
-def fact_change(correction: FactCorrection) -> Change:
+def fact_change(correction: FactCorrection) -> RowChange:
     fact, old = correction.fact, correction.supersedes
     subject = " ".join(str(part) for part in fact.key[1:] if part is not None)
     return change(f"{fact.table}: {subject}", _fact_fields(old) if old else None, _fact_fields(fact))
@@ -52,3 +53,7 @@ def _fact_fields(fact: Fact) -> Fields:
         for name, value in fact
         if not (value is not None and value in fact.key and name in {*_KEY_FIELDS, _NAMES.get(fact.table)})
     }
+
+
+def time_of(time_us: int) -> dt.time:
+    return (dt.datetime.min + dt.timedelta(microseconds=time_us)).time()

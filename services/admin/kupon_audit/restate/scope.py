@@ -1,4 +1,4 @@
-"""What corrections can reach. Whatever lies outside it is not calculated again."""
+"""What corrections can affect. Nothing outside this scope is recalculated."""
 
 import datetime as dt
 from collections import defaultdict
@@ -9,11 +9,7 @@ from kupon_audit.log_view import LogView
 from kupon_audit.restate.corrections import Correction
 from kupon_audit.restate.tape import tape_commands
 from kupon_contracts.events import FactCorrection, TapeKind, TapeRecorded
-from kupon_contracts.facts import (
-    Bond,
-    CalendarDay,
-    Issuer,
-)
+from kupon_contracts.facts import Bond, CalendarDay, Issuer
 from kupon_contracts.rules import QuoteMiddle
 from kupon_index.facade import IndexState
 from kupon_market.facade import DayTape
@@ -24,9 +20,9 @@ _LABELS = {"name", "isin"}
 
 @dataclass
 class Scope:
-    """A bond's price and payments depend on no other bond's rows, so they reach only bases that held it.
+    """A bond's price and payments depend on no other bond's rows, so they affect only bases that held it.
 
-    The index's own `ValuesTouched` is not enough: a bond may join a base after its price was corrected.
+    The index service's `ValuesTouched` is not enough: a bond may join a base after its price was corrected.
     """
 
     since: dt.date
@@ -34,20 +30,20 @@ class Scope:
     bases: dict[str, dt.date] = field(default_factory=dict)
     """Each base whose values can differ, and from when."""
     facts: list[FactCorrection] = field(default_factory=list)
-    """Those that any rule reads."""
+    """The corrected facts, without those that only change a name or an ISIN."""
     bonds: set[str] = field(default_factory=set)
-    """Those that a review could see differently."""
+    """The bonds that a review could see differently."""
 
     def add(self, base: str, since: dt.date) -> None:
         self.bases[base] = min(since, self.bases.get(base, since))
 
 
-def scope_of(record: LogView, corrections: Sequence[Correction], live: IndexState) -> Scope:
+def scope_of(view: LogView, corrections: Sequence[Correction], live: IndexState) -> Scope:
     scope = Scope(live.today or dt.date.max)
     for correction in corrections:
         scope.facts += (fact for fact in correction.facts if not _only_renames(fact))
-        for touch in () if correction.facts or correction.tape else correction.touched:
-            scope.add(touch.base, touch.since)
+        for touched in () if correction.facts or correction.tape else correction.touched:
+            scope.add(touched.base, touched.since)
     refdata = live.refdata
     editions = [edition for recorded in refdata.editions.values() for edition in recorded]
     for fact in scope.facts:
@@ -59,7 +55,7 @@ def scope_of(record: LogView, corrections: Sequence[Correction], live: IndexStat
             bases &= {b for e in editions for b in refdata.start_dates(e.definition, live.first_day or since)}
         for base in bases.union(b for b in live.members if live.held_since(b, impact.valued, since)):
             scope.add(base, since)
-    for (day, kind), bonds in _corrected_tape(record, corrections).items():
+    for (day, kind), bonds in _corrected_tape(view, corrections).items():
         scope.since = min(scope.since, day)
         scope.bonds |= bonds
         for base in (base for base in live.members if live.held_since(base, bonds, day)):
@@ -78,7 +74,7 @@ def _only_renames(correction: FactCorrection) -> bool:
 
 
 def _corrected_tape(
-    record: LogView, corrections: Sequence[Correction]
+    view: LogView, corrections: Sequence[Correction]
 ) -> dict[tuple[dt.date, TapeKind], set[str]]:
     """The bonds by day and kind, with those that an amended deal named before."""
     found: dict[tuple[dt.date, TapeKind], set[str]] = defaultdict(set)
@@ -86,9 +82,9 @@ def _corrected_tape(
     for rows in (rows for correction in corrections for rows in correction.tape):
         found[rows.date, rows.kind].update(rows.bonds)
     for (day, kind), bonds in found.items():
-        recorded = record.find(TapeRecorded, subject=kind, day=day) if kind == "deals" else ()
+        recorded = view.find(TapeRecorded, subject=kind, day=day) if kind == "deals" else ()
         tape = DayTape()
-        for row, command in zip(recorded, tape_commands(record, recorded), strict=True):
+        for row, command in zip(recorded, tape_commands(view, recorded), strict=True):
             amended = tape.add(command).amended
             bonds.update(bond for bond, _ in amended if row.moment in moments)
     return found

@@ -12,9 +12,8 @@ from kupon_base.facade import CORE as BASE
 from kupon_base.facade import BaseState
 from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.definition import Definition
-from kupon_contracts.events import AlertRaised, BaseTookEffect, ClosePublished, SessionOpened
+from kupon_contracts.events import AlertRaised, ClosePublished, SessionOpened
 from kupon_contracts.facts import Edition
-from kupon_contracts.reviews import Base
 from kupon_contracts.values import Close
 from kupon_index.facade import CORE as INDEX
 from kupon_index.facade import Chain, IndexState
@@ -26,20 +25,19 @@ from kupon_refdata.refdata import RefData
 class Alternative:
     closes: list[Close] = field(default_factory=list)
     """Without their lines."""
-    bases: list[Base] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
 @seldom_collecting()
 def what_if(
-    record: LogView,
+    view: LogView,
     refdata: RefData,
     definition: Definition,
     until: dt.datetime,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Alternative:
     """Bases are formed afresh and unattended, so no judgement of a person enters them."""
-    (first,) = record.find(SessionOpened, limit=1)
+    (first,) = view.find(SessionOpened, limit=1)
     assert first.day
     edition = Edition(definition=definition)
     refdata = with_instants_only_for(replace(refdata, editions={definition.family: [edition]}), ())
@@ -48,14 +46,12 @@ def what_if(
     found = Alternative(notes=_dormant(refdata, definition, first.day))
     if not refdata.start_dates(definition, first.day):
         return found
-    from_the_beginning(record, market, first.day)
-    for message in run_market(record, market, 0, until):
+    from_the_beginning(view, market, first.day)
+    for message in run_market(view, market, 0, until):
         for event in INDEX.turn(index, BASE.turn(base, [message], AUDIT), AUDIT):
             match event:
                 case ClosePublished():
                     found.closes.append(event.close.model_copy(update={"lines": ()}))
-                case BaseTookEffect():
-                    found.bases.append(event.base)
                 case AlertRaised(kind="review_overdue"):
                     found.notes.append(event.text)
                 case AdvanceClock():

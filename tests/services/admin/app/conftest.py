@@ -13,7 +13,7 @@ def app(tmp_path):
 
 @pytest.fixture(scope="module")
 def settled(tmp_path_factory):
-    """A desk that has run the paper market. A test must leave its log as it is."""
+    """An app that has run the paper market. A test must leave its log as it is."""
     folder = tmp_path_factory.mktemp("settled")
     with stack(folder / "data") as store:
         app = App(store, "operator")

@@ -43,7 +43,7 @@ def test_the_same_files_again_append_nothing(settled, tmp_path):
 
 @pytest.mark.parametrize("record", [run, load])
 @pytest.mark.parametrize(
-    ("name", "lines", "said"),
+    ("name", "lines", "message"),
     [
         ("bad.csv", [DEALS, "10,2026-03-05 12:00:00,NOBODY,96,10"], "bad.csv, row 2"),
         ("bad.csv", [DEALS, "10,2026-03-05 12:00:00,A,-96,10"], "bad.csv, row 2"),
@@ -52,14 +52,14 @@ def test_the_same_files_again_append_nothing(settled, tmp_path):
         ("bad.toml", ["effective = 2026-03-03", RULES.format(base="PAPER")], "a day that has begun"),
     ],
 )
-def test_bad_input_leaves_the_log_untouched(settled, tmp_path, record, name, lines, said):
+def test_bad_input_leaves_the_log_untouched(settled, tmp_path, record, name, lines, message):
     write(tmp_path / "good.csv", DEALS, LATER_DEAL)
     write(tmp_path / "issuers.csv", "issuer,name,kind", "NEW,New,corporate")
     write(tmp_path / name, *lines)
     before = settled.store.log.heads()
     with pytest.raises(BadInputError, match="Nothing was recorded") as refusal:
         record(settled, tmp_path)
-    assert said in " ".join([refusal.value.message, *refusal.value.details])
+    assert message in " ".join([refusal.value.message, *refusal.value.details])
     assert settled.store.log.heads() == before
 
 
@@ -91,7 +91,7 @@ def test_a_day_without_data_is_not_closed_by_accident(settled):
     assert settled.clock() == dt.datetime(2026, 3, 4, 19)
 
 
-def test_a_correction_shows_what_it_touches_and_only_a_load_can_undo_it(app, tmp_path):
+def test_a_correction_shows_what_it_may_change_and_only_a_load_can_undo_it(app, tmp_path):
     folder = paper(tmp_path / "input")
     run(app, folder)
     fix = write(tmp_path / "fix.csv", DEALS, "1,2026-03-03 12:00:00,A,95,10", "2,2026-03-03 12:00:00,B,72,10")
@@ -122,7 +122,7 @@ def test_two_runs_at_once_record_each_row_once(app, tmp_path):
     assert closes(app) == VALUES
 
 
-def test_rows_that_another_recorded_meanwhile_are_sifted_again(app, tmp_path, monkeypatch):
+def test_rows_that_another_recorded_meanwhile_are_deduplicated_again(app, tmp_path, monkeypatch):
     monkeypatch.setattr(loading, "ROWS_AT_ONCE", 5)
     loaded = load(app, paper(tmp_path / "input"))
     assert (loaded.steps, loaded.intake.rows, loaded.outcome.clock) == (3, 11, None)
@@ -133,10 +133,10 @@ def test_rows_that_another_recorded_meanwhile_are_sifted_again(app, tmp_path, mo
     with read([late], known=app.refdata()) as delivery:
         (batch,) = delivery.batches(day("2026-03-03"))
     slow = TapeIngress(app)
-    sifted = slow.deduplicator(batch.date, restoring=False).admit(batch, None)
+    admitted = slow.deduplicator(batch.date, restoring=False).admit(batch, None)
     assert TapeIngress(app).record([batch])
     with pytest.raises(OvertakenError):
-        slow.submit([sifted])
+        slow.submit([admitted])
     assert slow.record([batch]) is None
     app.store.wait()
     assert app.store.cache.count(TapeCorrected) == 1

@@ -10,7 +10,7 @@ from kupon.demo import SMALL, write_market
 from kupon_audit.restate.corrections import corrections
 from kupon_contracts.facts import CalendarDay
 from support.mistakes import MISTAKES, Story
-from support.restating import decline, instants, published, record_of, restate, series
+from support.restating import decline, instants, published, restate, series, view_of
 from support.simulation import Simulation
 
 SPEC = replace(SMALL, days=24, deals_per_day=60)
@@ -76,9 +76,9 @@ def test_random_stacked_corrections_are_restated_to_a_fresh_run(early, seed):
         story.go_on(stop)
         for mistake in chance.sample(MISTAKES, chance.randint(1, 3)):
             mistake(story, chance)
-        is_open = any(correction.is_open for correction in corrections(record_of(story.run)))
+        is_open = any(correction.is_open for correction in corrections(view_of(story.run)))
         decision = restate if stop == LATE else chance.choice([restate, restate, decline, None])
         if decision and is_open:
             decision(story.run)
-    assert not any(correction.is_open for correction in corrections(record_of(story.run)))
+    assert not any(correction.is_open for correction in corrections(view_of(story.run)))
     assert_as_a_fresh_run(story.go_on())

@@ -28,7 +28,7 @@ from support.markets import (
     rating,
     supplied,
 )
-from support.restating import decline, instants, propose, published, record_of, restate, series
+from support.restating import decline, instants, propose, published, restate, series, view_of
 
 MON, TUE, WED, THU, FRI, NEXT_MON = (day(f"2026-04-{n:02}") for n in (6, 7, 8, 9, 10, 13))
 PAR = {"A": 100, "B": 100, "C": 100}
@@ -56,11 +56,11 @@ def changes(figures, index="TR"):
 
 
 def states(run):
-    return [correction.state for correction in corrections(record_of(run))]
+    return [correction.state for correction in corrections(view_of(run))]
 
 
 def test_with_no_correction_there_is_nothing_to_restate():
-    assert recalculate(record_of(market().trade(MON, WED, PAR)), D(1)) is None
+    assert recalculate(view_of(market().trade(MON, WED, PAR)), D(1)) is None
 
 
 def test_a_correction_runs_down_the_chain_and_each_restatement_is_the_next_revision():
@@ -119,10 +119,10 @@ def test_a_new_name_is_taken_in_without_going_back():
 
 
 @pytest.mark.parametrize("approved", [TUE, THU], ids=["before it joins", "after it joined"])
-def test_a_corrected_price_reaches_the_base_that_its_bond_joins_later(approved):
+def test_a_corrected_price_affects_the_base_that_its_bond_joins_later(approved):
     run = market(supplied("PLAIN", THU, {"C": 1})).trade(MON, TUE, PAR)
     run.do(daily(TUE, {"C": 80}, reason="a typing slip"))
-    assert not corrections(record_of(run))[0].touched
+    assert not corrections(view_of(run))[0].touched
     for date, prices in ((TUE, None), (WED, None), (THU, {"C": 100})):
         run.close(date, prices)
         if date == approved:
@@ -314,7 +314,7 @@ def test_the_open_sessions_values_are_restated_once_it_has_closed():
     run.do(deals((1, f"{TUE}T12:00", "A", 140, 1), reason="a typing slip"))
     assert [r.intraday.date for r in restate(run).intraday] == [TUE]
     assert states(run) == ["restated", "awaiting"]
-    assert recalculate(record_of(run), D(1)) is None
+    assert recalculate(view_of(run), D(1)) is None
     run.advance(WED)
     assert instants(published(run))["TR", WED] == [(36_000, 11_000), (43_260, 12_000)]
     restate(run)
@@ -335,8 +335,8 @@ def test_a_correction_reads_as_its_rows_before_and_after():
     run = dealt()
     run.do(deals((1, f"{MON}T12:00", "C", 100, 7), (3, f"{MON}T13:00", "A", 99.5, 1), reason="a mix-up"))
     run.record(*opening(MON, TR=200), supplied("PLAIN", MON, {"A": 2}))
-    record = record_of(run)
-    assert [row for correction in corrections(record) for row in amendments(record, correction)] == [
+    view = view_of(run)
+    assert [row for correction in corrections(view) for row in amendments(view, correction)] == [
         ("deal 1 of 2026-04-06 in C", "quantity 1, bond A", "quantity 7, bond C"),
         (
             "deal 3 of 2026-04-06 in A",

@@ -8,7 +8,7 @@ from kupon_audit.explain.after_deal import after_deal, after_quote
 from kupon_audit.explain.as_published import states_before
 from kupon_audit.restate.what_if import what_if
 from support.markets import PLAIN, Market, at, bond, day, deals, edition, opening, quotes, supplied
-from support.restating import record_of, restate
+from support.restating import restate, view_of
 
 MON, TUE, WED = (day(f"2026-04-{n:02}") for n in (6, 7, 8))
 BY_DEALS = PLAIN + 'prices = { rule = "last_deals", count = 2 }\npublication = { every_seconds = 60 }'
@@ -33,7 +33,7 @@ def dealt():
 
 def step(run, number):
     definition = run.refdata.edition("plain", TUE).definition
-    return after_deal(states_before(record_of(run), TUE, "plain"), definition, TUE, str(number))
+    return after_deal(states_before(view_of(run), TUE, "plain"), definition, TUE, str(number))
 
 
 def total_return(effect):
@@ -65,7 +65,7 @@ def test_each_quote_has_its_own_value():
     run.do(quotes((f"{TUE}T11:00:01", "A", 109, 111), (f"{TUE}T11:00:02", "B", 79, 81)))
     run.advance(at(f"{TUE}T12:00"))
     states, definition = (
-        states_before(record_of(run), TUE, "plain"),
+        states_before(view_of(run), TUE, "plain"),
         run.refdata.edition("plain", TUE).definition,
     )
     assert total_return(after_quote(states, definition, at(f"{TUE}T11:30"), "A")) == (100, 105)
@@ -74,7 +74,7 @@ def test_each_quote_has_its_own_value():
 
 
 def alternative(run, rules):
-    return what_if(record_of(run), run.refdata, edition(rules).definition, run.states["market"].clock)
+    return what_if(view_of(run), run.refdata, edition(rules).definition, run.states["market"].clock)
 
 
 @pytest.fixture

@@ -22,8 +22,8 @@ def member(site, name, part):
 
 
 def test_the_check_needs_no_data_folder_and_says_what_an_unpinned_key_does_not_prove(site, tmp_path):
-    said = kupon("evidence", "check", site.files["RS-1"], cwd=tmp_path).stdout
-    assert f"Key: {site.key}" in said and "Not proved: whose key it is" in said
+    output = kupon("evidence", "check", site.files["RS-1"], cwd=tmp_path).stdout
+    assert f"Key: {site.key}" in output and "Not proved: whose key it is" in output
     assert not list(tmp_path.iterdir())
     refused = kupon("evidence", "check", site.files["TR"], "--public-key", "ab" * 32, exits=1)
     assert "not the one that you gave" in refused.stderr and "Proved" not in refused.stdout

@@ -46,10 +46,10 @@ def assert_adds_up(told):
 
 
 def explain_every_close(simulation, wanted):
-    record, seen = excerpt_of(simulation), []
+    source, seen = excerpt_of(simulation), []
     for (index, date, session), close in series(published(simulation)).items():
         if wanted(date):
-            told = explained(record, index, date, session=session)
+            told = explained(source, index, date, session=session)
             assert told.value == next(value.value for value in close.values if value.index == index)
             if told.state == "calculated":
                 assert_adds_up(told)
@@ -78,20 +78,20 @@ def test_the_closes_of_every_third_day_are_worked_out_again(played):
 
 @pytest.mark.parametrize("index", ["MICEXCBITR", "MICEXCBICP3Y", "MICEXCBIGP5Y", "RUCEU"])
 def test_an_intraday_value_is_worked_out_from_the_tape_up_to_its_instant(played, index):
-    record = excerpt_of(played)
+    source = excerpt_of(played)
     days = (event.intraday for event in played.events(IntradayPublished) if event.intraday.date == EARLY)
     (one,) = (one for day in days for one in day.series if one.index == index)
     for at in (0, len(one.second) // 2):
         time = (dt.datetime.min + dt.timedelta(seconds=one.second[at])).time()
-        told = explained(record, index, EARLY, time=time)
+        told = explained(source, index, EARLY, time=time)
         assert told.value * 100 == one.value_cents[at]
         assert_adds_up(told)
 
 
 def assert_every_revision_is_accounted_for(simulation, chance):
-    record = excerpt_of(simulation)
+    source = excerpt_of(simulation)
     for approved in simulation.events(RestatementApproved):
-        account = account_for(record, approved.restatement).account
+        account = account_for(source, approved.restatement).account
         assert account.discrepancies == ()
         for each in account.changes:
             if each.change.old and each.change.new:
@@ -100,16 +100,16 @@ def assert_every_revision_is_accounted_for(simulation, chance):
         for each in chance.sample(account.changes, min(3, len(account.changes))):
             change = each.change
             asked = {"session": change.session, "revision": change.revision}
-            assert explained(record, change.index, change.date, **asked).value == change.new
+            assert explained(source, change.index, change.date, **asked).value == change.new
     revised = [
         e.intraday for e in simulation.events(IntradayPublished) if e.restatement and e.intraday.series
     ]
     for day in chance.sample(revised, min(2, len(revised))):
-        told = explained(record, day.series[0].index, day.date, time=dt.time(18, 30))
+        told = explained(source, day.series[0].index, day.date, time=dt.time(18, 30))
         assert all(sum(cause.total for cause in r.causes) == r.change for r in told.revisions if r.change)
     first = [e.close for e in simulation.events(ClosePublished) if not e.revisions and not e.restatement]
     for close in chance.sample(first, 4):
-        explained(record, close.values[0].index, close.date, session=close.session, revision=1)
+        explained(source, close.values[0].index, close.date, session=close.session, revision=1)
 
 
 @slow
