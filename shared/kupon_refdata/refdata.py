@@ -9,7 +9,7 @@ from functools import cache, cached_property, lru_cache
 from hashlib import sha256
 from itertools import chain
 from operator import attrgetter
-from typing import Any, TypeVar
+from typing import Any, TypeVar, assert_never
 
 import zstandard
 from pydantic import TypeAdapter
@@ -107,9 +107,14 @@ class RefData:
                 family = fact.definition.family
                 kept = [old for old in self.editions.get(family, ()) if old.key != fact.key]
                 self.editions[family] = sorted([*kept, fact], key=lambda e: e.effective or dt.date.min)
+            case Cashflow():
+                raise AssertionError("`record` stores cashflows a bond at a time")
+            case _:
+                assert_never(fact)
 
     def _lookup(self, fact: Fact) -> Fact | None:
-        rows: Iterable[Fact] = ()
+        """The current fact with the same key."""
+        rows: Iterable[Fact]
         match fact:
             case CalendarDay():
                 day = self.days.get(fact.date)
@@ -132,6 +137,10 @@ class RefData:
                 rows = self.sources.get(fact.family, ())
             case Edition():
                 rows = self.editions.get(fact.definition.family, ())
+            case Cashflow():
+                rows = self.cashflows(fact.bond)
+            case _:
+                assert_never(fact)
         return next((row for row in rows if row.key == fact.key), None)
 
     def news(self, facts: Iterable[Fact], *, restoring: bool = True) -> Iterator[tuple[Fact, Fact | None]]:
@@ -175,8 +184,9 @@ class RefData:
     def copy(self) -> "RefData":
         """An independent copy. Only the facts themselves, which are immutable, are shared."""
         parts: dict[str, Any] = {part.name: copy(getattr(self, part.name)) for part in fields(self)}
-        for name in ("ratings", "actions", "supplied", "sources", "editions"):
-            parts[name] = {key: copy(rows) for key, rows in parts[name].items()}
+        for name, part in parts.items():
+            if isinstance(part, dict) and isinstance(next(iter(part.values()), None), list | dict):
+                parts[name] = {key: copy(rows) for key, rows in part.items()}
         refdata = RefData(**parts)
         if "saved" in vars(self):
             refdata.saved = self.saved

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Collection, Iterator
 from itertools import islice, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from kupon_base.screens import judge
 from kupon_base.screens.ratings import rated_subjects, rating_screen
@@ -80,12 +80,19 @@ def _in_facts(ground: Ground, bond: str, watch: Watch) -> Iterator[tuple[dt.date
             for action in refdata.uncured_defaults(bond, watch.day, admitted_only=False):
                 if ground.technical or action.action == "default":
                     yield action.date, describe_default(action)
-        case OnDelisting() if delisting := refdata.delisting(bond, watch.day):
-            yield delisting.date, f"delisting of {delisting.subject} on {delisting.date}"
-        case OnFailedScreen(screen="rating") if screen:
-            yield from _failed_rating(screen, bond, watch)
-        case OnDowngrade() if screen:
-            yield from _downgrades(ground, screen, bond, watch)
+        case OnDelisting():
+            if delisting := refdata.delisting(bond, watch.day):
+                yield delisting.date, f"delisting of {delisting.subject} on {delisting.date}"
+        case OnFailedScreen():
+            if screen and ground.screen == "rating":
+                yield from _failed_rating(screen, bond, watch)
+        case OnDowngrade():
+            if screen:
+                yield from _downgrades(ground, screen, bond, watch)
+        case OnPriceFall() | OnSilence():
+            pass  # Found in prices.
+        case _:
+            assert_never(ground)
 
 
 def _failed_rating(screen: Rated, bond: str, watch: Watch) -> Iterator[tuple[dt.date, str]]:
@@ -130,8 +137,15 @@ def causes_in_prices(watch: Watch) -> Iterator[Cause]:
                 yield from _price_falls(ground, watch)
             case OnSilence():
                 yield from _silences(ground, watch)
-            case OnFailedScreen(screen="priced_days"):
-                yield from _seldom_priced(ground, watch)
+            case OnFailedScreen(screen=rule):
+                if rule == "priced_days":
+                    yield from _seldom_priced(ground, watch)
+                elif rule != "rating":
+                    assert_never(rule)
+            case OnDefault() | OnDelisting() | OnDowngrade():
+                pass  # Found in facts.
+            case _:
+                assert_never(ground)
 
 
 def _price_falls(ground: OnPriceFall, watch: Watch) -> Iterator[Cause]:

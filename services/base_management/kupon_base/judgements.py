@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import assert_never
 
-from kupon_contracts.reviews import AcceptBreaches, Exclude, Judgement, SetQuantity, SetSpread, Waive
+from kupon_contracts.reviews import AcceptBreaches, Exclude, Judgement, SetDate, SetQuantity, SetSpread, Waive
 from kupon_contracts.rules import Screen
 
 LIMITS = "limits"
@@ -45,4 +46,8 @@ def sum_up(judgements: Iterable[Judgement]) -> Judged:
                 judged.spread_points = act.points
             case AcceptBreaches():
                 judged.accepted = True
+            case SetDate():
+                pass  # The review itself carries the new date.
+            case _:
+                assert_never(act)
     return judged

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from kupon_base.capping import UnmeetableError
 from kupon_contracts.rules import Limit
@@ -29,14 +29,21 @@ class _Bucket(NamedTuple):
 
 
 def _bucket(limit: Limit, bond: Profile) -> _Bucket | None:
-    name = {
-        "sector": bond.sector and f"the sector {bond.sector}",
-        "subordinated": bond.subordinated and "subordinated bonds",
-        "unrated": bond.unrated and "unrated bonds",
-        "issuer": f"the issuer {bond.issuer}",
-        "issuer_perpetuals": bond.perpetual and f"the perpetuals of {bond.issuer}",
-    }[limit.of]
-    return _Bucket(str(name), limit.limit_pct, limit.of.startswith("issuer")) if name else None
+    """The set of bonds under this limit that the bond counts toward, if any."""
+    match limit.of:
+        case "sector":
+            inside, name = bool(bond.sector), f"the sector {bond.sector}"
+        case "subordinated":
+            inside, name = bond.subordinated, "subordinated bonds"
+        case "unrated":
+            inside, name = bond.unrated, "unrated bonds"
+        case "issuer":
+            inside, name = True, f"the issuer {bond.issuer}"
+        case "issuer_perpetuals":
+            inside, name = bond.perpetual, f"the perpetuals of {bond.issuer}"
+        case _:
+            assert_never(limit.of)
+    return _Bucket(name, limit.limit_pct, limit.of.startswith("issuer")) if inside else None
 
 
 def meet_limits(

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Collection, Iterable, Iterator
 from itertools import groupby
+from typing import assert_never
 
 from kupon_base.approval import approvable, approve
 from kupon_base.changes import leavers_of, plan, preview_exclusion
@@ -21,9 +22,14 @@ from kupon_contracts.reviews import Review
 
 def work_out(state: BaseState, review: Review) -> Review:
     """Fills in a review's drafts from its dates and judgements."""
-    if review.kind == "exclusion":
-        return preview_exclusion(state, review)
-    return check_supply(state, review) if review.kind == "supplied" else form(state, review)
+    match review.kind:
+        case "exclusion":
+            return preview_exclusion(state, review)
+        case "supplied":
+            return check_supply(state, review)
+        case "scheduled" | "full" | "redistribution":
+            return form(state, review)
+    assert_never(review.kind)
 
 
 def active_bases(state: BaseState, definition: Definition) -> dict[str, dt.date]:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from decimal import ROUND_HALF_UP, Decimal
 from hashlib import sha256
+from typing import assert_never
 
 from kupon_base.forming import screening_of
 from kupon_base.judgements import sum_up
@@ -44,12 +45,15 @@ def check_supply(state: BaseState, review: Review) -> Review:
     if definition.check and not values:
         breaches += [close.why_no_worth(bond) for bond in sorted(holdings) if close.worth(bond) is None]
     for check in definition.check if values else ():
-        if isinstance(check, IssuerShareCheck):
-            cap_pct = _limit_on(check, review.effective)
-            given = {line.bond: line.weight_pct * line.factor for line in supply.lines if line.weight_pct}
-            breaches += _issuer_breaches(check, cap_pct, given or values or {}, close)
-        else:
-            breaches += _duration_breaches(check, values or {}, close)
+        match check:
+            case IssuerShareCheck():
+                cap_pct = _limit_on(check, review.effective)
+                given = {line.bond: line.weight_pct * line.factor for line in supply.lines if line.weight_pct}
+                breaches += _issuer_breaches(check, cap_pct, given or values or {}, close)
+            case DurationCheck():
+                breaches += _duration_breaches(check, values or {}, close)
+            case _:
+                assert_never(check)
     accepted = sum_up(review.judgements).accepted
     remarks = {
         "obstacles": (*unsized, *(() if accepted else breaches)),

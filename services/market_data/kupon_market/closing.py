@@ -5,9 +5,10 @@ from array import array
 from collections import Counter
 from collections.abc import Iterable
 from itertools import repeat
+from typing import assert_never
 
 from kupon_contracts.prices import PriceTable, SessionPrices
-from kupon_contracts.rules import LastDealsPrice, QuoteMiddle
+from kupon_contracts.rules import LastDealsPrice, QuoteMiddle, WeightedPrice
 from kupon_contracts.sessions import Session, closes_at, session_for
 from kupon_contracts.tape import E8
 from kupon_market import last_deals
@@ -108,10 +109,13 @@ def _from_deals(state: MarketState, family: str, rule: DealRule, day: dt.date, s
     if not rows.size:
         return {}
     steps, grouped = state.price_steps(tape), _by_bond(rows)
-    if isinstance(rule, LastDealsPrice):
-        _, prices = last_deals.closing_prices(fold_deals(state, family, rule, tape, rows), steps)
-    else:
-        prices = weighted_prices(*grouped, steps)
+    match rule:
+        case LastDealsPrice():
+            _, prices = last_deals.closing_prices(fold_deals(state, family, rule, tape, rows), steps)
+        case WeightedPrice():
+            prices = weighted_prices(*grouped, steps)
+        case _:
+            assert_never(rule)
     bonds, deals, turnover = _activity(state, tape, grouped, steps, day)
     tie_break: Iterable[Iterable[int]] = (deals, turnover)
     if rule.tie_break_settlements is not None:

@@ -2,11 +2,12 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from typing import assert_never
 
 import numpy as np
 
 from kupon_contracts.events import PricesMoved
-from kupon_contracts.rules import LastDealsPrice, QuoteMiddle
+from kupon_contracts.rules import LastDealsPrice, QuoteMiddle, WeightedPrice
 from kupon_contracts.sessions import HOURS, second_of
 from kupon_market import last_deals
 from kupon_market.averages import order_by, rank_by_code, where
@@ -32,12 +33,15 @@ def mark_instants(state: MarketState, day: dt.date, until: dt.datetime) -> Itera
         first, last = mark.second + step if mark else _OPENS, latest // step * step
         if first > last:
             continue
-        if isinstance(rule, QuoteMiddle):
-            names, moves = _quote_moves(state, family, rule, day, range(first, last + 1, step))
-        elif isinstance(rule, LastDealsPrice):
-            names, moves = _deal_moves(state, family, rule, day, range(first, last + 1, step))
-        else:
-            continue
+        match rule:
+            case QuoteMiddle():
+                names, moves = _quote_moves(state, family, rule, day, range(first, last + 1, step))
+            case LastDealsPrice():
+                names, moves = _deal_moves(state, family, rule, day, range(first, last + 1, step))
+            case WeightedPrice():
+                continue
+            case _:
+                assert_never(rule)
         bonds, moves = _in_order(names, moves)
         second, bond, price = (packed(row) for row in moves)
         yield PricesMoved.model_construct(

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -51,6 +51,8 @@ class DayCommands:
                 self.quotes.append(command)
             case RecordPrices():
                 self.prices.append(command)
+            case _:
+                assert_never(command)
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from typing import assert_never
 
 from kupon_contracts.events import FactCorrection
 from kupon_contracts.facts import (
@@ -76,7 +77,9 @@ def _is_of_a_newcomer(fact: Fact, refdata: RefData) -> bool:
             return fact.subject not in refdata.bonds and fact.subject not in refdata.issuers
         case CalendarDay():
             return refdata.calendar.kind(fact.date) == fact.day
-    return False
+        case Curve() | SuppliedBase() | Opening() | QuoteSource() | Edition():
+            return False
+    assert_never(fact)
 
 
 def _last_settled(fact: Fact, old: Fact | None, clock: dt.datetime) -> dt.date:

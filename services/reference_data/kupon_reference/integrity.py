@@ -5,12 +5,15 @@ The file readers make the same checks and name the file and row. This one covers
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
+from typing import assert_never
 
 from kupon_bonds.ratings import UnknownGradeError, parse_grade
 from kupon_contracts.facts import (
     Action,
     Bond,
+    CalendarDay,
     Cashflow,
+    Curve,
     Edition,
     Fact,
     Issuer,
@@ -50,11 +53,12 @@ def _faults(facts: Sequence[Fact], refdata: RefData, clock: dt.datetime | None) 
 
 
 def _names(fact: Fact) -> list[tuple[str, str]]:
+    """The kind and code of everything that the fact refers to."""
     match fact:
         case Cashflow():
             return [("bond", fact.bond)]
-        case Bond() if fact.issuer:
-            return [("issuer", fact.issuer)]
+        case Bond():
+            return [("issuer", fact.issuer)] if fact.issuer else []
         case Rating() | Action():
             return [("issuer or bond", fact.subject)]
         case SuppliedBase():
@@ -63,7 +67,9 @@ def _names(fact: Fact) -> list[tuple[str, str]]:
             return [("index", fact.index)]
         case QuoteSource():
             return [("family", fact.family)]
-    return []
+        case CalendarDay() | Issuer() | Curve() | Edition():
+            return []
+    assert_never(fact)
 
 
 def _edition_faults(

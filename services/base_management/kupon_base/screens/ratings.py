@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import NamedTuple
 
-from kupon_base.screens.screening import Finding, Screening
+from kupon_base.screens.screening import Finding, Screening, implements
 from kupon_bonds.ratings import Grade, parse_grade
 from kupon_contracts.definition import Definition
 from kupon_contracts.rules import Agency, Rated
@@ -42,6 +42,7 @@ def grades_held(screen: Rated, bond: str, refdata: RefData, day: dt.date) -> lis
     return found
 
 
+@implements(Rated)
 def rated(screen: Rated, bond: str, at: Screening) -> Finding:
     held = grades_held(screen, bond, at.refdata, at.formation)
     needed = at.once(screen.rule, lambda: _needed(screen))

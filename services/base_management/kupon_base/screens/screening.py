@@ -13,11 +13,26 @@ from kupon_base.valuing import Valuation
 from kupon_bonds.dates import add_months
 from kupon_bonds.schedule import Schedule
 from kupon_bonds.yields import Analytics, NoYield, to_worst
+from kupon_contracts.rules import Screen
 from kupon_refdata.refdata import RefData
 
 _Found = TypeVar("_Found")
+_Screen = TypeVar("_Screen", bound=Screen)
 Finding = tuple[bool | None, str, str]
 """Whether the bond passes (None: the data is absent), what was seen, and what was needed."""
+_Judge = Callable[[_Screen, str, "Screening"], Finding]
+SCREENS: dict[type, _Judge[Any]] = {}
+
+
+def implements(rule: type[_Screen]) -> Callable[[_Judge[_Screen]], _Judge[Any]]:
+    """Registers the function that judges a bond on screens of this class."""
+
+    def register(function: _Judge[_Screen]) -> _Judge[Any]:
+        if SCREENS.setdefault(rule, function) is not function:
+            raise TypeError(f"two functions implement {rule.__name__}")
+        return function
+
+    return register
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import datetime as dt
 from decimal import Decimal
 
-from kupon_base.screens.screening import Finding, Screening
+from kupon_base.screens.screening import Finding, Screening, implements
 from kupon_base.valuing import Valuation, to_places
 from kupon_bonds.curve import zero_yield_pct
 from kupon_bonds.dates import add_months
@@ -14,6 +14,7 @@ from kupon_contracts.facts import Curve
 _CURVE_CARRIED_DAYS = 7
 
 
+@implements(rules.DurationToWorst)
 def duration_to_worst(screen: rules.DurationToWorst, bond: str, at: Screening) -> Finding:
     worst, needed = at.worst(bond), f"≥ {screen.at_least_days} days"
     if isinstance(worst, NoYield):
@@ -23,6 +24,7 @@ def duration_to_worst(screen: rules.DurationToWorst, bond: str, at: Screening) -
     return to_places(worst.duration_days, 6) >= screen.at_least_days, seen, needed
 
 
+@implements(rules.TradedOften)
 def traded_often(screen: rules.TradedOften, bond: str, at: Screening) -> Finding:
     start, listed = add_months(at.formation, -screen.months), at.refdata.bonds[bond].listed
     share = screen.share_pct
@@ -46,6 +48,7 @@ def traded_often(screen: rules.TradedOften, bond: str, at: Screening) -> Finding
     return at.unless_history_is_short((passes, seen, needed), start)
 
 
+@implements(rules.PricedDays)
 def priced_days(screen: rules.PricedDays, bond: str, at: Screening) -> Finding:
     start = add_months(at.formation, -screen.months)
     days = at.activity(start).days[bond]
@@ -53,6 +56,7 @@ def priced_days(screen: rules.PricedDays, bond: str, at: Screening) -> Finding:
     return at.unless_history_is_short(finding, start)
 
 
+@implements(rules.QuarterTurnover)
 def quarter_turnover(screen: rules.QuarterTurnover, bond: str, at: Screening) -> Finding:
     start, end = at.previous_quarter
     days = max(len(at.working_days(start, end)), 1)
@@ -61,6 +65,7 @@ def quarter_turnover(screen: rules.QuarterTurnover, bond: str, at: Screening) ->
     return at.unless_history_is_short((cents >= screen.at_least * 100 * days, seen, needed), start)
 
 
+@implements(rules.QuarterTradedDays)
 def quarter_traded_days(screen: rules.QuarterTradedDays, bond: str, at: Screening) -> Finding:
     start, end = at.previous_quarter
     days = at.activity(start, end).days[bond]
@@ -69,6 +74,7 @@ def quarter_traded_days(screen: rules.QuarterTradedDays, bond: str, at: Screenin
     )
 
 
+@implements(rules.YieldSpread)
 def yield_spread(screen: rules.YieldSpread, bond: str, at: Screening) -> Finding:
     points = screen.at_most_points if at.spread_points is None else at.spread_points
     needed, calendar = f"≤ the curve + {points} points", at.refdata.calendar
