@@ -1,32 +1,17 @@
 """The reference data service: it records facts, and reports those that are corrections or editions."""
 
-import datetime as dt
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 from kupon_contracts.commands import AdvanceClock, RecordFacts, ReleaseClose
 from kupon_contracts.core import Core, Origin
 from kupon_contracts.events import CommandRefused, FactsCorrected, FactsRecorded
 from kupon_contracts.facts import Edition
 from kupon_contracts.message import Event, Message
-from kupon_refdata.refdata import RefData
 from kupon_reference.corrections import corrections_among, with_default_date
 from kupon_reference.editions import announce
+from kupon_reference.evolve import evolve
 from kupon_reference.integrity import first_fault
-
-
-@dataclass
-class ReferenceState:
-    refdata: RefData = field(default_factory=RefData)
-    clock: dt.datetime | None = None
-
-
-def evolve(state: ReferenceState, message: Message, origin: Origin) -> None:
-    match message:
-        case AdvanceClock():
-            state.clock = max(message.to, state.clock or message.to)
-        case FactsRecorded():
-            state.refdata.record(message.facts)
+from kupon_reference.state import ReferenceState
 
 
 def decide(state: ReferenceState, message: Message, origin: Origin) -> Iterator[Event]:
