@@ -2,9 +2,9 @@
 
 import datetime as dt
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from kupon_contracts.model import Amount, Code, Model, Positive
 from kupon_contracts.sessions import Session
@@ -160,6 +160,28 @@ class DurationToWorst(_Screen):
     at_least_days: Count
 
 
+class DurationBand(_Screen):
+    """Macaulay duration to the horizon, at the formation date's price. Both bounds are inclusive."""
+
+    rule: Literal["duration_band"] = "duration_band"
+    at_least_days: Count | None = None
+    at_most_days: Count | None = None
+
+    @model_validator(mode="after")
+    def _is_a_band(self) -> Self:
+        if self.at_least_days is None and self.at_most_days is None:
+            raise ValueError("give at_least_days, at_most_days or both")
+        if self.at_least_days and self.at_most_days and self.at_least_days > self.at_most_days:
+            raise ValueError("at_least_days is above at_most_days")
+        return self
+
+
+class NotAmortising(_Screen):
+    """The whole face is repaid on one date. Instalments count whether they are past or still to come."""
+
+    rule: Literal["not_amortising"] = "not_amortising"
+
+
 class MarketMaker(_Screen):
     rule: Literal["market_maker"] = "market_maker"
 
@@ -220,6 +242,8 @@ Screen = Annotated[
     | RedemptionAtLeast
     | NoNearCall
     | DurationToWorst
+    | DurationBand
+    | NotAmortising
     | MarketMaker
     | TradedOften
     | PricedDays

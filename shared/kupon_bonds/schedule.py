@@ -49,6 +49,9 @@ class Schedule:
         self.fault = bond.schedule_note or fault
         """Why no yield can be calculated from this schedule, if so."""
         self._end = instalments[-1][0] if whole and bond.maturity else bond.maturity
+        repaid = [day for day, amount in instalments if amount]
+        self.first_amortisation = repaid[0] if repaid and (len(repaid) > 1 or not whole) else None
+        """The first date on which only a part of the face is due. None if it is all repaid at once."""
         self._puts = self._offers(rows["put"])
         self._put_days = tuple(self._puts)
         self._calls = self._offers(rows["call"])

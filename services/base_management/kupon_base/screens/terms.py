@@ -127,3 +127,12 @@ def no_near_call(screen: rules.NoNearCall, bond: str, at: Screening) -> Finding:
     calls, allowed = at.schedule(bond).calls(at.formation), add_months(at.effective, screen.months)
     seen = f"a call on {calls[0]}" if calls else "no call"
     return not calls or calls[0] >= allowed, seen, f"no call before {allowed}"
+
+
+@implements(rules.NotAmortising)
+def not_amortising(screen: rules.NotAmortising, bond: str, at: Screening) -> Finding:
+    schedule, needed = at.schedule(bond), "no amortisation"
+    if schedule.fault:
+        return None, schedule.fault, needed
+    first = schedule.first_amortisation
+    return first is None, f"amortises from {first}" if first else "no amortisation", needed

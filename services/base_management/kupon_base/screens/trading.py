@@ -7,7 +7,7 @@ from kupon_base.screens.screening import Finding, Screening, implements
 from kupon_base.valuing import Valuation, to_places
 from kupon_bonds.curve import zero_yield_pct
 from kupon_bonds.dates import add_months
-from kupon_bonds.yields import NoYield, to_horizon
+from kupon_bonds.yields import Analytics, NoYield, to_horizon
 from kupon_contracts import rules
 from kupon_contracts.facts import Curve
 
@@ -19,9 +19,25 @@ def duration_to_worst(screen: rules.DurationToWorst, bond: str, at: Screening) -
     worst, needed = at.worst(bond), f"≥ {screen.at_least_days} days"
     if isinstance(worst, NoYield):
         return None, worst.note, needed
-    seen = f"{to_places(worst.duration_days, 1)} days, to {worst.horizon}"
+    days, seen = _duration(worst)
+    return days >= screen.at_least_days, seen, needed
+
+
+@implements(rules.DurationBand)
+def duration_band(screen: rules.DurationBand, bond: str, at: Screening) -> Finding:
+    low, high = screen.at_least_days, screen.at_most_days
+    needed = f"from {low} to {high} days" if low and high else f"≥ {low} days" if low else f"≤ {high} days"
+    found = at.analytics(bond, to_horizon)
+    if isinstance(found, NoYield):
+        return None, found.note, needed
+    days, seen = _duration(found)
+    return (low or days) <= days <= (high or days), seen, needed
+
+
+def _duration(found: Analytics) -> tuple[Decimal, str]:
+    """The duration in days to compare with a bound, and its wording for a verdict."""
     # A single payment's duration is a whole number of days. Rounding removes the solver's error.
-    return to_places(worst.duration_days, 6) >= screen.at_least_days, seen, needed
+    return to_places(found.duration_days, 6), f"{to_places(found.duration_days, 1)} days, to {found.horizon}"
 
 
 @implements(rules.TradedOften)
