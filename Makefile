@@ -12,7 +12,7 @@ COMPILE := $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib contracts shared ser
 # Whole files to a worker, since a file's tests share their servers.
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 
-.PHONY: help demo install test test-slow test-install test-containers lint bench up down constraints wheels
+.PHONY: help demo install test test-slow test-install test-containers lint contracts bench up down constraints wheels
 .DELETE_ON_ERROR:
 
 help: ## Show this list
@@ -40,6 +40,9 @@ lint: install ## Check style, types and layers
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+contracts: install ## Write the files of contracts/ that are made from the code
+	$(BIN)/python -m kupon_log.asyncapi > contracts/asyncapi.json
 
 bench: install ## Measure speed and memory
 	$(BIN)/python infra/bench $(ARGS)

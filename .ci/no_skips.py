@@ -1,9 +1,12 @@
-"""A pytest plugin for CI, where every tool and sample is present: a skipped test fails."""
+"""A pytest plugin for CI, where every tool is present: a skipped test fails."""
 
 import pytest
 
 # Skips that no installation would lift.
-_BY_DESIGN = ("only SQLite can be given a limit",)
+_BY_DESIGN = (
+    "only SQLite can be given a limit",
+    "the outside cases and samples are not beside this checkout",
+)
 
 
 def _unskipped(report):

@@ -143,7 +143,7 @@ class RefData:
                 assert_never(fact)
         return next((row for row in rows if row.key == fact.key), None)
 
-    def news(self, facts: Iterable[Fact], *, restoring: bool = True) -> Iterator[tuple[Fact, Fact | None]]:
+    def diff(self, facts: Iterable[Fact], *, restoring: bool = True) -> Iterator[tuple[Fact, Fact | None]]:
         """Each fact that is new or changed, with the fact that it would supersede.
 
         Unless `restoring`, a fact that equals a superseded version is skipped too.
@@ -354,7 +354,7 @@ def _loaded(digest: str, packed: bytes) -> RefData:
     """Cached, because an audit loads several services' states with the same reference data."""
     text = zstandard.decompress(packed)
     if sha256(text).hexdigest() != digest:
-        raise ValueError("the saved book does not match its digest")
+        raise ValueError("the saved reference data does not match its digest")
     refdata = _adapter().validate_json(text)
     refdata.saved = (digest, packed)
     return refdata

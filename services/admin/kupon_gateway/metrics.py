@@ -48,7 +48,7 @@ class _Figures(Collector):
 
     def _of_the_gateway(self) -> Iterator[Metric]:
         live = self._gateway.live
-        yield _gauge("clock_held", "1 while the clock waits for a person", live.standing.mode == "held")
+        yield _gauge("clock_held", "1 while the clock waits for a person", live.clock_status.mode == "held")
         yield _gauge("clock_delay_seconds", "From the last instant to its command", live.clock.delay_seconds)
         yield _gauge("upkeep_failing", "1 while signing or archiving fails", "upkeep" in live.faults)
         yield _counter("feed_rows", "Deals and quotes taken", "source", {INBOX: 0, **live.ingress.rows})

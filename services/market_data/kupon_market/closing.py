@@ -111,7 +111,7 @@ def _from_deals(state: MarketState, family: str, rule: DealRule, day: dt.date, s
     steps, grouped = state.price_steps(tape), _by_bond(rows)
     match rule:
         case LastDealsPrice():
-            _, prices = last_deals.closing_prices(fold_deals(state, family, rule, tape, rows), steps)
+            _, prices = last_deals.prices_at_close(fold_deals(state, family, rule, tape, rows), steps)
         case WeightedPrice():
             prices = weighted_prices(*grouped, steps)
         case _:

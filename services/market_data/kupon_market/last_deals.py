@@ -58,7 +58,7 @@ def _priced_runs(folded: Folded, ends: Column, steps: Column) -> tuple[Column, C
     return ends, weighted_prices(folded.rows, folded.oldest[ends], ends, steps)
 
 
-def closing_prices(folded: Folded, steps: Column) -> tuple[Column, Column]:
+def prices_at_close(folded: Folded, steps: Column) -> tuple[Column, Column]:
     """The bonds with a fresh deal, ascending, and their prices."""
     ends, prices = _priced_runs(folded, run_ends(folded.rows[BOND]), steps)
     return folded.rows[BOND][ends], prices

@@ -24,7 +24,7 @@ def decide(state: ReferenceState, message: Message, origin: Origin) -> Iterator[
 
 def _record(state: ReferenceState, command: RecordFacts) -> list[Event]:
     refdata, clock = state.refdata, state.clock
-    diff = [with_default_date(fact, old, refdata, clock) for fact, old in refdata.news(command.facts)]
+    diff = [with_default_date(fact, old, refdata, clock) for fact, old in refdata.diff(command.facts)]
     facts = tuple(fact for fact, _ in diff)
     if not facts:
         return []

@@ -181,15 +181,15 @@ def test_an_absent_redis_is_reported_without_its_password(log, tmp_path):
 
 def test_the_manuals_access_rules_let_each_user_write_only_its_own(lone):
     manual = (ROOT / "docs/log.md").read_text().replace("\\\n", " ")
-    rules = dict(re.findall(r"^ *user (market|door) on >PASSWORD (.+)$", manual, re.MULTILINE))
+    rules = dict(re.findall(r"^ *user (market|ingress) on >PASSWORD (.+)$", manual, re.MULTILINE))
 
     def as_user(name):
-        rule = rules["door"] if name == "door" else rules["market"].replace("market", name)
+        rule = rules["ingress"] if name == "ingress" else rules["market"].replace("market", name)
         lone.log.redis.client.execute_command("ACL", "SETUSER", name, "on", ">pass", *rule.split())
         url = lone.settings.redis_url.replace("//", f"//{name}:pass@")
         return Store(lone.settings.model_copy(update={"redis_url": url}))
 
-    ingress = as_user("door")
+    ingress = as_user("ingress")
     ingress.submit(story(3), "operator")
     for name in ("reference", "market", "base", "index"):
         service = as_user(name).log
@@ -200,7 +200,7 @@ def test_the_manuals_access_rules_let_each_user_write_only_its_own(lone):
             service.submit([note("not mine to write")], name)
     assert ingress.wait() == ingress.archive() == 6
     ingress.submit([note("a")], "operator")
-    for user, other in (("door", "reference"), ("market", "reference")):
+    for user, other in (("ingress", "reference"), ("market", "reference")):
         with pytest.raises(LogUnavailableError):
             settle(as_user(user).log, [other])
     assert verify(ingress.log).ok

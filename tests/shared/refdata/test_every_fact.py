@@ -45,8 +45,8 @@ def test_a_recorded_fact_is_kept_and_has_an_impact(fact):
     assert first_fault([fact], before, None) is None
     after = before.copy()
     after.record([fact])
-    assert list(before.news([fact])) == [(fact, None)], "recording in a copy changed the original"
-    assert list(after.news([fact])) == []
-    assert list(RefData.load(*after.saved).news([fact])) == []
+    assert list(before.diff([fact])) == [(fact, None)], "recording in a copy changed the original"
+    assert list(after.diff([fact])) == []
+    assert list(RefData.load(*after.saved).diff([fact])) == []
     assert first_day_affected(fact, after) <= m.day(DAY)
     assert any(impact_of(fact, after)) or isinstance(fact, facts.Issuer)  # This issuer has no bonds yet.

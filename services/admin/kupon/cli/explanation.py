@@ -2,11 +2,10 @@
 
 from collections import Counter
 
-from kupon.cli import terminal
 from kupon.cli.terminal import Styled, heading, say, table
 from kupon_audit.explain import wording
 from kupon_audit.explain.models import Correction, Explanation, Holding, Price, Revision, Ruling
-from kupon_audit.explain.wording import money, signed, utc
+from kupon_audit.explain.wording import counted, money, signed, utc
 
 _IN = "  "
 _NAMED = 8
@@ -260,5 +259,5 @@ def _rows(title: str, price: Price, offset: int) -> None:
     if len(rows) < total:
         say(
             _IN,
-            f"{terminal.counted(len(rows), 'row')} of {total:,}, after {offset:,}. See --limit and --offset.",
+            f"{counted(len(rows), 'row')} of {total:,}, after {offset:,}. See --limit and --offset.",
         )

@@ -5,7 +5,8 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from kupon.cli import terminal
-from kupon.cli.terminal import Styled, counted, heading, say
+from kupon.cli.terminal import Styled, heading, say
+from kupon_audit.explain.wording import counted
 
 if TYPE_CHECKING:
     from kupon_app.ingest.deliveries import Intake, SetAsideBonds

@@ -42,10 +42,6 @@ def plain(value: object) -> str:
     return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), str(value))
 
 
-def counted(number: int, one: str, many: str | None = None) -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
-
-
 def say(*parts: object) -> None:
     """One line of the answer, on stdout."""
     _write(sys.stdout, parts)

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from kupon_app.app import App
-from kupon_app.ingest.ingress import tape_commands
+from kupon_app.ingest.ingress import tape_commands_at
 from kupon_contracts.events import TapeRecorded
 from kupon_contracts.sessions import closes_at, opens_at, second_of
 from kupon_contracts.tape import E8, Deals, Quotes
 from kupon_gateway.live.inbox import Inbox
-from kupon_gateway.live.ticks import Timetable
+from kupon_gateway.live.ticks import ClockSchedule
 from kupon_gateway.live.time_source import SimulatedTime
 from kupon_log.errors import LogError
 
@@ -32,7 +32,7 @@ class SimulatedFeed:
     def __init__(self, app: App) -> None:
         _, refdata, clock = app.reference(app.store.wait())
         assert clock, "the demo has a history"
-        self._redis, self._timetable = app.store.log.redis, Timetable(refdata, clock.date())
+        self._redis, self._timetable = app.store.log.redis, ClockSchedule(refdata, clock.date())
         self._random, self._level = random.Random(clock.isoformat()), 1.0
         self._traded, self._quoted = _last_prices(app, clock.date())
         day = refdata.calendar.roll(clock.date())
@@ -100,7 +100,7 @@ def _last_prices(app: App, today: dt.date) -> tuple[dict[str, float], dict[str, 
     traded: dict[str, float] = {}
     quoted: dict[str, float] = {}
     recorded = app.store.cache.find(TapeRecorded, since=today - _RECENT)
-    for command in tape_commands(app, [row.moment for row in recorded]):
+    for command in tape_commands_at(app, [row.moment for row in recorded]):
         match batch := command.batch:
             case Deals():
                 traded |= {

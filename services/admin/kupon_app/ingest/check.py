@@ -85,7 +85,7 @@ def check_against(
     with deliveries.read_files(request, refdata, progress, published=request.published) as delivery:
         problems, count, stray = deliveries.problems_of(delivery), delivery.problem_count, None
         if not count:
-            if fault := first_fault([fact for fact, _ in refdata.news(delivery.facts)], refdata, clock):
+            if fault := first_fault([fact for fact, _ in refdata.diff(delivery.facts)], refdata, clock):
                 problems, count = [fault], 1
             recorded = [day for day in (first, clock and clock.date()) if day]
             stray = deliveries.stray_day(delivery.days(), recorded, moscow_time().date())

@@ -80,7 +80,7 @@ class TapeIngress:
         self._unsettled = [(moment, of) for moment, of in self._unsettled if moment > settled]
         moments = [row.moment for row in self._store.cache.find(TapeRecorded, day=day, as_of=settled)]
         moments += [moment for moment, of in self._unsettled if of == day]
-        return Deduplicator(tape_commands(self._app, moments), restoring=restoring, distinct=distinct)
+        return Deduplicator(tape_commands_at(self._app, moments), restoring=restoring, distinct=distinct)
 
     def submit(self, commands: Sequence[Command]) -> int:
         """Records deduplicated rows, and any other commands with them, in one step."""
@@ -130,6 +130,6 @@ class TapeIngress:
             self._unsettled.append((self.seen, command.batch.date))
 
 
-def tape_commands(app: App, moments: Sequence[int]) -> list[TapeCommand]:
+def tape_commands_at(app: App, moments: Sequence[int]) -> list[TapeCommand]:
     commands = (app.store.log.entry(COMMANDS, moment).message for moment in moments)
     return [command for command in commands if isinstance(command, TapeCommand)]

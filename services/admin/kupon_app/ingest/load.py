@@ -44,7 +44,7 @@ def load(app: App, request: LoadRequest) -> Loaded:
     with deliveries.read_files(request, reference.refdata, app.progress) as delivery:
         deliveries.require_recordable(app, request, delivery)
         given = _dated(delivery.facts, request.effective, reference.refdata)
-        fresh = [fact for fact, _ in reference.refdata.news(given)]
+        fresh = [fact for fact, _ in reference.refdata.diff(given)]
         facts = deliveries.recordable(fresh, delivery, reference)
         first = [RecordFacts(facts=facts, reason=reason)] if facts else []
         steps = _record(app, delivery, first, reason)

@@ -63,8 +63,8 @@ def run(app: App, request: deliveries.FilesToRecord) -> Ran:
 def _record_facts(app: App, delivery: Delivery, reference: Reference, reason: str) -> tuple[int, int]:
     """How many facts were new or changed, and how many repeated a superseded version."""
     refdata = reference.refdata
-    differing = [fact for fact, _ in refdata.news(delivery.facts)]
-    new = [fact for fact, _ in refdata.news(differing, restoring=False)] if refdata.superseded else differing
+    differing = [fact for fact, _ in refdata.diff(delivery.facts)]
+    new = [fact for fact, _ in refdata.diff(differing, restoring=False)] if refdata.superseded else differing
     facts = deliveries.recordable(new, delivery, reference)
     app.begin()
     if new:
@@ -79,7 +79,7 @@ def _record_facts(app: App, delivery: Delivery, reference: Reference, reason: st
 
 def _calendar_with(delivery: Delivery, reference: Reference) -> Calendar:
     days = [fact for fact in delivery.facts if isinstance(fact, CalendarDay)]
-    new = reference.refdata.news(days, restoring=False)
+    new = reference.refdata.diff(days, restoring=False)
     return Calendar(reference.refdata.days | {f.date: f.day for f, _ in new if isinstance(f, CalendarDay)})
 
 

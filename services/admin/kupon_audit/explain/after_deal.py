@@ -55,7 +55,7 @@ def after_deal(run: FreshRun, definition: Definition, day: dt.date, number: str)
     def prices(fresh: Column) -> dict[str, int]:
         window = last_deals.window_of(market.last_deals.get(definition.family, last_deals.NO_DEALS), tape)
         folded = last_deals.fold(window, fresh, rule.count)
-        bonds, found = last_deals.closing_prices(folded, market.price_steps(tape))
+        bonds, found = last_deals.prices_at_close(folded, market.price_steps(tape))
         return dict(zip(map(tape.bonds.__getitem__, bonds.tolist()), found.tolist(), strict=True))
 
     before, after = (prices(rows[:, counts & due]) for due in (earlier, earlier | (places == place)))

@@ -118,7 +118,7 @@ class PageContext:
             "user": getattr(self.request.state, "caller", None),
             "outline": None,
             "now": self.gateway.now(),
-            "live": self.gateway.live.standing,
+            "live": self.gateway.live.clock_status,
             "simulated": not isinstance(self.gateway.live.time, WallTime),
             "path": self.request.scope["path"],
             "query": self.query,

@@ -6,10 +6,10 @@ from collections import defaultdict
 
 from starlette.responses import Response
 
+from kupon_app.ingest.overrides import release
 from kupon_app.operation import OPERATORS, READERS
 from kupon_app.ops.alerts import alerts
 from kupon_app.ops.status import status
-from kupon_app.reviews.decisions import release
 from kupon_app.values.closes import values
 from kupon_gateway.console.page_context import Context, link
 from kupon_gateway.guard import allow, caller_of, guarded_router

@@ -9,7 +9,7 @@ from kupon_contracts.core import COMMANDS
 from kupon_contracts.events import TapeRecorded
 from kupon_gateway.auth.user_names import CLOCK
 from kupon_gateway.live.ingress import LiveIngress, View
-from kupon_gateway.live.ticks import DatedSession, Timetable
+from kupon_gateway.live.ticks import ClockSchedule, DatedSession
 from kupon_gateway.live.time_source import TimeSource
 from kupon_gateway.settings import GatewaySettings
 from kupon_log.store import Store
@@ -76,7 +76,7 @@ class Clock:
             self._advance(actor, timetable, clock, now, watched=False)
 
     def _advance(
-        self, actor: str, timetable: Timetable, clock: dt.datetime, now: dt.datetime, watched: bool
+        self, actor: str, timetable: ClockSchedule, clock: dt.datetime, now: dt.datetime, watched: bool
     ) -> None:
         if not watched and now - clock >= SILENCE:
             # Market data times arrivals by the log's clock, so it would take a backlog for a silent feed.
@@ -95,7 +95,7 @@ class Clock:
         limit = self._grace.total_seconds() + _WATCHED_SECONDS * self._time.speed
         return self._in_step is not None and (now - self._in_step).total_seconds() <= limit
 
-    def _graced(self, timetable: Timetable, clock: dt.datetime, now: dt.datetime) -> dt.datetime:
+    def _graced(self, timetable: ClockSchedule, clock: dt.datetime, now: dt.datetime) -> dt.datetime:
         """Holds the time just before a close during the grace period, while its last deals may arrive."""
         recent = timetable.closing(max(clock, now - self._grace), now)
         return recent[0].closes - _TICK if recent else now
@@ -133,10 +133,10 @@ class Clock:
                 return True
         return False
 
-    def _timetable(self, view: View) -> Timetable | None:
+    def _timetable(self, view: View) -> ClockSchedule | None:
         """None while the log has neither a clock nor any market data."""
         if self._first_day:
-            return Timetable(view.refdata, self._first_day)
+            return ClockSchedule(view.refdata, self._first_day)
         if view.moment == self._empty_at:
             return None
         cache = self._store.cache
@@ -145,13 +145,13 @@ class Clock:
         days = [row.day for row in cache.find(TapeRecorded, as_of=started and started[0].moment) if row.day]
         if started:
             self._first_day = min([started[1].to.date(), *days])
-            return Timetable(view.refdata, self._first_day)
+            return ClockSchedule(view.refdata, self._first_day)
         if days:
-            return Timetable(view.refdata, min(days))
+            return ClockSchedule(view.refdata, min(days))
         self._empty_at = view.moment
         return None
 
 
-def _clock(view: View, timetable: Timetable) -> dt.datetime:
+def _clock(view: View, timetable: ClockSchedule) -> dt.datetime:
     """Market data starts its clock at midnight of the first day with data."""
     return view.clock or dt.datetime.combine(timetable.first_day, dt.time())

@@ -15,7 +15,7 @@ from kupon_gateway.live.clock import Clock, ClockStatus, Mode
 from kupon_gateway.live.feed import Feed
 from kupon_gateway.live.inbox import Inbox
 from kupon_gateway.live.ingress import LiveIngress
-from kupon_gateway.live.ticks import Timetable
+from kupon_gateway.live.ticks import ClockSchedule
 from kupon_gateway.live.time_source import TimeSource, WallTime
 from kupon_gateway.settings import GatewaySettings
 from kupon_log.errors import LogError
@@ -49,7 +49,7 @@ class Live:
         self.inbox = Inbox(app.store.log.redis)
         self.feed = Feed(self.ingress, self.inbox, time_source)
         self.clock = Clock(app.store, self.ingress, time_source, settings)
-        self.standing = ClockStatus("catching_up", "The inbox is being read.") if settings.clock else _OFF
+        self.clock_status = ClockStatus("catching_up", "The inbox is being read.") if settings.clock else _OFF
         self.faults: dict[str, str] = {}
         """The current error of each thread whose work is failing."""
         self.stopping = threading.Event()
@@ -104,8 +104,8 @@ class Live:
 
     def state(self) -> LiveState:
         fault, view = self.faults.get("live"), self._app.reference()
-        status = ClockStatus("failing", fault) if fault else self.standing
-        dated = view.clock and Timetable(view.refdata, dt.date.min).open_at(view.clock)
+        status = ClockStatus("failing", fault) if fault else self.clock_status
+        dated = view.clock and ClockSchedule(view.refdata, dt.date.min).open_at(view.clock)
         return LiveState(
             mode=status.mode,
             note=status.note,
@@ -118,9 +118,9 @@ class Live:
         )
 
     def _set_status(self, status: ClockStatus) -> None:
-        if status.mode != self.standing.mode and self.stepped.is_set():
+        if status.mode != self.clock_status.mode and self.stepped.is_set():
             structlog.get_logger().info("clock", mode=status.mode, note=status.note)
-        self.standing = status
+        self.clock_status = status
 
     def _sign_and_archive(self) -> float:
         self._store.sign()

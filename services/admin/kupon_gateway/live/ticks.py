@@ -26,7 +26,7 @@ class DatedSession(NamedTuple):
         return closes_at(*self)
 
 
-class Timetable(NamedTuple):
+class ClockSchedule(NamedTuple):
     refdata: RefData
     first_day: dt.date
     """The log's first day, which decides which families are dormant."""

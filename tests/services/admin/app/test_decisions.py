@@ -3,6 +3,7 @@ from decimal import Decimal
 import pytest
 
 from kupon_app.errors import NotFoundError, RefusedError
+from kupon_app.ingest import overrides
 from kupon_app.ops import status
 from kupon_app.reviews import decisions, queries
 from kupon_app.values import bases
@@ -105,14 +106,14 @@ def test_a_held_close_is_reported_and_goes_out_at_a_stated_price(app, tmp_path):
 
     asked = {"base": "papertr", "date": "2026-03-02", "reason": "A broker's price"}
     with pytest.raises(RefusedError, match="state a price for DOLLAR"):
-        decisions.release(app, decisions.ReleaseRequest(**asked))
-    released = decisions.release(app, decisions.ReleaseRequest(**asked, prices={"DOLLAR": 110}))
+        overrides.release(app, overrides.ReleaseRequest(**asked))
+    released = overrides.release(app, overrides.ReleaseRequest(**asked, prices={"DOLLAR": 110}))
     assert (released.published, released.held) == (3, ())
     assert closes(app)["2026-03-02"] == Decimal(100) * (92 + 110) / (90 + 110)
 
     switch = {"source": "Other", "reason": "The feed ended"}
     with pytest.raises(RefusedError, match="from deals"):
-        decisions.switch_source(app, decisions.SourceRequest(family="paper", **switch))
-    switched = decisions.switch_source(app, decisions.SourceRequest(family="eurobond", **switch)).switch
+        overrides.switch_source(app, overrides.SourceRequest(family="paper", **switch))
+    switched = overrides.switch_source(app, overrides.SourceRequest(family="eurobond", **switch)).switch
     assert str(switched.date) == "2026-03-05"
     assert app.refdata().switched_source("eurobond", switched.date) == "Other"

@@ -13,7 +13,7 @@ from support.live import listening
 SERVE = """
 import sys
 from kupon.cli.invocation import Invocation
-from kupon.cli.up import serve_demo
+from kupon.cli.commands.up import serve_demo
 with Invocation(sys.argv[1], None, None, False) as cli:
     serve_demo(cli)
 """

@@ -149,9 +149,9 @@ def test_a_full_redis_refuses_clearly_holds_the_clock_and_loses_nothing(store):
 
 def test_the_manuals_redis_user_can_empty_the_inbox(store):
     docs = ROOT / "docs"
-    ingress = re.search(
-        r"user (?:door|ingress) on >PASSWORD (.*)", (docs / "log.md").read_text().replace("\\\n", "")
-    )[1]
+    ingress = re.search(r"user ingress on >PASSWORD (.*)", (docs / "log.md").read_text().replace("\\\n", ""))[
+        1
+    ]
     more = re.search(r"with `(~kupon:inbox\* .*?)`", (docs / "live.md").read_text())[1]
     rules = re.findall(r"\(.*?\)|\S+", f"{ingress} {more}")
     store.log.redis.command("ACL", "SETUSER", "ingress", "on", ">secret", *rules)

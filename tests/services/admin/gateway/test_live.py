@@ -35,7 +35,7 @@ def live_at(store, time, speed=1, **settings):
         if time:
             hands.set(time)
         live.step()
-        return live.standing.mode
+        return live.clock_status.mode
 
     return live, step
 

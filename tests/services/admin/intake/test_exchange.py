@@ -51,7 +51,7 @@ def test_bonds_issuers_and_ratings_are_joined_across_files(see):
 
 def test_reading_the_same_files_again_brings_no_news(tmp_path, known, see):
     refdata_of(write(tmp_path / "first", FILES), known)
-    assert list(known.news(see(FILES).facts)) == []
+    assert list(known.diff(see(FILES).facts)) == []
 
 
 @pytest.mark.parametrize(

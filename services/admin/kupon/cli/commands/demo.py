@@ -13,8 +13,9 @@ from kupon.cli import summaries, terminal
 from kupon.cli.commands.export import export_results
 from kupon.cli.invocation import Invocation
 from kupon.cli.root import command
-from kupon.cli.terminal import Styled, counted, heading, say
+from kupon.cli.terminal import Styled, heading, say
 from kupon_app.errors import RefusedError
+from kupon_audit.explain.wording import counted
 
 if TYPE_CHECKING:
     from kupon.demo.spec import BadDeal, Market

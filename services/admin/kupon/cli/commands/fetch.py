@@ -10,8 +10,9 @@ from kupon.cli.invocation import Invocation
 from kupon.cli.options import day_option
 from kupon.cli.root import command
 from kupon.cli.saving import require_folder
-from kupon.cli.terminal import counted, say
+from kupon.cli.terminal import say
 from kupon_app.errors import BadInputError, RefusedError
+from kupon_audit.explain.wording import counted
 
 
 @command("fetch", "Put data in", json=False)

@@ -9,6 +9,7 @@ from kupon.cli.invocation import Invocation
 from kupon.cli.listing import show_page
 from kupon.cli.root import command
 from kupon.cli.terminal import Styled
+from kupon_audit.explain.wording import counted
 
 if TYPE_CHECKING:
     from kupon_app.disclosure.notices import Notice
@@ -65,7 +66,7 @@ def notices_command(
         newest_last=True,
     )
     if not cli.json and (count := cli.call(notices.late_values, request).total):
-        late_ones = Styled(f"{terminal.counted(count, 'live value')} came LATE", "red")
+        late_ones = Styled(f"{counted(count, 'live value')} came LATE", "red")
         terminal.note(late_ones, ". See: kupon notices --late-values")
 
 

@@ -27,9 +27,9 @@ def release(
     prices = {bond: stated for bond, _, stated in (pair.rpartition("=") for pair in price or ())}
     if "" in prices or len(prices) < len(price or ()):
         raise BadInputError("Give each price once, as --price BOND=98.25.")
-    from kupon_app.reviews import decisions
+    from kupon_app.ingest import overrides
 
-    request = decisions.ReleaseRequest.model_validate(
+    request = overrides.ReleaseRequest.model_validate(
         {"base": base, "date": date, "prices": prices, "reason": reason}
     )
-    cli.show(cli.call(decisions.release, request), summaries.show_outcome)
+    cli.show(cli.call(overrides.release, request), summaries.show_outcome)

@@ -9,8 +9,9 @@ from kupon.cli import options, terminal
 from kupon.cli.invocation import Invocation
 from kupon.cli.options import day
 from kupon.cli.root import command
-from kupon.cli.terminal import Styled, counted
+from kupon.cli.terminal import Styled
 from kupon_app.errors import BadInputError, RefusedError
+from kupon_audit.explain.wording import counted
 
 if TYPE_CHECKING:
     from kupon_app.audit.replay import ReplayReport

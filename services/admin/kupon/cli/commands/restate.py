@@ -8,8 +8,9 @@ from kupon.cli import terminal
 from kupon.cli.commands.corrections import show_corrections
 from kupon.cli.invocation import Invocation
 from kupon.cli.root import command, group
-from kupon.cli.terminal import Styled, counted
+from kupon.cli.terminal import Styled
 from kupon_app.errors import NotFoundError, RefusedError
+from kupon_audit.explain.wording import counted
 
 if TYPE_CHECKING:
     from kupon_app.operation import Page

@@ -11,7 +11,7 @@ from kupon.cli.options import day_option
 from kupon.cli.root import command
 
 if TYPE_CHECKING:
-    from kupon_app.reviews.decisions import SourceSwitched
+    from kupon_app.ingest.overrides import SourceSwitched
 
 
 @command("source", "Decide")
@@ -23,10 +23,10 @@ def source(
     date: Annotated[dt.date | None, day_option(help="Default: the next working day.")] = None,
 ) -> None:
     """Switch a family to another source of quotes."""
-    from kupon_app.reviews import decisions
+    from kupon_app.ingest import overrides
 
-    request = decisions.SourceRequest(family=family, source=name, date=date, reason=reason)
-    cli.show(cli.call(decisions.switch_source, request), _show_switch)
+    request = overrides.SourceRequest(family=family, source=name, date=date, reason=reason)
+    cli.show(cli.call(overrides.switch_source, request), _show_switch)
 
 
 def _show_switch(switched: "SourceSwitched") -> None:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 from kupon.cli import summaries, terminal
 from kupon.cli.invocation import Invocation
 from kupon.cli.root import command
-from kupon.cli.terminal import Styled, counted, heading, say
+from kupon.cli.terminal import Styled, heading, say
 from kupon_app.errors import RefusedError
+from kupon_audit.explain.wording import counted
 
 if TYPE_CHECKING:
     from kupon_app.ops.status import Status

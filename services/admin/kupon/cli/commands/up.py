@@ -167,7 +167,7 @@ def _announce(gateway: "Gateway", url: str) -> None:
             ("Console", terminal.Styled(url, "bold")),
             ("API", f"{url}{PREFIX}/openapi.json"),
             ("Inbox", f"{gateway.live.inbox.key} at {place}"),
-            ("Clock", gateway.live.faults.get("live") or gateway.live.standing.note),
+            ("Clock", gateway.live.faults.get("live") or gateway.live.clock_status.note),
             ("Users", None if gateway.users.all() else nobody),
         ]
     )

@@ -6,8 +6,9 @@ import typer
 
 from kupon.cli.invocation import Invocation
 from kupon.cli.root import command
-from kupon.cli.terminal import Styled, counted, say
+from kupon.cli.terminal import Styled, say
 from kupon_app.errors import RefusedError
+from kupon_audit.explain.wording import counted
 
 if TYPE_CHECKING:
     from kupon_app.ops.maintenance import Verified

@@ -3,7 +3,7 @@ import datetime as dt
 import pytest
 
 from kupon_contracts.facts import CalendarDay, Opening
-from kupon_gateway.live.ticks import Timetable
+from kupon_gateway.live.ticks import ClockSchedule
 from kupon_refdata.refdata import RefData
 from kupon_reference.shipped import shipped_facts
 
@@ -13,7 +13,11 @@ MONDAY = dt.date(2026, 3, 16)
 def due_on(day, *facts):
     refdata = RefData()
     refdata.record([*shipped_facts(), *facts])
-    timetable, time, due = Timetable(refdata, dt.date(2026, 3, 2)), dt.datetime.combine(day, dt.time()), []
+    timetable, time, due = (
+        ClockSchedule(refdata, dt.date(2026, 3, 2)),
+        dt.datetime.combine(day, dt.time()),
+        [],
+    )
     while time := timetable.next_due(time):
         assert timetable.last_instant(time + dt.timedelta(seconds=4)) in (time, None)
         due.append(time.time().isoformat())
