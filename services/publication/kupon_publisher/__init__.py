@@ -1,0 +1,1 @@
+"""Publication: puts values, bases and notices before the public."""
