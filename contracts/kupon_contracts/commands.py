@@ -1,7 +1,7 @@
 """Everything that enters the platform. The rest of the log is a pure function of these."""
 
 import datetime as dt
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, NaiveDatetime
 
@@ -12,6 +12,14 @@ from kupon_contracts.restatements import Recalculation
 from kupon_contracts.reviews import Act, StatedPrice
 from kupon_contracts.sessions import Session
 from kupon_contracts.tape import DailyPrices, Deals, Quotes
+
+
+class AdoptEngine(Command):
+    """The first command that a release writes to an earlier engine's log. Its engine decides from here on."""
+
+    engine: Annotated[int, Field(ge=2)]
+    settled: Annotated[int, Field(ge=0)]
+    """The last moment that the earlier engine finished. This one finishes any turns between."""
 
 
 class RecordFacts(Command):

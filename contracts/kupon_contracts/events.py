@@ -8,8 +8,9 @@ from kupon_contracts.facts import Fact
 from kupon_contracts.message import Event
 from kupon_contracts.model import Ints, Model
 from kupon_contracts.prices import SessionPrices
-from kupon_contracts.restatements import Change
+from kupon_contracts.restatements import Afresh, Change
 from kupon_contracts.reviews import Base, Review, ReviewKind
+from kupon_contracts.sentences import Coded
 from kupon_contracts.sessions import Session
 from kupon_contracts.values import Close, Intraday
 
@@ -40,6 +41,7 @@ class CommandRefused(Event):
     """The command of this moment had no effect."""
 
     reason: str
+    reason_code: Coded | None = None
     family: str | None = None
 
 
@@ -53,8 +55,10 @@ class AlertRaised(Event):
         "ground",
         "review_overdue",
         "edition",
+        "family_failed",
     ]
     text: str
+    text_code: Coded | None = None
     at: dt.datetime | None = None
     about: str | None = None
     """The key by which a service raises it only once."""
@@ -62,6 +66,18 @@ class AlertRaised(Event):
 
     def filed_under(self) -> Filing:
         return self.family, self.at.date() if self.at else None
+
+
+class FamilyFailed(_OfDay):
+    """A family's rules raised an error. Its closes are held until a person releases them."""
+
+    family: str
+    service: str
+    reason: str
+    reason_code: Coded
+
+    def filed_under(self) -> Filing:
+        return self.family, self.date
 
 
 # Reference data
@@ -97,6 +113,7 @@ class EditionAdopted(Event):
     decided: dt.datetime | None = None
     reason: str
     warnings: tuple[str, ...] = ()
+    warnings_code: tuple[Coded, ...] | None = None
 
     def filed_under(self) -> Filing:
         return self.family, self.effective
@@ -124,6 +141,7 @@ class TapeCorrected(_OfDay):
     bonds: tuple[str, ...]
     rows: int
     reason: str
+    reason_code: Coded | None = None
     session_closed: bool
     """If not, the close will have the correction, and only intraday values lack it."""
 
@@ -174,11 +192,14 @@ class RestatementProposed(_OfRestatement):
     materiality_bp: Decimal
     changes: tuple[Change, ...]
     intraday_days: int
+    afresh: Afresh | None = None
     base_notes: tuple[str, ...]
+    base_notes_code: tuple[Coded, ...] | None = None
 
 
 class RestatementOvertaken(_OfRestatement):
     by: str
+    by_code: Coded | None = None
 
 
 class RestatementApproved(_OfRestatement):
@@ -229,6 +250,7 @@ class ReviewDeclined(_OfReview):
     by: str | None = None
     """None when it lapsed: a later base took its place."""
     reason: str
+    reason_code: Coded | None = None
 
 
 class ExitPriceStated(_OfBaseAndDay):
@@ -286,6 +308,7 @@ class CloseHeld(_OfBaseAndDay):
 
     session: Session
     reason: str
+    reason_code: Coded | None = None
     unpriced: tuple[str, ...] = ()
     releasable: bool = True
     """False where no decision helps, and the missing fact has to be recorded."""

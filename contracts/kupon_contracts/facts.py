@@ -9,7 +9,7 @@ from pydantic import Field, StringConstraints, model_validator
 from kupon_contracts.definition import Definition
 from kupon_contracts.model import Amount, Code, IndexValue, Model, Number, Positive, Quantity, Text
 from kupon_contracts.rules import Agency, BondKind, IssuerKind
-from kupon_contracts.sessions import DayKind
+from kupon_contracts.sessions import DayKind, Session
 
 Day = Annotated[dt.date, Field(ge=dt.date(1900, 1, 1), le=dt.date(2199, 12, 31))]
 DayCount = Literal["act/365", "act/period", "30/360"]
@@ -27,6 +27,29 @@ class CalendarDay(Model):
     @property
     def key(self) -> Key:
         return (self.table, self.date)
+
+
+class SessionHours(Model):
+    """A session's hours from a date on, in Moscow time. A side session yields to the main one."""
+
+    table: Literal["hours"] = "hours"
+    since: Day
+    session: Session
+    opens: dt.time
+    closes: dt.time
+    cancelled: bool = False
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if any(time.tzinfo or time.second or time.microsecond for time in (self.opens, self.closes)):
+            raise ValueError("a session opens and closes on a whole minute of Moscow time, with no offset")
+        if self.opens >= self.closes:
+            raise ValueError(f"the session opens at {self.opens:%H:%M}, which is not before its close")
+        return self
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.since, self.session)
 
 
 class Issuer(Model):
@@ -67,6 +90,8 @@ class Bond(Model):
     name: Text | None = None
     schedule_note: Text | None = None
     """Why the source's schedule cannot be trusted. Such a bond gets this note and no yield."""
+    unstated: tuple[Literal["coupon_type", "convertible", "subordinated", "market_maker"], ...] | None = None
+    """Terms that no source has stated. Their fields hold the default, which a screen must not rely on."""
 
     @property
     def key(self) -> Key:
@@ -229,6 +254,7 @@ class Edition(Model):
 
 Fact = Annotated[
     CalendarDay
+    | SessionHours
     | Issuer
     | Bond
     | Cashflow

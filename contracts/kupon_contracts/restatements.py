@@ -2,10 +2,14 @@
 
 import datetime as dt
 from decimal import Decimal
+from typing import Annotated
+
+from pydantic import WithJsonSchema
 
 from kupon_contracts.model import Model
 from kupon_contracts.prices import Carry, Priced, SessionPrices
 from kupon_contracts.reviews import Base
+from kupon_contracts.sentences import Coded
 from kupon_contracts.sessions import Session
 from kupon_contracts.values import Close, Intraday
 
@@ -60,7 +64,20 @@ class FamilyStanding(Model):
     waiting: tuple[WaitingClose, ...] = ()
 
 
+class Afresh(Model):
+    """Asks for every family to be calculated again by this engine, though no input changed."""
+
+    engine: int
+    since: dt.date | None = None
+    """None for the whole history."""
+
+
+_OPAQUE = WithJsonSchema({"type": "object", "description": "Opaque: the services' inner state."})
+
+
 class Recalculation(Model):
+    """`carry` and `standings` are opaque. Any engine may change their form, and reads the earlier forms."""
+
     basis: int
     """The moment up to which it read the log."""
     since: dt.date
@@ -76,7 +93,9 @@ class Recalculation(Model):
     """Supplied bases that were themselves corrected. All other bases stand."""
     base_notes: tuple[str, ...] = ()
     """Where the corrected data would have chosen another base."""
+    base_notes_code: tuple[Coded, ...] | None = None
     sessions: tuple[SessionPrices, ...] = ()
     """Sessions whose prices differ, for later reviews. One that is no longer held has no tables."""
-    carry: Carry
-    standings: dict[str, FamilyStanding]
+    afresh: Afresh | None = None
+    carry: Annotated[Carry, _OPAQUE]
+    standings: Annotated[dict[str, FamilyStanding], _OPAQUE]

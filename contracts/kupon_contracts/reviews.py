@@ -8,6 +8,7 @@ from pydantic import Field
 
 from kupon_contracts.facts import Day
 from kupon_contracts.model import Amount, Code, Model, Quantity, Reason
+from kupon_contracts.sentences import Coded
 
 StatedPrice = Annotated[Decimal, Field(gt=0, le=100_000, decimal_places=7)]
 ReviewKind = Literal["scheduled", "full", "exclusion", "supplied", "redistribution"]
@@ -71,8 +72,11 @@ class Verdict(NamedTuple):
 class Candidate(Model):
     bond: str
     verdicts: tuple[Verdict, ...]
+    verdicts_code: tuple[tuple[Coded, Coded], ...] | None = None
+    """For each verdict, what it saw and what it needed."""
     left_out: str | None = None
     """Why a bond that passed every screen is not in: its group's size, a limit, a judgement."""
+    left_out_code: Coded | None = None
 
 
 class Constituent(NamedTuple):
@@ -95,8 +99,10 @@ class Draft(Model):
     """The limit on one issuer or bond that applies to this base."""
     cap_unit: Literal["issuer", "bond"] | None = None
     note: str | None = None
+    note_code: Coded | None = None
     obstacles: tuple[str, ...] = ()
     """What keeps this base from approval: an impossible cap, a missing price, a supply's breaches."""
+    obstacles_code: tuple[Coded, ...] | None = None
 
 
 class Review(Model):
@@ -106,6 +112,7 @@ class Review(Model):
     family: str
     kind: ReviewKind
     cause: str
+    cause_code: Coded | None = None
     formation: dt.date
     priced: dt.date
     """The main close at which weights are taken."""
@@ -143,3 +150,4 @@ class Base(Model):
     """The shares freed since the last full review, where the family redistributes."""
     note: str | None = None
     """How a change was worked out: the freed share, the median rating, the receivers."""
+    note_code: Coded | None = None

@@ -12,13 +12,14 @@ class Hours(NamedTuple):
     closes: dt.time
 
 
-# Part of the log's format: replay derives every session from these hours.
 HOURS: dict[Session, Hours] = {
     "morning": Hours(dt.time(6, 50), dt.time(9, 50)),
     "main": Hours(dt.time(10), dt.time(19)),
     "evening": Hours(dt.time(19), dt.time(23, 50)),
     "weekend": Hours(dt.time(10), dt.time(19)),
 }
+"""The hours of a log until a `SessionHours` fact says otherwise. A day's own are in its `Calendar`."""
+
 SESSIONS_OF: dict[DayKind, tuple[Session, ...]] = {
     "working": ("morning", "main", "evening"),
     "weekend_session": ("weekend",),
@@ -27,11 +28,18 @@ SESSIONS_OF: dict[DayKind, tuple[Session, ...]] = {
 
 
 def opens_at(day: dt.date, session: Session) -> dt.datetime:
+    """By the default hours."""
     return dt.datetime.combine(day, HOURS[session].opens)
 
 
 def closes_at(day: dt.date, session: Session) -> dt.datetime:
+    """By the default hours."""
     return dt.datetime.combine(day, HOURS[session].closes)
+
+
+def session_key(day: dt.date, session: Session) -> dt.datetime:
+    """Sorts sessions in the order in which they close. It stays the same when their hours move."""
+    return closes_at(day, session)
 
 
 def session_for(day: DayKind, label: Session) -> Session | None:

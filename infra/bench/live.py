@@ -20,7 +20,6 @@ from measuring import Bench, Row
 
 from kupon.stack import running
 from kupon_app.app import App
-from kupon_contracts.sessions import opens_at
 from kupon_gateway.gateway import Gateway
 from kupon_gateway.live.time_source import SimulatedTime
 from kupon_gateway.server import listening, serving, url_of
@@ -53,7 +52,7 @@ def measure(bench: Bench) -> Iterator[Row]:
     with running(Settings(data=bench.data("live")), "write") as store:
         _, refdata, clock = App(store, "bench").reference()
         assert clock and store.settings.redis_url
-        source = SimulatedTime(opens_at(refdata.calendar.next_working(clock.date()), "main"))
+        source = SimulatedTime(refdata.calendar.opens_at(refdata.calendar.next_working(clock.date()), "main"))
         gateway = Gateway(store, GatewaySettings(data=bench.data("live"), backlog_seconds=0), source)
         gateway.users.add("subscriber", ["viewer"], None)
         token = gateway.users.issue_token("subscriber")

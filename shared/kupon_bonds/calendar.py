@@ -1,9 +1,11 @@
-"""Working days."""
+"""Working days, and the hours of their sessions."""
 
 import datetime as dt
-from collections.abc import Mapping
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping
 
-from kupon_contracts.sessions import DayKind
+from kupon_contracts.facts import SessionHours
+from kupon_contracts.sessions import HOURS, DayKind, Hours, Session
 
 _DAY = dt.timedelta(days=1)
 
@@ -11,10 +13,29 @@ _DAY = dt.timedelta(days=1)
 class Calendar:
     """Working days are Monday to Friday, unless `days` says otherwise. `days` is not copied."""
 
-    __slots__ = ("_days",)
+    __slots__ = ("_days", "_hours", "_since")
 
-    def __init__(self, days: Mapping[dt.date, DayKind]) -> None:
+    def __init__(self, days: Mapping[dt.date, DayKind], hours: Iterable[SessionHours] = ()) -> None:
         self._days = days
+        self._since, self._hours = [dt.date.min], [HOURS]
+        given = dict(HOURS)
+        for row in sorted((row for row in hours if not row.cancelled), key=lambda row: row.since):
+            given[row.session] = Hours(row.opens, row.closes)
+            self._since.append(row.since)
+            self._hours.append(_around_the_main_session(given))
+
+    def hours(self, day: dt.date) -> dict[Session, Hours]:
+        return self._hours[bisect_right(self._since, day) - 1]
+
+    def opens_at(self, day: dt.date, session: Session) -> dt.datetime:
+        return dt.datetime.combine(day, self.hours(day)[session].opens)
+
+    def closes_at(self, day: dt.date, session: Session) -> dt.datetime:
+        return dt.datetime.combine(day, self.hours(day)[session].closes)
+
+    def ends_at(self, day: dt.date) -> dt.datetime:
+        """The close of the day's last session. A closed day ends as a working one would."""
+        return self.closes_at(day, "weekend" if self.kind(day) == "weekend_session" else "evening")
 
     def kind(self, day: dt.date) -> DayKind:
         return self._days.get(day) or ("working" if day.weekday() < 5 else "closed")
@@ -52,3 +73,11 @@ class Calendar:
             if self.is_working(day):
                 return day
         raise AssertionError("more days are closed than the calendar lists")
+
+
+def _around_the_main_session(given: dict[Session, Hours]) -> dict[Session, Hours]:
+    """Cuts the morning and the evening to what the main session leaves, which may be no time at all."""
+    main = given["main"]
+    morning = Hours(*(min(time, main.opens) for time in given["morning"]))
+    evening = Hours(*(max(time, main.closes) for time in given["evening"]))
+    return given | {"morning": morning, "evening": evening}

@@ -31,13 +31,14 @@ _HEADER = {
         "description": "How far the service had read in each stream to its left.",
     },
 }
+_ENGINE = {"type": "integer", "default": 1, "description": "The engine of the release that wrote it."}
 
 
 def document() -> dict[str, Any]:
     _, schemas = models_json_schema(
         [(kind, "validation") for kind in MESSAGES.values()], ref_template="#/components/schemas/{model}"
     )
-    header = {"type": "object", "properties": _HEADER, "required": list(_HEADER)}
+    header = {"type": "object", "properties": _HEADER | {"engine": _ENGINE}, "required": list(_HEADER)}
     return {
         "asyncapi": "3.0.0",
         "info": {

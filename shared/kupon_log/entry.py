@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from pydantic_core import from_json, to_json
 
+from kupon_contracts.engine import ENGINE
 from kupon_contracts.message import Message, decode
 from kupon_contracts.registry import message_type
+from kupon_contracts.sentences import without_sentences
 
 GENESIS = "0" * 64
 
@@ -46,6 +48,7 @@ class Entry:
         self.actor: str = fields["actor"]
         self.cause: str | None = fields["cause"]
         self.cut: dict[str, int] = fields["cut"]
+        self.engine: int = fields.get("engine", 1)
         self._recorded: str = fields["recorded"]
         self._message: Message | None = None
 
@@ -130,6 +133,7 @@ class Draft(NamedTuple):
                 "recorded": recorded,
                 "cause": self.cause,
                 "cut": self.cut,
+                "engine": ENGINE,
             }
         )
         hashed = link(head.hash, header, sha256(self.payload).hexdigest())
@@ -138,8 +142,12 @@ class Draft(NamedTuple):
         return entry
 
     def is_recorded_as(self, entry: Entry) -> bool:
-        ours = (self.moment, self.cause, type(self.message).__name__, self.payload)
-        return ours == (entry.moment, entry.cause, entry.type, entry.payload)
+        if (self.moment, self.cause, type(self.message).__name__) != (entry.moment, entry.cause, entry.type):
+            return False
+        if self.payload == entry.payload:
+            return True
+        ours = decode(entry.kind, entry.kind.schema_version, self.payload)
+        return bool(without_sentences(ours) == without_sentences(entry.message))
 
 
 def chained(stream: str, head: Head, drafts: list[Draft], recorded: str) -> list[Entry]:

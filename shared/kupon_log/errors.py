@@ -46,6 +46,10 @@ class DivergedError(LogError):
     """The log holds something other than what this service decided for the same turn."""
 
 
+class EngineError(LogError):
+    """The log, or a service that is running, belongs to another engine than this release."""
+
+
 class CannotApplyError(LogError):
     """A core failed on an entry. The entry is never skipped."""
 

@@ -3,19 +3,32 @@
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from hashlib import sha256
 from typing import Any, NamedTuple
 
+from kupon_contracts.commands import AdoptEngine
 from kupon_contracts.core import COMMANDS, SERVICES
+from kupon_contracts.engine import ENGINE
 from kupon_contracts.message import Command
 from kupon_contracts.registry import message_type
 from kupon_log.archive import Archive
 from kupon_log.connection import Connection
 from kupon_log.entry import GENESIS, Draft, Entry, Head, Stored, chained, now
-from kupon_log.errors import DamagedLogError, KeyReusedError, LogError, LogFullError, MovedOnError
-from kupon_log.presence import Waiter
+from kupon_log.errors import (
+    DamagedLogError,
+    EngineError,
+    KeyReusedError,
+    LogError,
+    LogFullError,
+    MovedOnError,
+)
+from kupon_log.presence import Waiter, require_one_engine
 from kupon_log.settings import Settings
 from kupon_log.writers import STAGES, Writer, in_order, settled
+
+PLATFORM = "kupon"
+"""The actor of what Kupon records by itself."""
 
 _PAGE_BYTES = 2**20
 _KEYS_KEPT = 100_000
@@ -47,12 +60,22 @@ def damaged(stream: str, seq: int, flaw: str) -> DamagedLogError:
     return DamagedLogError(flaw, f"{stream}:{seq}")
 
 
+def require_known(engine: int) -> None:
+    if engine > ENGINE:
+        raise EngineError(
+            f"This log has gone on under engine {engine}, and this release is engine {ENGINE}. Use the later "
+            "release, or restore a backup from before the upgrade."
+        )
+
+
 class Log:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.redis = Connection(settings)
         self.archive = Archive(settings, self.redis)
         self._acknowledged = 0
+        self._ours = Head()
+        """The last command that is known to be of this engine, which spares reading it again."""
 
     def submit(
         self, commands: Sequence[Command], actor: str, *, key: str | None = None, expect: int | None = None
@@ -60,7 +83,7 @@ class Log:
         """Records all of the commands or none, and returns the last one's moment.
 
         A `key` that this actor has used records nothing again. If `expect` is given, it must be the
-        log's last moment.
+        log's last moment. On an earlier engine's log, `AdoptEngine` is recorded before the commands.
         """
         if not commands:
             return self.last()
@@ -75,13 +98,14 @@ class Log:
             head, _, recorded = self.log_heads().streams.get(COMMANDS, StreamStatus())
             if head.seq < acknowledged:
                 raise damaged(COMMANDS, head.seq + 1, "it was acknowledged, and is gone")
+            written = list(zip(commands, payloads, strict=True))
+            if not isinstance(commands[0], AdoptEngine) and (adoption := self._adoption(head)):
+                written.insert(0, (adoption, adoption.encode()))
             if expect is not None and head.seq != expect:
                 head = Head(expect, "")  # Forces a conflict, unless the script finds the key repeated.
             drafts = [
                 Draft(command, payload, moment, actor, None, {})
-                for moment, (command, payload) in enumerate(
-                    zip(commands, payloads, strict=True), head.seq + 1
-                )
+                for moment, (command, payload) in enumerate(written, head.seq + 1)
             ]
             # Recorded times never run backwards, so that a wall time names one moment.
             entries = chained(COMMANDS, head, drafts, max(now(), recorded))
@@ -92,10 +116,33 @@ class Log:
                 moment, _, earlier = detail.partition(" ")
                 if outcome == "repeated" and earlier != content:
                     raise KeyReusedError(f"This key was used for other commands, at moment {moment}.")
+                self._ours = entries[-1].head
                 self._acknowledged = max(self._acknowledged, int(moment))
                 return int(moment)
             if expect is not None:
                 raise MovedOnError(f"The log no longer stands at moment {expect}. Nothing was recorded.")
+
+    def engine(self) -> int:
+        """The engine that wrote the last command. Raises if it is later than this release's."""
+        return self._engine_at(self.heads().get(COMMANDS, Head()))
+
+    def adopt_engine(self) -> None:
+        """Records `AdoptEngine` on an earlier engine's log. Until then our services decide nothing."""
+        while adoption := self._adoption(head := self.heads().get(COMMANDS, Head())):
+            with suppress(MovedOnError):
+                self.submit([adoption], PLATFORM, expect=head.seq)
+
+    def _adoption(self, head: Head) -> AdoptEngine | None:
+        if self._engine_at(head) == ENGINE:
+            return None
+        require_one_engine(self.redis)
+        return AdoptEngine(engine=ENGINE, settled=self.settled())
+
+    def _engine_at(self, head: Head) -> int:
+        engine = ENGINE if head in (Head(), self._ours) else self.entry(COMMANDS, head.seq).engine
+        require_known(engine)
+        self._ours = head if engine == ENGINE else self._ours
+        return engine
 
     def append(self, writer: Writer, through: int, parts: Mapping[str, tuple[Head, list[Entry]]]) -> bool:
         """Adds entries after each expected head, and moves the watermark. False on a conflict."""

@@ -8,8 +8,9 @@ from collections.abc import Iterator, Mapping
 import redis
 
 from kupon_contracts.core import COMMANDS, SERVICES
+from kupon_contracts.engine import ENGINE
 from kupon_log.connection import Connection
-from kupon_log.errors import LogError, ServiceDownError
+from kupon_log.errors import EngineError, LogError, ServiceDownError
 from kupon_log.writers import Writer, settled
 
 _CHECK_EVERY_SECONDS = 0.25
@@ -24,7 +25,9 @@ def announced(connection: Connection, writer: Writer) -> Iterator[None]:
     def stay() -> None:
         while not gone.is_set():
             with contextlib.suppress(redis.RedisError), connection.client.pubsub() as subscription:
-                subscription.subscribe(f"{connection.prefix}present:{writer.name}")
+                subscription.subscribe(
+                    f"{connection.prefix}present:{writer.name}", f"{connection.prefix}engine:{ENGINE}"
+                )
                 while not gone.is_set():
                     subscription.get_message(timeout=1)
             gone.wait(0.1)
@@ -51,6 +54,21 @@ def copies(connection: Connection) -> dict[Writer, int]:
     channels = connection.call(lambda: connection.client.pubsub_channels(f"{start}*"))
     counts = connection.call(lambda: connection.client.pubsub_numsub(*channels))
     return {Writer.named(channel.decode().removeprefix(start)): count for channel, count in counts}
+
+
+def require_one_engine(connection: Connection) -> None:
+    """Raises if a service of another engine is running. Those of engine 1 announce no engine."""
+    own, client = f"{connection.prefix}engine:{ENGINE}", connection.client
+    try:
+        present = client.pubsub_channels(f"{connection.prefix}present:*")
+        (_, ours), *counts = client.pubsub_numsub(own, *present)
+    except redis.RedisError:  # A service's Redis user may not ask. The log's own check still holds.
+        return
+    if sum(count for _, count in counts) > ours:
+        raise EngineError(
+            f"Services of another engine are running on this log, and this release is engine {ENGINE}. "
+            "Two engines never work together: stop those services first, or use their release."
+        )
 
 
 def all_present(connection: Connection) -> bool:

@@ -45,9 +45,11 @@ class Store:
         self._checked = False
 
     def check(self) -> None:
-        """Raises unless Redis is durable and still holds all that was signed."""
+        """Raises unless Redis is durable, holds all that was signed, and is fit for this engine."""
         self.log.redis.require_durability()
         heads.require_tail(self.log)
+        presence.require_one_engine(self.log.redis)
+        self.log.engine()
         self._checked = True
 
     def submit(

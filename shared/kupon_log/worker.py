@@ -8,11 +8,13 @@ from typing import Generic
 import structlog
 
 from kupon_contracts.core import COMMANDS, SERVICES, Core, State
+from kupon_contracts.engine import ENGINE
 from kupon_log.database import Database
 from kupon_log.entry import Draft, Entry, Head, chained, now
 from kupon_log.errors import CannotApplyError, DivergedError, LogFullError
 from kupon_log.heads import require_tail
-from kupon_log.log import Log, StreamStatus, damaged
+from kupon_log.log import Log, StreamStatus, damaged, require_known
+from kupon_log.presence import require_one_engine
 from kupon_log.projection import CacheLostError, Projection
 from kupon_log.snapshots import FoldedState, cannot_apply
 from kupon_log.turns import Reader, Turn
@@ -82,6 +84,8 @@ class Worker(Generic[State]):
     def _recover(self) -> None:
         self.log.redis.require_durability()
         require_tail(self.log)
+        require_one_engine(self.log.redis)
+        self._is_adopted = self.log.engine() == ENGINE
         self._database.prepare()
         self._drafts = {}
         self._projection = Projection(self._database, self.writer)
@@ -106,9 +110,14 @@ class Worker(Generic[State]):
         folded = self._folded
         if through <= folded.moment or self._stopping():
             return
+        self._is_adopted = self._is_adopted or self.log.engine() == ENGINE
+        if not self._is_adopted:
+            self._logger.warning("waiting", reason=f"no command has adopted engine {ENGINE} for this log yet")
+            return
         self.committed_at = time.monotonic()
         reader = Reader(self.log, {name: folded.heads[name] for name in self.writer.upstream})
         for turn in reader.turns(through):
+            require_known(turn.command.engine)
             try:
                 decided = self._decide(turn)
             except CannotApplyError:

@@ -16,6 +16,7 @@ from kupon_contracts.facts import (
     Opening,
     QuoteSource,
     Rating,
+    SessionHours,
     SuppliedBase,
 )
 from kupon_refdata.refdata import RefData
@@ -41,6 +42,8 @@ def first_day_affected(fact: Fact, refdata: RefData) -> dt.date:
             return refdata.calendar.previous_working(fact.date)
         case Rating() | Action() | Curve() | QuoteSource() | Opening():
             return fact.date
+        case SessionHours():
+            return fact.since
         case SuppliedBase() | Edition():
             return fact.effective or dt.date.min
         case Cashflow():
@@ -54,7 +57,7 @@ def first_day_affected(fact: Fact, refdata: RefData) -> dt.date:
 
 def impact_of(fact: Fact, refdata: RefData) -> Impact:
     match fact:
-        case CalendarDay():
+        case CalendarDay() | SessionHours():
             return Impact(bases=refdata.bases(), screened=refdata.bonds)
         case Curve():
             return Impact(screened=refdata.bonds)

@@ -31,6 +31,7 @@ from kupon_contracts.facts import (
     Opening,
     QuoteSource,
     Rating,
+    SessionHours,
     SuppliedBase,
 )
 from kupon_contracts.restatements import Level
@@ -49,6 +50,7 @@ _REMEMBERED = dt.timedelta(days=100)
 @dataclass
 class RefData:
     days: dict[dt.date, DayKind] = field(default_factory=dict)
+    hours: list[SessionHours] = field(default_factory=list)
     issuers: dict[str, Issuer] = field(default_factory=dict)
     bonds: dict[str, Bond] = field(default_factory=dict)
     packed_cashflows: dict[str, str] = field(default_factory=dict)
@@ -80,13 +82,16 @@ class RefData:
             current.update(zip(keys, rows, strict=True))
             self.packed_cashflows[bond] = pack_cashflows(current.values())
         self._schedule_caches.clear()
-        for memo in ("_issued", "_with_actions", "_dated", "saved"):
+        for memo in ("_issued", "_with_actions", "_dated", "calendar", "saved"):
             vars(self).pop(memo, None)
 
     def _store(self, fact: Fact) -> None:
         match fact:
             case CalendarDay():
                 self.days[fact.date] = fact.day
+            case SessionHours():
+                kept_hours = (row for row in self.hours if row.key != fact.key)
+                self.hours = sorted([*kept_hours, fact], key=attrgetter("key"))
             case Issuer():
                 self.issuers[fact.issuer] = fact
             case Bond():
@@ -129,6 +134,8 @@ class RefData:
                 return self.supplied.get(fact.base, {}).get(fact.effective)
             case Opening():
                 return self.openings.get(fact.index)
+            case SessionHours():
+                rows = self.hours
             case Rating():
                 rows = self.ratings.get(fact.subject, ())
             case Action():
@@ -196,7 +203,7 @@ class RefData:
 
     @cached_property
     def calendar(self) -> Calendar:
-        return Calendar(self.days)
+        return Calendar(self.days, self.hours)
 
     def edition(self, family: str, day: dt.date) -> Edition:
         editions = self.editions[family]

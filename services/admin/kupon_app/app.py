@@ -13,6 +13,7 @@ from kupon_contracts.commands import RecordFacts
 from kupon_contracts.core import Core, State
 from kupon_contracts.message import Command
 from kupon_log.errors import MovedOnError
+from kupon_log.log import PLATFORM as PLATFORM
 from kupon_log.store import Store
 from kupon_log.turns import Turn
 from kupon_refdata.refdata import RefData
@@ -20,9 +21,6 @@ from kupon_reference.facade import shipped_facts
 
 Progress = Callable[[str, int, int], None]
 """What is being done, how much of it is done, and of how much (0 where that is not known)."""
-
-PLATFORM = "kupon"
-"""The actor of what Kupon records by itself."""
 
 
 def _no_progress(_what: str, _done: int, _total: int) -> None:
@@ -68,7 +66,8 @@ class App:
         return self._states.state(core)
 
     def begin(self) -> None:
-        """Gives an empty log the calendar and the definitions that Kupon ships."""
+        """Starts an empty log with the facts that Kupon ships, and takes over an earlier engine's."""
+        self.store.log.adopt_engine()
         if self.store.log.last() == 0:
             first = RecordFacts(facts=shipped_facts(), reason="The built-in calendar and definitions")
             with suppress(MovedOnError):

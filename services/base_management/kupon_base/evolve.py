@@ -21,7 +21,6 @@ from kupon_contracts.events import (
 )
 from kupon_contracts.message import Command, Message
 from kupon_contracts.reviews import Base, Review
-from kupon_contracts.sessions import closes_at, opens_at
 
 
 def evolve(state: BaseState, message: Message, origin: Origin) -> None:
@@ -37,11 +36,14 @@ def evolve(state: BaseState, message: Message, origin: Origin) -> None:
             state.refdata.record(message.facts)
         case SessionOpened():
             state.first_day = state.first_day or message.date
-            state.now, state.today = opens_at(message.date, message.session), message.date
+            state.now, state.today = (
+                state.refdata.calendar.opens_at(message.date, message.session),
+                message.date,
+            )
             _forget(state, message.date)
         case SessionClosed(prices=prices):
             state.history.add(prices, state.refdata)
-            state.now = closes_at(prices.date, prices.session)
+            state.now = state.refdata.calendar.closes_at(prices.date, prices.session)
             state.last_close = prices.date if prices.session == "main" else state.last_close
         case ReviewProposed(review=review):
             earlier = state.cases.get(review.id)

@@ -13,7 +13,7 @@ from operator import add
 import zstandard
 
 from kupon_contracts.prices import Priced, PriceTable, SessionPrices
-from kupon_contracts.sessions import closes_at
+from kupon_contracts.sessions import session_key
 from kupon_refdata.refdata import RefData
 
 # A base formed in mid-January from October's deals can still be taken over at the end of April.
@@ -42,7 +42,7 @@ class _PackedSession:
     def of(cls, prices: SessionPrices) -> "_PackedSession":
         packed = b64encode(zstandard.compress(prices.model_dump_json(exclude_none=True).encode(), 1))
         families = tuple(family for table in prices.tables for family in table.families)
-        kept = cls(closes_at(prices.date, prices.session), families, packed.decode())
+        kept = cls(session_key(prices.date, prices.session), families, packed.decode())
         kept.prices = prices
         return kept
 
@@ -78,7 +78,7 @@ class History:
     def restate(self, revised: Iterable[SessionPrices]) -> None:
         kept = {one.closed: one for one in self.sessions}
         start = self.sessions[0].closed if self.sessions and self.older else dt.datetime.min
-        timed = sorted((closes_at(prices.date, prices.session), prices) for prices in revised)
+        timed = sorted((session_key(prices.date, prices.session), prices) for prices in revised)
         self._forget([prices for closed, prices in timed if closed < start])
         kept |= {closed: _PackedSession.of(prices) for closed, prices in timed if closed >= start}
         self.sessions = [kept[time] for time in sorted(kept) if kept[time].families]
@@ -99,7 +99,7 @@ class History:
     def last_price(self, family: str, bond: str, day: dt.date) -> Priced | None:
         """The bond's latest price up to the day's main close."""
         times, sessions = self._of(family)
-        for at in range(bisect_right(times, closes_at(day, "main")) - 1, -1, -1):
+        for at in range(bisect_right(times, session_key(day, "main")) - 1, -1, -1):
             table, prices = sessions[at].tables[family], sessions[at].prices
             if (row := _row_of(table, bond)) is not None:
                 return Priced(table.price_e8[row], prices.date, prices.session)

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import AlertRaised
+from kupon_contracts.sentences import say, worded
 from kupon_contracts.tape import price_pct
 from kupon_contracts.values import Line
 from kupon_index.state import IndexState
@@ -23,10 +24,15 @@ def price_jumps(
         about = f"price_jump/{definition.family}/{day}/{line.bond}"
         if about not in state.alerted:
             change = (100 * (now - was) / was).quantize(Decimal("0.1"))
+            text = say(
+                "price_jump",
+                "On {date} the price of {bond} went from {old} to {new} ({change_pct:+}%).",
+                date=day,
+                bond=line.bond,
+                old=was,
+                new=now,
+                change_pct=change,
+            )
             yield AlertRaised(
-                kind="price_jump",
-                text=f"On {day} the price of {line.bond} went from {was} to {now} ({change:+}%).",
-                at=state.now,
-                about=about,
-                family=definition.family,
+                kind="price_jump", at=state.now, about=about, family=definition.family, **worded(text=text)
             )

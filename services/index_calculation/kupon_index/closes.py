@@ -11,6 +11,7 @@ from kupon_contracts.definition import Definition, Index
 from kupon_contracts.events import CloseHeld, ClosePublished
 from kupon_contracts.message import Event
 from kupon_contracts.restatements import WaitingClose
+from kupon_contracts.sentences import recorded, say, without_sentences, worded
 from kupon_contracts.values import Close, Indicators, Line, Value
 from kupon_index import formulas
 from kupon_index.lines import HeldError, lines_of
@@ -27,8 +28,10 @@ def publish_waiting(state: IndexState, family: str) -> Iterator[Event]:
     for base in dict.fromkeys(close.base for close in chain.waiting):
         for close in [close for close in chain.waiting if close.base == base]:
             definition = state.refdata.edition(family, close.date).definition
-            yield from open_indices(state, definition, base, close.date - _DAY)
             try:
+                if failed := state.failed.get(base):
+                    raise HeldError(recorded(failed.reason, failed.reason_code))
+                yield from open_indices(state, definition, base, close.date - _DAY)
                 published = _publication(state, _calculate(state, family, close))
             except HeldError as hold:
                 held = CloseHeld(
@@ -36,11 +39,11 @@ def publish_waiting(state: IndexState, family: str) -> Iterator[Event]:
                     base=base,
                     date=close.date,
                     session=close.session,
-                    reason=str(hold),
                     unpriced=hold.unpriced,
                     releasable=hold.releasable,
+                    **worded(reason=hold.reason),
                 )
-                if state.held.get(base) != held:
+                if without_sentences(state.held.get(base)) != without_sentences(held):
                     yield held
                 break
             yield published
@@ -87,7 +90,12 @@ def previous_levels(state: IndexState, definition: Definition, close: WaitingClo
         if level is None or index.kind == "gross":
             continue
         if close.previous_date is None or level.date < close.previous_date:
-            reason = f"{index.code} sets out from {level.date}, and that close has no recorded prices"
+            reason = say(
+                "start_has_no_prices",
+                "{index} sets out from {date}, and that close has no recorded prices",
+                index=index.code,
+                date=level.date,
+            )
             raise HeldError(reason, releasable=False)
         found[index] = level.value
     return found
@@ -139,7 +147,9 @@ def _calculate(state: IndexState, family: str, close: WaitingClose) -> Close:
         since = base.effective if base else dt.date.min
         if any(override.released for day, override in overrides.items() if since <= day <= close.date):
             return head
-        raise HeldError("every bond of the base is redeemed" if base else "no base is in force")
+        if base:
+            raise HeldError(say("base_redeemed", "every bond of the base is redeemed"))
+        raise HeldError(say("no_base", "no base is in force"))
     values = _values(previous, gross_indices(state, definition, close.base, close.date), sums)
     if not released:
         _check_move(definition, values)
@@ -177,7 +187,16 @@ def _check_move(definition: Definition, values: Sequence[Value]) -> None:
     limit = definition.publication.hold_above_pct
     for value in values:
         if limit and value.previous and abs(value.value - value.previous) * 100 > limit * value.previous:
-            raise HeldError(f"{value.index} would move from {value.previous} to {value.value}, over {limit}%")
+            raise HeldError(
+                say(
+                    "move_too_large",
+                    "{index} would move from {old} to {new}, over {limit_pct}%",
+                    index=value.index,
+                    old=value.previous,
+                    new=value.value,
+                    limit_pct=limit,
+                )
+            )
 
 
 def _indicators(

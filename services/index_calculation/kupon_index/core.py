@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 
-from kupon_contracts.commands import ReleaseClose
+from kupon_contracts.commands import AdoptEngine, ReleaseClose
 from kupon_contracts.core import Core, Origin, index_stream
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import (
@@ -17,6 +17,7 @@ from kupon_contracts.events import (
     ExitPriceStated,
     FactsCorrected,
     FactsRecorded,
+    FamilyFailed,
     IntradayPublished,
     PricesMoved,
     RestatementApproved,
@@ -26,6 +27,7 @@ from kupon_contracts.events import (
     ValuesTouched,
 )
 from kupon_contracts.message import Event, Message
+from kupon_contracts.sentences import recorded, say
 from kupon_index.alerts import price_jumps
 from kupon_index.closes import open_indices, publish_waiting
 from kupon_index.evolve import evolve
@@ -34,10 +36,13 @@ from kupon_index.intraday import publish_instants
 from kupon_index.revisions import publish_revisions
 from kupon_index.state import IndexState
 from kupon_refdata import pending
+from kupon_refdata.failures import RULE_ERRORS, failure, refusal
 
 _READS: frozenset[type[Message]] = frozenset(
     {
+        AdoptEngine,
         ReleaseClose,
+        FamilyFailed,
         FactsRecorded,
         FactsCorrected,
         TapeCorrected,
@@ -54,7 +59,12 @@ _READS: frozenset[type[Message]] = frozenset(
 def decide(state: IndexState, message: Message, origin: Origin) -> Iterator[Event]:
     for family in state.chains:
         definition = state.refdata.edition(family, state.today or dt.date.min).definition
-        yield from _decide(state, definition, message, origin)
+        try:
+            yield from _decide(state, definition, message, origin)
+        except RULE_ERRORS as error:
+            if not state.failed.keys() >= set(definition.bases):
+                yield from failure("index", family, state.now or dt.datetime.min, error, ())
+            yield from publish_waiting(state, family)
 
 
 def _decide(state: IndexState, definition: Definition, message: Message, origin: Origin) -> Iterator[Event]:
@@ -68,7 +78,7 @@ def _decide(state: IndexState, definition: Definition, message: Message, origin:
             yield from _publish(state, definition)
             for base in definition.bases if message.prices.session == "main" else ():
                 yield from open_indices(state, definition, base, message.prices.date)
-        case FactsRecorded():
+        case FactsRecorded() | AdoptEngine():
             yield from _publish(state, definition)
         case ReleaseClose() if state.refdata.bases().get(message.base) == family:
             yield _release(state, family, message, origin.actor)
@@ -98,14 +108,38 @@ def _publish(state: IndexState, definition: Definition) -> Iterator[Event]:
 def _release(state: IndexState, family: str, command: ReleaseClose, actor: str) -> Event:
     held = state.held.get(command.base)
     if held is None or held.date != command.date:
-        first = f"its first held close is that of {held.date}" if held else "it has no held close"
-        reason = f"{command.base} is not held at {command.date}: {first}."
+        first = (
+            say("first_held_close", "its first held close is that of {date}", date=held.date)
+            if held
+            else say("no_held_close", "it has no held close")
+        )
+        reason = say(
+            "not_held",
+            "{base} is not held at {date}: {first}.",
+            base=command.base,
+            date=command.date,
+            first=first,
+        )
     elif strays := sorted(command.prices.keys() - set(held.unpriced)):
-        reason = f"Only a constituent with no price can be given one here, and {strays[0]} is not such."
+        reason = say(
+            "release_stray_price",
+            "Only a constituent with no price can be given one here, and {bond} is not such.",
+            bond=strays[0],
+        )
     elif missing := [bond for bond in held.unpriced if bond not in command.prices]:
-        reason = f"To release {command.base}, state a price for {', '.join(missing)}."
+        reason = say(
+            "release_needs_prices",
+            "To release {base}, state a price for {bonds}.",
+            base=command.base,
+            bonds=missing,
+        )
     elif not held.releasable:
-        reason = f"{command.base} cannot be released: {held.reason}. Record what is missing."
+        reason = say(
+            "not_releasable",
+            "{base} cannot be released: {hold}. Record what is missing.",
+            base=command.base,
+            hold=recorded(held.reason, held.reason_code),
+        )
     else:
         return CloseReleased(
             family=family,
@@ -115,7 +149,7 @@ def _release(state: IndexState, family: str, command: ReleaseClose, actor: str) 
             reason=command.reason,
             prices=command.prices,
         )
-    return CommandRefused(reason=reason, family=family)
+    return refusal(reason, family)
 
 
 def _stream_of(event: Event) -> str:
@@ -127,7 +161,14 @@ def _stream_of(event: Event) -> str:
             family = event.intraday.family
         case CloseWithdrawn():
             family = event.change.family
-        case CloseHeld() | CloseReleased() | ValuesTouched() | AlertRaised() | CommandRefused():
+        case (
+            CloseHeld()
+            | CloseReleased()
+            | ValuesTouched()
+            | AlertRaised()
+            | CommandRefused()
+            | FamilyFailed()
+        ):
             family = event.family
     if family is None:
         raise TypeError(f"{type(event).__name__} belongs to no family's stream")

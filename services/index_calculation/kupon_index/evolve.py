@@ -14,6 +14,7 @@ from kupon_contracts.events import (
     CloseWithdrawn,
     ExitPriceStated,
     FactsRecorded,
+    FamilyFailed,
     IntradayPublished,
     PricesMoved,
     SessionClosed,
@@ -24,7 +25,7 @@ from kupon_contracts.prices import Priced, SessionPrices
 from kupon_contracts.restatements import Level, WaitingClose
 from kupon_contracts.reviews import Base
 from kupon_contracts.rules import LastDealsPrice
-from kupon_contracts.sessions import closes_at, opens_at
+from kupon_contracts.sessions import session_key
 from kupon_contracts.values import Close
 from kupon_index.state import Chain, IndexState, Membership, Release, priced, value_key
 
@@ -44,7 +45,10 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
         case SessionOpened():
             state.first_day = state.first_day or message.date
             state.alerted = state.alerted if state.today == message.date else []
-            state.today, state.now = message.date, opens_at(message.date, message.session)
+            state.today, state.now = (
+                message.date,
+                state.refdata.calendar.opens_at(message.date, message.session),
+            )
             state.adopted = None
         case PricesMoved() if message.family in state.chains:
             _move(state, message)
@@ -57,6 +61,10 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
         case CloseReleased():
             override = _override(state, message.base, message.date)
             override.prices, override.released = override.prices | message.prices, True
+            state.failed.pop(message.base, None)
+        case FamilyFailed() if message.family in state.chains:
+            bases = [base for base, family in state.refdata.bases().items() if family == message.family]
+            state.failed = dict.fromkeys(bases, message) | state.failed
         case CloseHeld():
             state.held[message.base] = message
         case CloseWithdrawn(change=change):
@@ -86,7 +94,7 @@ def _move(state: IndexState, event: PricesMoved) -> None:
 
 def _close(state: IndexState, prices: SessionPrices) -> None:
     day, session = prices.date, prices.session
-    state.now, state.intraday_open = closes_at(day, session), []
+    state.now, state.intraday_open = state.refdata.calendar.closes_at(day, session), []
     for table in prices.tables:
         if chains := [state.chain(family) for family in table.families if family in state.chains]:
             new = priced(table, prices)
@@ -148,5 +156,9 @@ def _published(state: IndexState, close: Close) -> None:
             earlier = chain.levels.get(value.index, ())[-1:]
             chain.levels[value.index] = (*earlier, Level(date=close.date, value=value.value))
     if close.state != "opening":
-        del chain.waiting[next(at for at, waiting in enumerate(chain.waiting) if waiting.base == close.base)]
+        # An earlier engine may have published a close for which this one would not have waited.
+        reached = session_key(close.date, close.session)
+        chain.waiting = [
+            w for w in chain.waiting if w.base != close.base or session_key(w.date, w.session) > reached
+        ]
         state.held.pop(close.base, None)

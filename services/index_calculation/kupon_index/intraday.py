@@ -69,7 +69,12 @@ def running_values(
 ) -> tuple[RunningValues, tuple[Line, ...]] | None:
     """None while the base is held, frozen or absent: it then has no intraday values."""
     chain, base, day = state.chain(definition.family), close.in_force, close.date
-    if base is None or close.previous_date is None or chain.first_waiting(close.base):
+    if (
+        base is None
+        or close.previous_date is None
+        or chain.first_waiting(close.base)
+        or close.base in state.failed
+    ):
         return None
     earlier = {when: override for when, override in state.overrides.get(close.base, {}).items() if when < day}
     try:

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from kupon_contracts.restatements import WaitingClose
 from kupon_contracts.reviews import Base, Constituent
+from kupon_contracts.sentences import Sentence, say
 from kupon_contracts.tape import price_pct
 from kupon_contracts.values import Line
 from kupon_index.state import Release
@@ -19,8 +20,9 @@ _price_pct = lru_cache(maxsize=50_000)(price_pct)
 class HeldError(Exception):
     """The close cannot be calculated yet."""
 
-    def __init__(self, reason: str, unpriced: tuple[str, ...] = (), *, releasable: bool = True) -> None:
+    def __init__(self, reason: Sentence, unpriced: tuple[str, ...] = (), *, releasable: bool = True) -> None:
         super().__init__(reason)
+        self.reason = reason
         self.unpriced = unpriced
         self.releasable = releasable
 
@@ -53,7 +55,10 @@ def lines_of(
         else:
             lines.append(line)
     if unpriced:
-        raise HeldError(f"no price up to the close of {previous} for {', '.join(unpriced)}", tuple(unpriced))
+        reason = say(
+            "no_price", "no price up to the close of {date} for {bonds}", date=previous, bonds=unpriced
+        )
+        raise HeldError(reason, tuple(unpriced))
     return tuple(lines)
 
 
@@ -76,7 +81,8 @@ def _line(
         opening_accrued, accrued = late.accrued(previous), late.accrued(day)
         coupon = late.paid(previous, day).coupon
         if opening_accrued is None or accrued is None or coupon is None:
-            raise HeldError(f"the running coupon of {bond} is unknown", releasable=False)
+            reason = say("coupon_unknown", "the running coupon of {bond} is unknown", bond=bond)
+            raise HeldError(reason, releasable=False)
     opening_face, face = then.face(previous), now.face(day)
     was, found = close.opening.get(bond), close.closing.get(bond)
     opening_price = _price_pct(was.price_e8) if was else stand_in if opening_face else _ZERO

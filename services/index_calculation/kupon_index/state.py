@@ -9,7 +9,7 @@ from itertools import repeat
 from typing import NamedTuple
 
 from kupon_contracts.definition import Definition
-from kupon_contracts.events import CloseHeld
+from kupon_contracts.events import CloseHeld, FamilyFailed
 from kupon_contracts.prices import Priced, PriceTable, SessionPrices
 from kupon_contracts.restatements import FamilyStanding, Level, Recalculation, WaitingClose
 from kupon_contracts.reviews import Base
@@ -82,6 +82,8 @@ class IndexState:
     bases: dict[str, Base] = field(default_factory=dict)
     overrides: dict[str, dict[dt.date, Release]] = field(default_factory=dict)
     held: dict[str, CloseHeld] = field(default_factory=dict)
+    failed: dict[str, FamilyFailed] = field(default_factory=dict)
+    """By base: a failure of its family's rules, which holds its closes until a person releases them."""
     members: dict[str, dict[str, Membership]] = field(default_factory=dict)
     last_value_day: dict[str, dt.date] = field(default_factory=dict)
     """Each base's last day with a value, published or held."""

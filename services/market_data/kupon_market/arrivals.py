@@ -7,15 +7,17 @@ from itertools import filterfalse
 import numpy as np
 
 from kupon_contracts.commands import RecordDeals
-from kupon_contracts.events import AlertRaised, CommandRefused, TapeCorrected, TapeRecorded
+from kupon_contracts.events import AlertRaised, TapeCorrected, TapeRecorded
 from kupon_contracts.message import Event
 from kupon_contracts.rules import QuoteMiddle
-from kupon_contracts.sessions import SESSIONS_OF, Session, closes_at, opens_at, session_for
+from kupon_contracts.sentences import say, worded
+from kupon_contracts.sessions import SESSIONS_OF, Session, session_for
 from kupon_contracts.tape import Batch, DailyPrices, Quotes
 from kupon_market.day_tape import TapeCommand, kind_of, micros_into, rows_of
 from kupon_market.deal_tape import column
 from kupon_market.quotes import sources_in_force
 from kupon_market.state import MarketState
+from kupon_refdata.failures import refusal
 
 
 def unknown_bond(state: MarketState, batch: Batch) -> str | None:
@@ -29,13 +31,13 @@ def is_still_kept(state: MarketState, batch: Batch) -> bool:
     if isinstance(batch, Quotes):
         return batch.date >= (state.main_closed.date() if state.main_closed else state.first_day)
     sessions = SESSIONS_OF[state.refdata.calendar.kind(batch.date)]
-    return closes_at(batch.date, sessions[-1] if sessions else "evening") > state.clock
+    return not state.has_closed(batch.date, sessions[-1] if sessions else "evening", state.clock)
 
 
 def receive(state: MarketState, command: TapeCommand) -> Iterator[Event]:
     batch = command.batch
     if bond := unknown_bond(state, batch):
-        yield CommandRefused(reason=f"There is no bond {bond}.")
+        yield refusal(say("unknown_name", "There is no {kind} {name}.", kind="bond", name=bond))
         return
     yield TapeRecorded(kind=kind_of(batch), date=batch.date, rows=rows_of(batch))
     yield from _corrections(state, command)
@@ -58,11 +60,17 @@ def _corrections(state: MarketState, command: TapeCommand) -> Iterator[Event]:
     named = command.supersedes if isinstance(command, RecordDeals) else ()
     for bond, label in effect.amended if effect else named:
         session = session_for(state.refdata.calendar.kind(batch.date), label)
-        if session is None or opens_at(batch.date, session) > clock:
+        if session is None or state.refdata.calendar.opens_at(batch.date, session) > clock:
             continue
-        closed = closes_at(batch.date, session) <= clock
+        closed = state.has_closed(batch.date, session, clock)
         if not (closed and isinstance(batch, Quotes)):
             corrected.setdefault((session, closed), set()).add(bond)
+    unstated = (
+        say("arrived_late", "arrived after the close")
+        if late.any()
+        else say("amended_by_feed", "amended by the feed")
+    )
+    reason = {"reason": command.reason} if command.reason else worded(reason=unstated)
     for (session, closed), bonds in sorted(corrected.items()):
         yield TapeCorrected(
             kind=kind_of(batch),
@@ -70,8 +78,8 @@ def _corrections(state: MarketState, command: TapeCommand) -> Iterator[Event]:
             session=session,
             bonds=tuple(sorted(bonds)),
             rows=int(late.sum()) or len(bonds),
-            reason=command.reason or ("arrived after the close" if late.any() else "amended by the feed"),
             session_closed=closed,
+            **reason,
         )
 
 
@@ -86,19 +94,22 @@ def _is_late(state: MarketState, batch: Batch, clock: dt.datetime) -> "np.typing
             return batch.date < (state.first_day or batch.date)
         return column(batch.time_us) <= micros_into(batch.date, state.main_closed)
     session = _session(state, batch)
-    return session is not None and closes_at(batch.date, session) <= clock
+    return session is not None and state.has_closed(batch.date, session, clock)
 
 
 def _alerts(state: MarketState, batch: Batch) -> Iterator[AlertRaised]:
     if not isinstance(batch, Quotes):
         if _session(state, batch) is None:
-            yield AlertRaised(
-                kind="no_session",
-                text=f"The calendar has no {batch.session} session on {batch.date}. "
-                f"Its {kind_of(batch)} are recorded, and make no price.",
-                at=state.clock,
-                about=f"no_session/{batch.date}/{batch.session}",
+            text = say(
+                "no_session",
+                "The calendar has no {session} session on {date}. "
+                "Its {rows} are recorded, and make no price.",
+                session=batch.session,
+                date=batch.date,
+                rows=kind_of(batch),
             )
+            about = f"no_session/{batch.date}/{batch.session}"
+            yield AlertRaised(kind="no_session", at=state.clock, about=about, **worded(text=text))
         return
     source = (batch.source or "").casefold()
     used = (
@@ -107,10 +118,12 @@ def _alerts(state: MarketState, batch: Batch) -> Iterator[AlertRaised]:
         if isinstance(d.prices, QuoteMiddle)
     )
     if not any(used):
+        text = say(
+            "unused_source",
+            "Quotes from {source} are recorded, but on {date} it is no family's source in force.",
+            source=batch.source or say("unnamed_source", "an unnamed source"),
+            date=batch.date,
+        )
         yield AlertRaised(
-            kind="unused_source",
-            text=f"Quotes from {batch.source or 'an unnamed source'} are recorded, but on {batch.date} "
-            "it is no family's source in force.",
-            at=state.clock,
-            about=f"unused_source/{source}",
+            kind="unused_source", at=state.clock, about=f"unused_source/{source}", **worded(text=text)
         )

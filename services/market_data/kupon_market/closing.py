@@ -4,12 +4,14 @@ import datetime as dt
 from array import array
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import repeat
 from typing import assert_never
 
+from kupon_contracts.definition import Definition
 from kupon_contracts.prices import PriceTable, SessionPrices
 from kupon_contracts.rules import LastDealsPrice, QuoteMiddle, WeightedPrice
-from kupon_contracts.sessions import Session, closes_at, session_for
+from kupon_contracts.sessions import Session, session_for
 from kupon_contracts.tape import E8
 from kupon_market import last_deals
 from kupon_market.averages import order_by, run_ends, run_starts, sums, weighted_prices, where
@@ -17,6 +19,7 @@ from kupon_market.counting import DealRule, counted
 from kupon_market.deal_tape import BOND, Column, DealTape
 from kupon_market.quotes import middles_in_force, middles_since_close
 from kupon_market.state import MarketState
+from kupon_refdata.failures import RULE_ERRORS
 
 _Rows = dict[str, tuple[int, ...]]
 """By bond: price, deals, turnover, and the tie-break's deals and turnover."""
@@ -25,28 +28,47 @@ _Grouped = tuple[Column, Column, Column]
 _MOST_CENTS = 10**17
 
 
-def closing_prices(state: MarketState, day: dt.date, session: Session) -> SessionPrices:
+def closing_prices(
+    state: MarketState, day: dt.date, session: Session
+) -> tuple[SessionPrices, dict[str, Exception]]:
+    """Also returns the error of each family whose rule raised one. Such a family gets no prices."""
+    errors: dict[str, Exception] = {}
     given = _daily_prices(state, day, session)
     made: dict[object, _Rows] = {}
     shared: list[tuple[_Rows, list[str]]] = []
     for definition in state.refdata.definitions(day):
-        rule = definition.prices
-        if isinstance(rule, QuoteMiddle):
-            rows = _from_quotes(state, definition.family, rule, day) if session == "main" else {}
-        elif session in rule.sessions:
-            key = definition.family if isinstance(rule, LastDealsPrice) else rule
-            if key not in made:
-                dealt = _from_deals(state, definition.family, rule, day, session)
-                made[key] = given | dealt if dealt else given
-            rows = made[key]
-        else:
+        try:
+            rows = _rows_of(state, definition, day, session, given, made)
+        except RULE_ERRORS as error:
+            errors[definition.family] = error
             continue
         twin = next((families for other, families in shared if other is rows), None)
         if twin is not None:
             twin.append(definition.family)
         elif rows:
             shared.append((rows, [definition.family]))
-    return SessionPrices(date=day, session=session, tables=tuple(_table(*table) for table in shared))
+    return SessionPrices(date=day, session=session, tables=tuple(_table(*table) for table in shared)), errors
+
+
+def _rows_of(
+    state: MarketState,
+    definition: Definition,
+    day: dt.date,
+    session: Session,
+    given: _Rows,
+    made: dict[object, _Rows],
+) -> _Rows:
+    """`made` lets families with the same rule share one table."""
+    rule = definition.prices
+    if isinstance(rule, QuoteMiddle):
+        return _from_quotes(state, definition.family, rule, day) if session == "main" else {}
+    if session not in rule.sessions:
+        return {}
+    key = definition.family if isinstance(rule, LastDealsPrice) else rule
+    if key not in made:
+        dealt = _from_deals(state, definition.family, rule, day, session)
+        made[key] = given | dealt if dealt else given
+    return made[key]
 
 
 def carry_over(state: MarketState, day: dt.date) -> None:
@@ -54,10 +76,11 @@ def carry_over(state: MarketState, day: dt.date) -> None:
     for definition in state.refdata.definitions(day):
         family, rule, tape = definition.family, definition.prices, state.tape(day).deals
         if isinstance(rule, LastDealsPrice) and tape.numbers:
-            rows = where(tape.columns, counted(rule, tape, "working", "main"))
-            window = fold_deals(state, family, rule, tape, rows).window
-            state.last_deals[family] = last_deals.to_carry(window, tape)
-    for middle in middles_since_close(state, closes_at(day, "main")):
+            with suppress(*RULE_ERRORS):  # `closing_prices` met the same error, and it was reported.
+                rows = where(tape.columns, counted(rule, tape, "working", "main"))
+                window = fold_deals(state, family, rule, tape, rows).window
+                state.last_deals[family] = last_deals.to_carry(window, tape)
+    for middle in middles_since_close(state, state.refdata.calendar.closes_at(day, "main")):
         state.middles.setdefault(middle.source, {})[middle.bond] = middle.price_e8
 
 
@@ -98,7 +121,7 @@ def _daily_prices(state: MarketState, day: dt.date, session: Session) -> _Rows:
 
 
 def _from_quotes(state: MarketState, family: str, rule: QuoteMiddle, day: dt.date) -> _Rows:
-    middles = list(middles_in_force(state, family, rule, closes_at(day, "main")))
+    middles = list(middles_in_force(state, family, rule, state.refdata.calendar.closes_at(day, "main")))
     counts = Counter(middle.bond for middle in middles)
     return {m.bond: (m.price_e8, counts[m.bond], 0, counts[m.bond], 0) for m in middles}
 

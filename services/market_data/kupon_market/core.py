@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from kupon_contracts.commands import (
+    AdoptEngine,
     AdvanceClock,
     ApproveRestatement,
     DeclineRestatement,
@@ -16,6 +17,7 @@ from kupon_contracts.commands import (
 from kupon_contracts.core import Core, Origin
 from kupon_contracts.events import AlertRaised, FactsRecorded
 from kupon_contracts.message import Event, Message
+from kupon_contracts.sentences import say, worded
 from kupon_market.arrivals import receive
 from kupon_market.clock import notice_silence, pass_time
 from kupon_market.evolve import evolve
@@ -31,8 +33,14 @@ def decide(state: MarketState, message: Message, origin: Origin) -> Iterator[Eve
             if message.live:
                 yield from notice_silence(state, state.clock)
         case ReportRefusal():
-            text = f"{message.source}: {message.reason} — {message.excerpt}"
-            yield AlertRaised(kind="refused_message", text=text, at=state.clock)
+            text = say(
+                "refused_message",
+                "{source}: {reason} — {excerpt}",
+                source=message.source,
+                reason=message.reason,
+                excerpt=message.excerpt,
+            )
+            yield AlertRaised(kind="refused_message", at=state.clock, **worded(text=text))
         case ProposeRestatement():
             yield from state.restatements.propose(message, origin.actor)
         case ApproveRestatement() | DeclineRestatement():
@@ -45,6 +53,7 @@ CORE = Core(
     state=MarketState,
     reads=frozenset(
         {
+            AdoptEngine,
             RecordDeals,
             RecordQuotes,
             RecordPrices,

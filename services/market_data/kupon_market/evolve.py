@@ -12,7 +12,7 @@ from kupon_contracts.core import Origin
 from kupon_contracts.events import AlertRaised, FactsRecorded, PricesMoved, SessionClosed, SessionOpened
 from kupon_contracts.message import Message
 from kupon_contracts.prices import Carry
-from kupon_contracts.sessions import SESSIONS_OF, closes_at
+from kupon_contracts.sessions import SESSIONS_OF
 from kupon_market.arrivals import is_still_kept, unknown_bond
 from kupon_market.closing import carry_over
 from kupon_market.day_tape import kind_of
@@ -56,10 +56,10 @@ def _advance(state: MarketState, to: dt.datetime) -> None:
 
 def _close(state: MarketState, event: SessionClosed) -> None:
     day, session = event.prices.date, event.prices.session
-    state.session = None
+    state.session, state.last_closed = None, (day, session)
     if session == "main":
         carry_over(state, day)
-        state.main_closed = closes_at(day, session)
+        state.main_closed = state.refdata.calendar.closes_at(day, session)
     if session == SESSIONS_OF[state.refdata.calendar.kind(day)][-1]:
         state.end_days(day)
 

@@ -6,9 +6,10 @@ from typing import assert_never
 
 import numpy as np
 
+from kupon_contracts.definition import Definition
 from kupon_contracts.events import PricesMoved
 from kupon_contracts.rules import LastDealsPrice, QuoteMiddle, WeightedPrice
-from kupon_contracts.sessions import HOURS, second_of
+from kupon_contracts.sessions import second_of
 from kupon_market import last_deals
 from kupon_market.averages import order_by, rank_by_code, where
 from kupon_market.closing import fold_deals
@@ -18,51 +19,55 @@ from kupon_market.quotes import middles_in_force
 from kupon_market.state import DealWindow, Mark, MarketState
 
 _MICROS = 10**6
-_OPENS, _CLOSES = (second_of(time) for time in HOURS["main"])
 
 
-def mark_instants(state: MarketState, day: dt.date, until: dt.datetime) -> Iterator[PricesMoved]:
+def mark_instants(state: MarketState, definition: Definition, until: dt.datetime) -> Iterator[PricesMoved]:
     """The instants up to `until`. The last instant of the session is left out: its value is the close."""
-    latest = min(second_of(until.time()), _CLOSES - 1) if until.date() == day else _CLOSES - 1
-    for definition in state.refdata.definitions(day):
-        family, rule, step = definition.family, definition.prices, definition.publication.every_seconds
-        start_dates = state.refdata.start_dates(definition, state.first_day or day)
-        if step is None or min(start_dates.values(), default=day) >= day:
-            continue
-        mark = state.marks.get(family)
-        first, last = mark.second + step if mark else _OPENS, latest // step * step
-        if first > last:
-            continue
-        match rule:
-            case QuoteMiddle():
-                names, moves = _quote_moves(state, family, rule, day, range(first, last + 1, step))
-            case LastDealsPrice():
-                names, moves = _deal_moves(state, family, rule, day, range(first, last + 1, step))
-            case WeightedPrice():
-                continue
-            case _:
-                assert_never(rule)
-        bonds, moves = _in_order(names, moves)
-        second, bond, price = (packed(row) for row in moves)
-        yield PricesMoved.model_construct(
-            date=day,
-            family=family,
-            first=first,
-            last=last,
-            step=step,
-            bonds=bonds,
-            second=second,
-            bond=bond,
-            price_e8=price,
-        )
+    day, family, rule, step = (
+        until.date(),
+        definition.family,
+        definition.prices,
+        definition.publication.every_seconds,
+    )
+    start_dates = state.refdata.start_dates(definition, state.first_day or day)
+    if step is None or min(start_dates.values(), default=day) >= day:
+        return
+    opens, closes = map(second_of, state.refdata.calendar.hours(day)["main"])
+    mark = state.marks.get(family)
+    first = mark.second + step if mark else -(-opens // step) * step
+    last = min(second_of(until.time()), closes - 1) // step * step
+    if first > last:
+        return
+    match rule:
+        case QuoteMiddle():
+            names, moves = _quote_moves(state, family, rule, day, range(first, last + 1, step))
+        case LastDealsPrice():
+            names, moves = _deal_moves(state, family, rule, day, range(first, last + 1, step))
+        case WeightedPrice():
+            return
+        case _:
+            assert_never(rule)
+    bonds, moves = _in_order(names, moves, first)
+    second, bond, price = (packed(row) for row in moves)
+    yield PricesMoved.model_construct(
+        date=day,
+        family=family,
+        first=first,
+        last=last,
+        step=step,
+        bonds=bonds,
+        second=second,
+        bond=bond,
+        price_e8=price,
+    )
 
 
-def _in_order(names: list[str], moves: Column) -> tuple[tuple[str, ...], Column]:
+def _in_order(names: list[str], moves: Column, first: int) -> tuple[tuple[str, ...], Column]:
     """By second and then bond code, so that the event does not depend on how the rows were batched."""
     bonds, ranks = rank_by_code(names, moves[1])
     moves = np.stack([moves[0], ranks, moves[2]])
     by_bond = order_by(moves[1])
-    order = by_bond[order_by(moves[0][by_bond] - _OPENS)]
+    order = by_bond[order_by(moves[0][by_bond] - first)]
     return bonds, moves.take(order, axis=1)
 
 

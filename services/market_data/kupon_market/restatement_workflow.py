@@ -4,10 +4,15 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from kupon_contracts.commands import ApproveRestatement, DeclineRestatement, ProposeRestatement, ReleaseClose
+from kupon_contracts.commands import (
+    AdoptEngine,
+    ApproveRestatement,
+    DeclineRestatement,
+    ProposeRestatement,
+    ReleaseClose,
+)
 from kupon_contracts.core import Origin
 from kupon_contracts.events import (
-    CommandRefused,
     FactsRecorded,
     RestatementApproved,
     RestatementDeclined,
@@ -18,6 +23,8 @@ from kupon_contracts.events import (
 )
 from kupon_contracts.message import Event, Message
 from kupon_contracts.restatements import Recalculation
+from kupon_contracts.sentences import Coded, Sentence, recorded, say, worded
+from kupon_refdata.failures import refusal
 from kupon_refdata.pending import PendingRecalculation
 
 
@@ -31,11 +38,16 @@ class RestatementWorkflow:
     changed_at: int = 0
     """The last moment that changed a recalculation's inputs. A proposal from before it is out of date."""
     changed_by: str = ""
+    changed_by_code: Coded | None = None
+
+    @property
+    def _change(self) -> Sentence:
+        return recorded(self.changed_by, self.changed_by_code)
 
     def evolve(self, message: Message, origin: Origin) -> Recalculation | None:
         """Returns the recalculation at the moment that it is approved."""
         if cause := _overtakes(message):
-            self.changed_at, self.changed_by = origin.moment, cause
+            self.changed_at, self.changed_by, self.changed_by_code = origin.moment, str(cause), cause.coded
         match message:
             case RestatementProposed():
                 self.count = max(self.count, int(message.restatement.removeprefix("RS-")))
@@ -49,20 +61,27 @@ class RestatementWorkflow:
     def notice_overtaking(self) -> Iterator[Event]:
         proposed = self.pending.proposed
         if self.open and proposed and not self.overtaken and self.changed_at > proposed.basis:
-            yield RestatementOvertaken(restatement=self.open, by=self.changed_by)
+            yield RestatementOvertaken(restatement=self.open, **worded(by=self._change))
 
     def propose(self, command: ProposeRestatement, actor: str) -> Iterator[Event]:
         figures = command.recalculation
         if command.refreshes and command.refreshes != self.open:
-            yield CommandRefused(reason=f"{command.refreshes} is not an open restatement.")
+            yield _not_open(command.refreshes)
             return
         if self.changed_at > figures.basis:
-            yield CommandRefused(reason=f"The recalculation was overtaken by {self.changed_by}: try again.")
+            yield refusal(
+                say(
+                    "recalculation_overtaken",
+                    "The recalculation was overtaken by {change}: try again.",
+                    change=self._change,
+                )
+            )
             return
         name = command.refreshes or f"RS-{self.count + 1}"
         proposer = self.proposer if command.refreshes else actor
         if self.open and not command.refreshes:
-            yield RestatementOvertaken(restatement=self.open, by=f"the proposal {name}")
+            by = say("by_proposal", "the proposal {restatement}", restatement=name)
+            yield RestatementOvertaken(restatement=self.open, **worded(by=by))
         yield RestatementProposed(
             restatement=name,
             proposer=proposer,
@@ -73,7 +92,9 @@ class RestatementWorkflow:
             materiality_bp=figures.materiality_bp,
             changes=figures.changes,
             intraday_days=len({revised.intraday.date for revised in figures.intraday}),
+            afresh=figures.afresh,
             base_notes=figures.base_notes,
+            base_notes_code=figures.base_notes_code,
         )
 
     def approve_or_decline(
@@ -81,17 +102,37 @@ class RestatementWorkflow:
     ) -> Event:
         name, figures = command.restatement, self.pending.proposed
         if name != self.open or figures is None:
-            return CommandRefused(reason=f"{name} is not an open restatement.")
+            return _not_open(name)
         if isinstance(command, DeclineRestatement):
             return RestatementDeclined(
                 restatement=name, by=actor, reason=command.reason, corrections=figures.corrections
             )
         if actor.casefold() == self.proposer.casefold():
-            return CommandRefused(reason=f"{actor} proposed {name}, so another person must approve it.")
+            return refusal(
+                say(
+                    "own_restatement",
+                    "{person} proposed {restatement}, so another person must approve it.",
+                    person=actor,
+                    restatement=name,
+                )
+            )
         if self.overtaken:
-            return CommandRefused(reason=f"{name} was overtaken by {self.changed_by}: refresh it first.")
+            return refusal(
+                say(
+                    "restatement_overtaken",
+                    "{restatement} was overtaken by {change}: refresh it first.",
+                    restatement=name,
+                    change=self._change,
+                )
+            )
         if command.basis not in (None, figures.basis):
-            return CommandRefused(reason=f"{name} was refreshed after you read it: read it again.")
+            return refusal(
+                say(
+                    "restatement_refreshed",
+                    "{restatement} was refreshed after you read it: read it again.",
+                    restatement=name,
+                )
+            )
         return RestatementApproved(
             restatement=name,
             proposer=self.proposer,
@@ -101,16 +142,24 @@ class RestatementWorkflow:
         )
 
 
-def _overtakes(message: Message) -> str | None:
+def _not_open(name: str) -> Event:
+    return refusal(say("restatement_not_open", "{restatement} is not an open restatement.", restatement=name))
+
+
+def _overtakes(message: Message) -> Sentence | None:
     match message:
-        case SessionClosed():
-            return f"the {message.prices.session} close of {message.prices.date}"
+        case SessionClosed(prices=prices):
+            return say("by_close", "the {session} close of {date}", session=prices.session, date=prices.date)
         case TapeCorrected() if message.session_closed:
-            return f"a correction to the {message.kind} of {message.date}"
+            return say(
+                "by_correction", "a correction to the {rows} of {date}", rows=message.kind, date=message.date
+            )
         case FactsRecorded():
-            return "newly recorded facts"
+            return say("by_facts", "newly recorded facts")
         case ReleaseClose():
-            return f"the release of a close of {message.base}"
+            return say("by_release", "the release of a close of {base}", base=message.base)
         case RestatementApproved():
-            return f"the restatement {message.restatement}"
+            return say("by_restatement", "the restatement {restatement}", restatement=message.restatement)
+        case AdoptEngine():
+            return say("by_engine", "the upgrade to engine {engine}", engine=message.engine)
     return None

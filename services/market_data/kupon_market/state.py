@@ -11,7 +11,7 @@ import numpy as np
 from kupon_contracts.commands import RecordDeals, RecordPrices, RecordQuotes
 from kupon_contracts.facts import Fact
 from kupon_contracts.prices import Carry, LastDeals
-from kupon_contracts.sessions import Session
+from kupon_contracts.sessions import SESSIONS_OF, Session, session_key
 from kupon_contracts.tape import E8
 from kupon_market.day_tape import DayTape, TapeCommand
 from kupon_market.deal_tape import Column, DealTape
@@ -64,6 +64,7 @@ class MarketState:
     """Where the clock stood before its last advance."""
     session: tuple[dt.date, Session] | None = None
     """The open session."""
+    last_closed: tuple[dt.date, Session] | None = None
     main_closed: dt.datetime | None = None
     days: dict[dt.date, DayCommands] = field(default_factory=dict)
     """The tape of days that are not over, and quotes that wait for a main close."""
@@ -78,6 +79,15 @@ class MarketState:
     @property
     def carry(self) -> Carry:
         return Carry(last_deals=self.last_deals, middles=self.middles)
+
+    def has_closed(self, day: dt.date, session: Session, by: dt.datetime) -> bool:
+        """A correction of the hours neither reopens a session nor skips one of the day that is under way."""
+        if self.last_closed and session_key(day, session) <= session_key(*self.last_closed):
+            return True
+        under_way = self.session or self.last_closed
+        is_today = under_way is not None and under_way[0] == day
+        is_held = is_today and session in SESSIONS_OF[self.refdata.calendar.kind(day)]
+        return not is_held and self.refdata.calendar.closes_at(day, session) <= by
 
     def tape(self, day: dt.date) -> DayTape:
         if day not in self._tapes:

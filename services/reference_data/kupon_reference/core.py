@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 from kupon_contracts.commands import AdvanceClock, RecordFacts, ReleaseClose
 from kupon_contracts.core import Core, Origin
-from kupon_contracts.events import CommandRefused, FactsCorrected, FactsRecorded
+from kupon_contracts.events import FactsCorrected, FactsRecorded
 from kupon_contracts.facts import Edition
 from kupon_contracts.message import Event, Message
+from kupon_contracts.sentences import say
+from kupon_refdata.failures import RULE_ERRORS, refusal, refusal_for
 from kupon_reference.corrections import corrections_among, with_default_date
 from kupon_reference.editions import announce
 from kupon_reference.evolve import evolve
@@ -17,9 +19,12 @@ from kupon_reference.state import ReferenceState
 def decide(state: ReferenceState, message: Message, origin: Origin) -> Iterator[Event]:
     match message:
         case RecordFacts():
-            yield from _record(state, message)
+            try:
+                yield from _record(state, message)
+            except RULE_ERRORS as error:
+                yield refusal_for(error)
         case ReleaseClose() if message.base not in state.refdata.bases():
-            yield CommandRefused(reason=f"There is no base {message.base}.")
+            yield refusal(say("unknown_name", "There is no {kind} {name}.", kind="base", name=message.base))
 
 
 def _record(state: ReferenceState, command: RecordFacts) -> list[Event]:
@@ -29,7 +34,7 @@ def _record(state: ReferenceState, command: RecordFacts) -> list[Event]:
     if not facts:
         return []
     if fault := first_fault(facts, refdata, clock):
-        return [CommandRefused(reason=fault)]
+        return [refusal(fault)]
     events: list[Event] = [FactsRecorded(facts=facts)]
     if clock and (corrections := corrections_among(diff, refdata, clock)):
         events.append(FactsCorrected(reason=command.reason, corrections=corrections))

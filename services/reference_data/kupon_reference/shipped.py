@@ -1,12 +1,14 @@
-"""The calendar and the definitions that come with Kupon, as the facts that begin a log."""
+"""The calendar, the hours and the definitions that come with Kupon, as the facts that begin a log."""
 
 import csv
+import datetime as dt
 import tomllib
 from decimal import Decimal
 from importlib.resources import files
 
 from kupon_contracts.definition import Definition
-from kupon_contracts.facts import CalendarDay, Edition, Fact
+from kupon_contracts.facts import CalendarDay, Edition, Fact, SessionHours
+from kupon_contracts.sessions import HOURS
 
 
 def shipped_definitions() -> dict[str, str]:
@@ -20,4 +22,7 @@ def shipped_facts() -> list[Fact]:
     calendar = (files("kupon_reference") / "calendar.csv").read_text(encoding="utf-8")
     days = [CalendarDay.model_validate(row) for row in csv.DictReader(calendar.splitlines())]
     tables = (tomllib.loads(text, parse_float=Decimal) for text in shipped_definitions().values())
-    return [*days, *(Edition(definition=Definition.model_validate(table)) for table in tables)]
+    hours = (
+        SessionHours(since=dt.date(1900, 1, 1), session=name, **at._asdict()) for name, at in HOURS.items()
+    )
+    return [*days, *hours, *(Edition(definition=Definition.model_validate(table)) for table in tables)]

@@ -19,6 +19,7 @@ BACKGROUND = [
 ]
 EXAMPLES = [
     facts.CalendarDay(date=DAY, day="closed"),
+    facts.SessionHours(since=DAY, session="main", opens="09:00", closes="19:00"),
     facts.Issuer(issuer="I-B", name="Another"),
     m.bond("B", issuer="I-A")[1],
     m.flow("A", "coupon", DAY, 40),

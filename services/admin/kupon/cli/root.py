@@ -9,6 +9,7 @@ import typer
 
 from kupon.cli.exits import reported
 from kupon.cli.invocation import Invocation
+from kupon_contracts.engine import ENGINE
 
 Panel = Literal["Start", "Put data in", "Get results", "Decide", "Audit", "Operate"]
 Function = TypeVar("Function", bound=Callable[..., None])
@@ -52,7 +53,7 @@ def _show_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
 
-        print(f"kupon {version('kupon')}")
+        print(f"kupon {version('kupon')} (engine {ENGINE})")
         raise typer.Exit
 
 

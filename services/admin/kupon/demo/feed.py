@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from kupon_app.app import App
 from kupon_app.ingest.ingress import tape_commands_at
 from kupon_contracts.events import TapeRecorded
-from kupon_contracts.sessions import closes_at, opens_at, second_of
+from kupon_contracts.sessions import second_of
 from kupon_contracts.tape import E8, Deals, Quotes
 from kupon_gateway.live.inbox import Inbox
 from kupon_gateway.live.ticks import ClockSchedule
@@ -36,9 +36,9 @@ class SimulatedFeed:
         self._random, self._level = random.Random(clock.isoformat()), 1.0
         self._traded, self._quoted = _last_prices(app, clock.date())
         day = refdata.calendar.roll(clock.date())
-        if closes_at(day, "main") <= clock:
+        if refdata.calendar.closes_at(day, "main") <= clock:
             day = refdata.calendar.next_working(day)
-        self._sent = max(clock, opens_at(day, "main"))
+        self._sent = max(clock, refdata.calendar.opens_at(day, "main"))
         self.time = SimulatedTime(max(clock, dt.datetime.combine(day, _BEGINS)))
 
     @contextmanager

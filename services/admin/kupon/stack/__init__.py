@@ -41,6 +41,8 @@ def running(settings: "Settings", mode: Mode = "write", *, cores: str = CORES) -
         store.log.last()
         if mode != "log":
             store.check()
+            if store.log.settled() < store.log.last():
+                store.log.adopt_engine()
             needed = writing or store.cache.settled() < store.log.last()
             # External services can replace the local ones only if they write to the same cache.
             if needed and (mode == "supervised" or not (shared and all_present(store.log.redis))):

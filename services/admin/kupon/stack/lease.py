@@ -11,7 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from kupon_log.errors import LogFullError, LogUnavailableError, ServiceDownError
+from kupon_contracts.engine import ENGINE
+from kupon_log.errors import EngineError, LogFullError, LogUnavailableError, ServiceDownError
 from kupon_log.files import locked
 from kupon_log.settings import Settings
 
@@ -30,6 +31,12 @@ class Lease:
             raise LogUnavailableError(
                 f"{settings.data} cannot be the data folder: {error.strerror}."
             ) from error
+        if (engine := greeting.get("engine", 1)) != ENGINE:
+            self.close()
+            raise EngineError(
+                f"The stack in {settings.data} runs engine {engine}, and this release is engine {ENGINE}. "
+                "Two engines never work together: stop that stack first, or use its release."
+            )
         if settings.redis_url not in (greeting["url"], greeting["outside"]):
             self.close()
             raise LogUnavailableError(f"The stack in {settings.data} is running on another Redis.")

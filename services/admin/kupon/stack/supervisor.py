@@ -22,6 +22,7 @@ from typing import Any
 
 from kupon.stack import server
 from kupon.stack.children import Child, start_reaper, stop
+from kupon_contracts.engine import ENGINE
 
 _GRACE_SECONDS = 20
 _LONGEST_SOCKET_FOLDER = 60  # A socket's whole path must fit in about 100 bytes.
@@ -85,7 +86,7 @@ class _Supervisor:
         self._holders[connection] = _Holder()
         url = self._outside or server.url_of(self._sockets / "redis")
         places = {"place": str(self._sockets), "data": str(self._data)}
-        _send_line(connection, json.dumps({"url": url, "outside": self._outside, **places}))
+        _send_line(connection, json.dumps({"url": url, "outside": self._outside, "engine": ENGINE, **places}))
 
     def _read_requests(self, connection: socket.socket) -> None:
         holder, received = self._holders[connection], b""

@@ -10,7 +10,7 @@ from kupon_app.operation import STAFF, Page, Reply, Upload, operation
 from kupon_audit.restate import what_if as audit
 from kupon_audit.restate.published import basis_points
 from kupon_contracts.events import SessionOpened
-from kupon_contracts.sessions import HOURS, closes_at
+from kupon_contracts.sessions import HOURS
 from kupon_intake import BadInputError as BadFileError
 from kupon_intake.editions import read_edition
 from kupon_reference.facade import first_fault
@@ -47,7 +47,7 @@ def what_if(app: App, request: WhatIfRequest) -> Page[ComparedValue]:
         raise RefusedError("There is no recorded history to run it over.")
     if fault := first_fault([edition], refdata, None):
         raise BadInputError(f"{request.files[0].name}: {fault}")
-    until = min(clock, closes_at(request.until, "evening")) if request.until else clock
+    until = min(clock, refdata.calendar.ends_at(request.until)) if request.until else clock
     found = audit.what_if(view, refdata, definition, until, lambda *so_far: app.progress("Running", *so_far))
     ours = {
         (value.index, close.date, str(close.session)): value.value

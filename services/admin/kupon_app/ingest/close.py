@@ -10,7 +10,7 @@ from kupon_app.ingest.outcome import Outcome, outcome_since
 from kupon_app.operation import OPERATORS, Request, operation
 from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.events import TapeRecorded
-from kupon_contracts.sessions import SESSIONS_OF, Session, closes_at
+from kupon_contracts.sessions import SESSIONS_OF, Session
 
 _LONGEST_SILENCE = dt.timedelta(31)
 
@@ -35,10 +35,10 @@ def close(app: App, request: CloseRequest) -> Outcome:
     if session not in sessions:
         held = f"Its sessions: {', '.join(sessions)}." if sessions else "The exchange is closed."
         raise BadInputError(f"The calendar has no {request.session or 'trading'} session on {day}. {held}")
-    if clock is None or clock < closes_at(day, session):
+    if clock is None or clock < refdata.calendar.closes_at(day, session):
         _require_data(app, request, clock)
         app.progress(f"Closing {day}", 0, 0)
-        app.ask(AdvanceClock(to=closes_at(day, session), unattended=request.unattended))
+        app.ask(AdvanceClock(to=refdata.calendar.closes_at(day, session), unattended=request.unattended))
     return outcome_since(app, before)
 
 

@@ -12,7 +12,6 @@ from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.core import COMMANDS
 from kupon_contracts.events import TapeRecorded
 from kupon_contracts.message import Command
-from kupon_contracts.sessions import SESSIONS_OF, closes_at
 from kupon_contracts.tape import Batch
 from kupon_log.errors import MovedOnError
 from kupon_market.facade import DayTape, TapeCommand, command_for, rows_of
@@ -112,8 +111,7 @@ class TapeIngress:
             raise OvertakenError
 
     def _is_over(self, day: dt.date) -> bool:
-        sessions = SESSIONS_OF[self._refdata.calendar.kind(day)]
-        return self.has_passed(closes_at(day, sessions[-1] if sessions else "evening"))
+        return self.has_passed(self._refdata.calendar.ends_at(day))
 
     def _follow(self) -> set[dt.date]:
         """Reads the commands that others have recorded, and returns the days of their rows."""

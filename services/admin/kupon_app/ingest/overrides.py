@@ -54,7 +54,7 @@ def switch_source(app: App, request: SourceRequest) -> SourceSwitched:
     """Takes a family's quotes from another source, from a day on."""
     _, refdata, clock = app.reference()
     family = named("family", request.family, refdata.editions)
-    day = request.date or (clock and refdata.calendar.next_working(last_begun(clock)))
+    day = request.date or (clock and refdata.calendar.next_working(last_begun(clock, refdata.calendar)))
     if day is None:
         raise BadInputError("No session has been held yet, so name the first day of the new source.")
     if not isinstance(refdata.edition(family, day).definition.prices, QuoteMiddle):

@@ -11,13 +11,14 @@ from kupon_app.operation import OPERATORS, Reply, operation
 from kupon_app.state_cache import Reference
 from kupon_bonds.calendar import Calendar
 from kupon_contracts.commands import AdvanceClock, RecordFacts
-from kupon_contracts.facts import CalendarDay
+from kupon_contracts.facts import CalendarDay, SessionHours
 from kupon_contracts.message import Command
-from kupon_contracts.sessions import Session, closes_at, session_for
+from kupon_contracts.sessions import Session, session_for
 from kupon_contracts.tape import Batch, Quotes
 from kupon_intake import Delivery
 from kupon_log.errors import MovedOnError
 from kupon_market.facade import rows_of
+from kupon_refdata.refdata import RefData
 
 _ROWS_A_STEP = 60_000
 _ROWS_AHEAD = 400_000
@@ -78,9 +79,10 @@ def _record_facts(app: App, delivery: Delivery, reference: Reference, reason: st
 
 
 def _calendar_with(delivery: Delivery, reference: Reference) -> Calendar:
-    days = [fact for fact in delivery.facts if isinstance(fact, CalendarDay)]
-    new = reference.refdata.diff(days, restoring=False)
-    return Calendar(reference.refdata.days | {f.date: f.day for f, _ in new if isinstance(f, CalendarDay)})
+    rows = [fact for fact in delivery.facts if isinstance(fact, CalendarDay | SessionHours)]
+    after = RefData(days=dict(reference.refdata.days), hours=reference.refdata.hours)
+    after.record(fact for fact, _ in reference.refdata.diff(rows, restoring=False))
+    return after.calendar
 
 
 class _Backfill:
@@ -122,7 +124,7 @@ class _Backfill:
             if rows >= _ROWS_A_STEP:
                 self._submit(step, rows, day)
                 step, rows = [], 0
-        if closes := [closes_at(day, session) for session in sessions if session]:
+        if closes := [self._calendar.closes_at(day, session) for session in sessions if session]:
             step.append(AdvanceClock(to=max(closes), unattended=True))
         self._submit(step, rows, day)
         self.superseded += deduplicator.superseded

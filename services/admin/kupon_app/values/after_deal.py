@@ -15,7 +15,6 @@ from kupon_contracts.definition import Definition
 from kupon_contracts.events import SessionOpened
 from kupon_contracts.model import Code
 from kupon_contracts.rules import QuoteMiddle, WeightedPrice
-from kupon_contracts.sessions import HOURS, opens_at
 
 
 class ValueAfterRequest(Request):
@@ -61,7 +60,9 @@ def value_after(app: App, request: ValueAfterRequest) -> ValueAfter:
     )
     if isinstance(definition.prices, WeightedPrice):
         raise BadInputError(f"{index} is priced by whole sessions, so it has no value after a single deal.")
-    has_opened = clock and clock >= opens_at(day, "main") and refdata.calendar.is_working(day)
+    has_opened = (
+        clock and clock >= refdata.calendar.opens_at(day, "main") and refdata.calendar.is_working(day)
+    )
     if not (has_opened and view.find(SessionOpened, until=day, limit=1)):
         raise NotFoundError(f"No main session has opened on {day}.")
     if isinstance(definition.prices, QuoteMiddle):
@@ -97,7 +98,9 @@ def _of_deal(view: LogView, definition: Definition, request: ValueAfterRequest, 
 def _of_quote(view: LogView, definition: Definition, request: ValueAfterRequest, index: str) -> Effect:
     if request.deal or request.bond is None or request.time is None or request.time.tzinfo:
         raise BadInputError(f"{index} is priced from quotes: give a bond and a Moscow time, and no deal.")
-    at = dt.datetime.combine(request.date, min(request.time, HOURS["main"].closes))
-    if effect := after_quote(states_before(view, at.date(), definition.family), definition, at, request.bond):
+    states = states_before(view, request.date, definition.family)
+    closes = states.index.refdata.calendar.closes_at(request.date, "main")
+    at = min(dt.datetime.combine(request.date, request.time), closes)
+    if effect := after_quote(states, definition, at, request.bond):
         return effect
     raise NotFoundError(f"{request.bond} has no two-sided quote from the source in force by {at}.")

@@ -89,4 +89,4 @@ def _from_tape(app: App, refdata: RefData, day: dt.date, moment: int, quoted: se
     for command in tape_commands(view, view.find(TapeRecorded, day=day)):
         state.put_on_tape(command)
     with localcontext(EXACT):
-        return closing_prices(state, day, "main")
+        return closing_prices(state, day, "main")[0]

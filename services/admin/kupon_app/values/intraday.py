@@ -14,10 +14,8 @@ from kupon_app.operation import READERS, Page, Paged, Reply, operation
 from kupon_app.values.bases import base_named
 from kupon_contracts.events import IntradayPublished
 from kupon_contracts.model import Code
-from kupon_contracts.sessions import HOURS, second_of
+from kupon_contracts.sessions import second_of
 from kupon_contracts.values import Intraday, Series
-
-_CLOSE = second_of(HOURS["main"].closes)
 
 
 class IntradayRequest(Paged):
@@ -58,7 +56,7 @@ def intraday(app: App, request: IntradayRequest) -> Page[IntradayValue]:
     values = DayOfValues(app, base, day, moment, first_published=request.first_published)
     rows: list[IntradayValue] = []
     for seconds, value, revision in values.spans(index):
-        if request.changes_only and rows and rows[-1].value == value and seconds[0] != _CLOSE:
+        if request.changes_only and rows and rows[-1].value == value and seconds[0] != values.close:
             continue
         rows += (
             IntradayValue(index=index, date=day, time=time_of(second), value=value, revision=revision)
@@ -78,6 +76,7 @@ class DayOfValues:
 
     def __init__(self, app: App, base: str, day: dt.date, moment: int, *, first_published: bool) -> None:
         self._cache, self._day, self._moment, self._first = app.store.cache, day, moment, first_published
+        self.close = second_of(app.refdata().calendar.hours(day)["main"].closes)
         self._events: list[IntradayPublished] = []
         for _, event in self._cache.events(IntradayPublished, subject=base, day=day, as_of=moment):
             if event.restatement is None:
@@ -104,7 +103,9 @@ class DayOfValues:
                 revision="first" if self._first else "latest",
             )
             yield from (
-                Span(range(_CLOSE, _CLOSE + 1), c.value, c.revision) for c in closes if c.value is not None
+                Span(range(self.close, self.close + 1), c.value, c.revision)
+                for c in closes
+                if c.value is not None
             )
 
 

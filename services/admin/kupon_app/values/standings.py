@@ -10,9 +10,10 @@ from kupon_app.app import App
 from kupon_app.history import first_day
 from kupon_app.operation import Reply
 from kupon_app.values.intraday import time_of
+from kupon_bonds.calendar import Calendar
 from kupon_contracts.definition import Definition, Index, IndexKind
 from kupon_contracts.events import CloseHeld, IntradayPublished
-from kupon_contracts.sessions import Session, closes_at
+from kupon_contracts.sessions import Session, session_key
 from kupon_log.cache import Cache
 from kupon_log.tables import ValueRow
 from kupon_refdata.refdata import RefData
@@ -68,7 +69,7 @@ def standings(app: App) -> Standings:
         for base in definition.bases:
             closes = {i: _last_closes(cache, i.code, clock, moment) for i in definition.indices_of(base)}
             hold = _hold(cache, base, [rows[0] for rows in closes.values() if rows], moment)
-            instants = _instants(cache, definition, base, clock, moment)
+            instants = _instants(cache, refdata.calendar, definition, base, clock, moment)
             held += [hold] if hold else []
             for index, rows in closes.items():
                 fields = _figures(rows) if rows else _why_none(refdata, definition, index, first)
@@ -111,17 +112,24 @@ def _why_none(
 def _hold(cache: Cache, base: str, published: list[ValueRow], moment: int) -> Hold | None:
     for _, hold in cache.events(CloseHeld, subject=base, as_of=moment, newest_first=True, limit=1):
         closes = (
-            closes_at(row.date, cast(Session, row.session)) for row in published if row.state != "opening"
+            session_key(row.date, cast(Session, row.session)) for row in published if row.state != "opening"
         )
-        if all(close < closes_at(hold.date, hold.session) for close in closes):
+        if all(close < session_key(hold.date, hold.session) for close in closes):
             return Hold.model_validate(hold.model_dump())
     return None
 
 
 def _instants(
-    cache: Cache, definition: Definition, base: str, clock: dt.datetime | None, moment: int
+    cache: Cache,
+    calendar: Calendar,
+    definition: Definition,
+    base: str,
+    clock: dt.datetime | None,
+    moment: int,
 ) -> dict[str, dict[str, object]]:
-    if not (clock and definition.publication.every_seconds and clock < closes_at(clock.date(), "main")):
+    if not (
+        clock and definition.publication.every_seconds and clock < calendar.closes_at(clock.date(), "main")
+    ):
         return {}
     latest = cache.events(
         IntradayPublished, subject=base, day=clock.date(), as_of=moment, newest_first=True, limit=1

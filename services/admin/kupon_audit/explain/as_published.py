@@ -7,7 +7,6 @@ from kupon_audit.restate.fresh_run import FreshRun
 from kupon_audit.restate.start import sound_start
 from kupon_contracts.core import index_stream
 from kupon_contracts.events import ClosePublished, IntradayPublished, RestatementApproved, SessionClosed
-from kupon_contracts.sessions import opens_at
 from kupon_reference.facade import CORE as REFERENCE
 
 
@@ -21,6 +20,6 @@ def states_before(view: LogView, day: dt.date, family: str) -> FreshRun:
     elif closed:
         known = view.as_of(closed.moment)
     run = FreshRun(known, sound_start(known, day), known.state(REFERENCE).refdata, {family})
-    for _ in run.until(opens_at(day, "main")):
+    for _ in run.until(run.index.refdata.calendar.opens_at(day, "main")):
         pass
     return run

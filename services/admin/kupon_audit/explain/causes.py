@@ -28,9 +28,10 @@ from kupon_contracts.facts import (
     Opening,
     QuoteSource,
     Rating,
+    SessionHours,
     SuppliedBase,
 )
-from kupon_contracts.sessions import closes_at
+from kupon_contracts.sessions import HOURS
 from kupon_contracts.tape import price_pct
 from kupon_contracts.values import Close, Line
 
@@ -53,7 +54,7 @@ class _Impact:
                     self.payers.add(bond)
                 case Cashflow(bond=subject) | Action(subject=subject):
                     self.payers.add(subject)
-                case QuoteSource(date=day):
+                case QuoteSource(date=day) | SessionHours(since=day):
                     self.every_price = min(self.every_price, day)
                 case CalendarDay(date=day):
                     self.every_price, self.shape = min(self.every_price, day), min(self.shape, day)
@@ -120,7 +121,8 @@ class Attribution:
 
     @staticmethod
     def _at(at: dt.datetime) -> Iterator[Point]:
-        return (Point(at, s, ran) for s in ("main", "morning", "evening", "weekend") for ran in (True, False))
+        yield Point(at, "main", is_instant=True)
+        yield from (Point(at, session, ran) for session in HOURS for ran in (True, False))
 
     def _run(self, closes: dict[Point, Close], earlier: dict[Point, Close]) -> _Stage:
         stage, levels = _Stage(closes, {}, {}), Levels()
@@ -184,11 +186,12 @@ class Attribution:
         taken: int,
         traces: dict[tuple[str, dt.datetime], Trace],
     ) -> Line:
-        opened = closes_at(published.close.previous_date or point.at.date(), "main")
+        calendar = self._refdata.calendar
+        opened = calendar.closes_at(published.close.previous_date or point.at.date(), "main")
         prices = []
         for at, was, now in (
             (opened, old.opening_price_pct, new.opening_price_pct),
-            (point.at, old.price_pct, new.price_pct),
+            (point.time(calendar), old.price_pct, new.price_pct),
         ):
             claims = [impact.prices_on(old.bond, at.date()) for impact in self._impacts]
             if was == now or not (was and now) or not any(claims[:taken]):

@@ -9,8 +9,9 @@ from typing import NamedTuple
 from kupon_audit.explain.publications import Restatement
 from kupon_audit.explain.source import Found, Source
 from kupon_audit.explain.working import Discrepancy
+from kupon_bonds.calendar import Calendar
 from kupon_contracts.events import ClosePublished, CloseWithdrawn
-from kupon_contracts.sessions import Session, closes_at
+from kupon_contracts.sessions import Session, session_key
 from kupon_contracts.values import Close
 
 
@@ -18,17 +19,22 @@ class Point(NamedTuple):
     """A close, or an intraday instant. They sort in time."""
 
     at: dt.datetime
+    """For a close, its `session_key`."""
     session: Session
     calculated: bool = True
     """False for an opening value, which is a separate close from that of the indices already running."""
+    is_instant: bool = False
 
     @classmethod
     def of(cls, close: Close) -> "Point":
-        return cls(closes_at(close.date, close.session), close.session, close.state != "opening")
+        return cls(session_key(close.date, close.session), close.session, close.state != "opening")
 
     @property
     def is_main_close(self) -> bool:
-        return self.session == "main" and self.at == closes_at(self.at.date(), "main")
+        return self.session == "main" and not self.is_instant
+
+    def time(self, calendar: Calendar) -> dt.datetime:
+        return self.at if self.is_instant else calendar.closes_at(self.at.date(), self.session)
 
 
 class Published(NamedTuple):
@@ -102,7 +108,7 @@ def _apply(closes: dict[Point, Published], event: ClosePublished | CloseWithdraw
         at = Point.of(event.close)
     else:
         gone = {event.change.index}
-        at = Point(closes_at(event.change.date, event.change.session), event.change.session)
+        at = Point(session_key(event.change.date, event.change.session), event.change.session)
     for point in (at._replace(calculated=True), at._replace(calculated=False)):
         if standing := closes.pop(point, None):
             kept = tuple(value for value in standing.close.values if value.index not in gone)

@@ -17,7 +17,7 @@ from kupon_audit.explain.working import EVERY_BOND, Discrepancy, Working
 from kupon_contracts.core import EXACT
 from kupon_contracts.events import RestatementApproved, RestatementProposed
 from kupon_contracts.restatements import Change
-from kupon_contracts.sessions import closes_at
+from kupon_contracts.sessions import session_key
 
 
 class Accounted(NamedTuple):
@@ -53,9 +53,11 @@ def _account(source: Source, restatement: Restatement) -> Accounted:
         workings |= {(base, point): each for point, each in worked.items()}
         faults += (*check_links(chain), *_check(source, chain, worked))
         attribution = Attribution(source, chain, corrections)
-        for change in sorted(changes, key=lambda c: (c.index, closes_at(c.date, c.session))):
+        for change in sorted(changes, key=lambda c: (c.index, session_key(c.date, c.session))):
             both = change.old is not None and change.new is not None
-            causes = attribution.causes(change.index, closes_at(change.date, change.session)) if both else ()
+            causes = (
+                attribution.causes(change.index, session_key(change.date, change.session)) if both else ()
+            )
             restated.append(Restated(change=change, causes=causes))
     account = RestatementAccount(
         verdict=restatement.verdict,
@@ -102,7 +104,7 @@ def _work_out(source: Source, chain: RestatedChain) -> dict[Point, Working]:
             worked[point] = working.begin(
                 source, close, approved, mains.get(close.previous_date or close.date)
             )
-            traces += working.seek(worked[point], point.at, moved, {EVERY_BOND: "counted"})
+            traces += working.seek(source, worked[point], moved, {EVERY_BOND: "counted"})
     Tracer(source, chain.family, approved).run(traces)
     return worked
 

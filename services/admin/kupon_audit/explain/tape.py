@@ -150,7 +150,7 @@ class RecordedDay:
     def __init__(
         self, source: Source, date: dt.date, as_of: int, refdata: RefData, without: Collection[int] = ()
     ) -> None:
-        self.date = date
+        self.date, self.calendar = date, refdata.calendar
         self.opened = [found.message.session for found in source.find(SessionOpened, day=date, as_of=as_of)]
         self._source, self._as_of, self._refdata, self._without = source, as_of, refdata, without
         self._batches: dict[int, Found[Message]] = {}

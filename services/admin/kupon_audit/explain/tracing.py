@@ -19,7 +19,7 @@ from kupon_audit.explain.source import Source, required
 from kupon_audit.explain.tape import RecordedDay, StandingTape
 from kupon_contracts.events import SessionClosed
 from kupon_contracts.rules import LastDealsPrice, QuoteMiddle
-from kupon_contracts.sessions import SESSIONS_OF, Session, closes_at, opens_at, session_for
+from kupon_contracts.sessions import SESSIONS_OF, Session, session_for
 from kupon_contracts.tape import E8
 from kupon_market.facade import (
     CLASS,
@@ -118,7 +118,9 @@ class Tracer:
                 s.date for s in self._refdata.sources.get(self._family, ()) if s.date <= trace.at.date()
             ]
             if trace.date is None and switches and switches[-1] > trace.floor:
-                trace.at = closes_at(self._refdata.calendar.previous_working(switches[-1]), "main")
+                trace.at = self._refdata.calendar.closes_at(
+                    self._refdata.calendar.previous_working(switches[-1]), "main"
+                )
                 again.append(trace)
         if again:
             self.run(again)
@@ -134,7 +136,8 @@ class Tracer:
                     _counted_deals(trace, tape, rule, day, None)
         else:
             for session in reversed(SESSIONS_OF[day.kind]):
-                if affected := [trace for trace in traces if _has_opened(trace, day.date, session)]:
+                opens = day.calendar.opens_at(day.date, session)
+                if affected := [trace for trace in traces if _has_opened(trace, opens, session)]:
                     self._search_session(day, session, rule, affected)
 
     def _cut(
@@ -143,7 +146,9 @@ class Tracer:
         if session not in day.opened:
             return day.restated_at, None
         close = day.close(session)
-        if close is None and any(trace.at < closes_at(day.date, session) for trace in traces):
+        if close is None and any(
+            trace.at < self._refdata.calendar.closes_at(day.date, session) for trace in traces
+        ):
             return self._as_of, None
         close = required(close, f"the {session} close of {day.date}")
         return close.moment, close.message
@@ -178,7 +183,7 @@ class Tracer:
         counts = {} if tape.is_corrected else counts
         for trace in traces:
             places = _counted_deals(trace, tape, rule, day, session)
-            is_whole = trace.at >= closes_at(day.date, session)
+            is_whole = trace.at >= self._refdata.calendar.closes_at(day.date, session)
             if len(places) and is_whole and counts.get(trace.bond, len(places)) != len(places):
                 trace.miscount = (
                     f"the {session} close of {day.date} counted {counts[trace.bond]} deals, "
@@ -196,7 +201,11 @@ class Tracer:
 
     def _search_quotes(self, day: RecordedDay, rule: QuoteMiddle, traces: list[Trace]) -> None:
         """A quote belongs to the first main close that is not before it."""
-        closing = micros_into(day.date, closes_at(day.date, "main")) if day.kind == "working" else -1
+        closing = (
+            micros_into(day.date, self._refdata.calendar.closes_at(day.date, "main"))
+            if day.kind == "working"
+            else -1
+        )
         if self._next_main:
             later = [trace for trace in traces if trace.at.date() > day.date]
             self._take_quotes(day, rule, later, self._next_main, lambda time: time > closing)
@@ -235,9 +244,9 @@ def _why_quote_ignored(trace: Trace, in_force: bool, two_sided: bool) -> str | N
     return None if trace.date is None else "a later quote took its place"
 
 
-def _has_opened(trace: Trace, date: dt.date, session: Session) -> bool:
+def _has_opened(trace: Trace, opens: dt.datetime, session: Session) -> bool:
     # The evening opens at the very time of the main close.
-    return trace.at > opens_at(date, session) or (session == "main" and trace.at == opens_at(date, session))
+    return trace.at > opens or (session == "main" and trace.at == opens)
 
 
 def _counted_deals(
@@ -247,7 +256,7 @@ def _counted_deals(
     deals, places = tape.rows.deals, tape.deals_of(trace.bond)
     if not len(places):
         return places
-    if session and trace.at < closes_at(day.date, session):
+    if session and trace.at < day.calendar.closes_at(day.date, session):
         places = places[deals.columns[TIME][places] <= micros_into(day.date, trace.at)]
     places = places[np.argsort(deals.columns[TIME][places], kind="stable")]
     classes, counts = deals.columns[CLASS][places], np.zeros(len(places), dtype=np.bool_)

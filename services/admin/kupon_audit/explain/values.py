@@ -20,7 +20,7 @@ from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition, Index
 from kupon_contracts.events import CloseHeld, FactsRecorded, SessionClosed, SessionOpened
 from kupon_contracts.message import Message
-from kupon_contracts.sessions import HOURS, Session, closes_at, second_of
+from kupon_contracts.sessions import Hours, Session, second_of, session_key
 from kupon_contracts.values import Close
 from kupon_refdata.refdata import RefData
 
@@ -44,10 +44,16 @@ class _Inquiry:
         self._cited: list[Cited] = []
         self._working: Working | None = None
         self._definition, self._index = _defined(source.refdata(source.horizon), question)
-        self._time = _instant(question, self._definition)
+        self._time = _instant(
+            question, self._definition, source.refdata(source.horizon).calendar.hours(self._date)["main"]
+        )
         opened = (found.message.session for found in source.find(SessionOpened, day=question.date))
         self._session: Session = question.session or ("weekend" if "weekend" in opened else "main")
-        self._at = dt.datetime.combine(self._date, self._time or HOURS[self._session].closes)
+        self._at = (
+            dt.datetime.combine(self._date, self._time)
+            if self._time
+            else session_key(self._date, self._session)
+        )
 
     def answer(self) -> Answer:
         source, index, question = self._source, self._index, self._question
@@ -97,7 +103,7 @@ class _Inquiry:
             out = publications.closes(
                 source, base, self._index.code, event.date, event.session, source.horizon
             )
-            if closes_at(event.date, event.session) <= self._at and not (out and out[-1].close):
+            if session_key(event.date, event.session) <= self._at and not (out and out[-1].close):
                 self._cite("The hold", held)
                 return {"state": "held", "holds": (hold_of(source, held, source.horizon),)} | self._base(
                     source.horizon
@@ -194,9 +200,7 @@ class _Inquiry:
         source, refdata = self._source, self._source.refdata(moment)
         if self._working is None:
             self._working = working.begin(source, close, moment, previous.close if previous else None)
-            Tracer(source, close.family, moment).run(
-                working.seek(self._working, self._at, None, self._listing)
-            )
+            Tracer(source, close.family, moment).run(working.seek(source, self._working, None, self._listing))
         self._faults += [*working.check_prices(self._working), *working.check_lines(source, self._working)]
         value = arithmetic.value_of(close, self._index.code)
         assert value is not None
@@ -227,7 +231,7 @@ def _defined(refdata: RefData, question: Question) -> tuple[Definition, Index]:
     raise NoSuchValueError(f"The edition in force on {question.date} has no index {question.index}.")
 
 
-def _instant(question: Question, definition: Definition) -> dt.time | None:
+def _instant(question: Question, definition: Definition, main: Hours) -> dt.time | None:
     """The last publication instant that is not after the time asked for; None for the close."""
     time, step = question.time, definition.publication.every_seconds
     if time is None:
@@ -235,8 +239,8 @@ def _instant(question: Question, definition: Definition) -> dt.time | None:
     if step is None or question.session not in (None, "main"):
         where = "" if step is None else " outside the main session"
         raise NoSuchValueError(f"{question.index} has no intraday values{where}.")
-    if time < HOURS["main"].opens:
-        raise NoSuchValueError(f"Intraday values begin at {HOURS['main'].opens}.")
-    if time >= HOURS["main"].closes:
+    if time < main.opens:
+        raise NoSuchValueError(f"Intraday values begin at {main.opens}.")
+    if time >= main.closes:
         return None
     return time_of(second_of(time) // step * step * 10**6)

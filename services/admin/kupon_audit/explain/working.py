@@ -15,7 +15,7 @@ from kupon_contracts.events import BaseTookEffect, CloseReleased, ExitPriceState
 from kupon_contracts.prices import Priced
 from kupon_contracts.restatements import WaitingClose
 from kupon_contracts.reviews import Base
-from kupon_contracts.sessions import closes_at, second_of
+from kupon_contracts.sessions import second_of
 from kupon_contracts.tape import E8, price_pct
 from kupon_contracts.values import Close, Intraday, Line, Value
 from kupon_index.facade import HeldError, Release, lines_of
@@ -65,9 +65,11 @@ def begin(source: Source, close: Close, as_of: int, previous: Close | None) -> W
     return working
 
 
-def seek(working: Working, at: dt.datetime, bonds: Collection[str] | None, listing: Listing) -> list[Trace]:
+def seek(source: Source, working: Working, bonds: Collection[str] | None, listing: Listing) -> list[Trace]:
     """The searches for the prices of a published close, or of some of its bonds."""
-    opened = closes_at(working.close.previous_date or at.date(), "main")
+    close, calendar = working.close, source.refdata(working.as_of).calendar
+    at = calendar.closes_at(close.date, close.session)
+    opened = calendar.closes_at(close.previous_date or close.date, "main")
     for line in working.close.lines:
         if bonds is not None and line.bond not in bonds:
             continue
@@ -142,7 +144,9 @@ def _lines_at(source: Source, working: Working, at: dt.datetime, listing: Listin
     previous = close.previous_date or close.date
     for bond in (constituent.bond for constituent in base.constituents):
         if refdata.schedule(bond, previous).face(previous):
-            working.opening[bond] = _trace(working, bond, closes_at(previous, "main"), listing, None)
+            working.opening[bond] = _trace(
+                working, bond, refdata.calendar.closes_at(previous, "main"), listing, None
+            )
         if refdata.schedule(bond, close.date).face(close.date):
             working.closing[bond] = _trace(working, bond, at, listing, None)
     Tracer(source, close.family, working.as_of).run([*working.opening.values(), *working.closing.values()])

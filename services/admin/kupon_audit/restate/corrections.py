@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from kupon_audit.log_view import LogView
+from kupon_bonds.calendar import Calendar
 from kupon_contracts.events import (
     FactCorrection,
     FactsCorrected,
@@ -16,7 +17,6 @@ from kupon_contracts.events import (
     ValuesTouched,
 )
 from kupon_contracts.message import Event
-from kupon_contracts.sessions import HOURS, closes_at
 from kupon_log.tables import EventRow
 
 CorrectionState = Literal["awaiting", "proposed", "declined", "restated", "absorbed"]
@@ -48,11 +48,11 @@ class Correction:
         """A declined correction stays open: its facts stand, so any later recalculation has them."""
         return self.state not in ("restated", "absorbed")
 
-    def is_ripe(self, clock: dt.datetime) -> bool:
+    def is_ripe(self, clock: dt.datetime, calendar: Calendar) -> bool:
         """Intraday values are restated by whole days, so a session that is open has to close first."""
         if self.tape:
-            return all(closes_at(rows.date, rows.session) <= clock for rows in self.tape)
-        opens, closes = HOURS["main"]
+            return all(calendar.closes_at(rows.date, rows.session) <= clock for rows in self.tape)
+        opens, closes = calendar.hours(clock.date())["main"]
         return self.since < clock.date() or not opens <= clock.time() < closes
 
 

@@ -12,7 +12,7 @@ from kupon_contracts.core import EXACT, index_stream
 from kupon_contracts.events import ClosePublished, CloseWithdrawn
 from kupon_contracts.message import Event
 from kupon_contracts.restatements import Change
-from kupon_contracts.sessions import Session, closes_at
+from kupon_contracts.sessions import Session, session_key
 from kupon_contracts.values import Close
 from kupon_log.tables import EventRow
 
@@ -72,7 +72,7 @@ class PublishedCloses:
             while day.closes:
                 (index, _), old = day.closes.popitem()
                 self._note(old, index, day, _figures(old, index), None)
-        return tuple(sorted(self._changes, key=lambda c: (c.family, c.index, closes_at(c.date, c.session))))
+        return tuple(sorted(self._changes, key=lambda c: (c.family, c.index, session_key(c.date, c.session))))
 
     def _day(self, family: str, date: dt.date) -> _Day:
         day = self._days.setdefault((family, date), _Day())

@@ -6,7 +6,7 @@ from kupon_audit.log_view import LogView
 from kupon_audit.restate.start import approved_after
 from kupon_contracts.events import SessionClosed
 from kupon_contracts.prices import PriceTable, SessionPrices
-from kupon_contracts.sessions import closes_at
+from kupon_contracts.sessions import session_key
 
 
 class PublishedPrices:
@@ -34,7 +34,7 @@ class PublishedPrices:
         for key in [*self._rows, *self._restated]:
             if (old := self._take(key)) and old.tables:
                 self._differing.append(old.model_copy(update={"tables": ()}))
-        return tuple(sorted(self._differing, key=lambda prices: closes_at(prices.date, prices.session)))
+        return tuple(sorted(self._differing, key=lambda prices: session_key(prices.date, prices.session)))
 
     def _take(self, key: tuple[dt.date | None, str | None]) -> SessionPrices | None:
         row, restated = self._rows.pop(key, None), self._restated.pop(key, None)

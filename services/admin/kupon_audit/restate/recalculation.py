@@ -19,7 +19,6 @@ from kupon_audit.restate.start import sound_start
 from kupon_contracts.events import ClosePublished, IntradayPublished, SessionClosed, SessionOpened
 from kupon_contracts.message import Message
 from kupon_contracts.restatements import FamilyStanding, Recalculation, RevisedIntraday
-from kupon_contracts.sessions import closes_at
 from kupon_contracts.values import Intraday
 from kupon_index.facade import CORE as INDEX
 from kupon_index.facade import IndexState
@@ -33,7 +32,11 @@ def recalculate(
     """None if no correction can be taken in now. The same view always gives the same figures."""
     waiting = [correction for correction in corrections(view) if correction.is_open]
     clock = view.state(REFERENCE).clock if waiting else None
-    taken = [correction for correction in waiting if clock and correction.is_ripe(clock)]
+    taken = [
+        correction
+        for correction in waiting
+        if clock and correction.is_ripe(clock, view.state(REFERENCE).refdata.calendar)
+    ]
     if not (clock and taken and view.find(SessionOpened, limit=1)):
         return None
     live = view.state(INDEX)
@@ -45,7 +48,7 @@ def recalculate(
         found.take(happening)
         if isinstance(happening, SessionOpened):
             progress((happening.date - run.start.since).days, (clock.date() - run.start.since).days + 1)
-    found.close_days(clock.date() if clock >= closes_at(clock.date(), "main") else None)
+    found.close_days(clock.date() if clock >= live.refdata.calendar.closes_at(clock.date(), "main") else None)
     return Recalculation(
         basis=view.moment,
         since=run.start.since,

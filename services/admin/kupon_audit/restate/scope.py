@@ -9,7 +9,7 @@ from kupon_audit.log_view import LogView
 from kupon_audit.restate.corrections import Correction
 from kupon_audit.restate.tape import tape_commands
 from kupon_contracts.events import FactCorrection, TapeKind, TapeRecorded
-from kupon_contracts.facts import Bond, CalendarDay, Issuer
+from kupon_contracts.facts import Bond, CalendarDay, Issuer, SessionHours
 from kupon_contracts.rules import QuoteMiddle
 from kupon_index.facade import IndexState
 from kupon_market.facade import DayTape
@@ -51,7 +51,9 @@ def scope_of(view: LogView, corrections: Sequence[Correction], live: IndexState)
         scope.since = min(scope.since, since)
         scope.bonds.update(impact.screened, impact_of(fact.supersedes or fact.fact, refdata).screened)
         bases = set(impact.bases)
-        if isinstance(fact.fact, CalendarDay):  # It concerns every base, but starts none that is dormant.
+        if isinstance(
+            fact.fact, CalendarDay | SessionHours
+        ):  # It concerns every base, but starts none that is dormant.
             bases &= {b for e in editions for b in refdata.start_dates(e.definition, live.first_day or since)}
         for base in bases.union(b for b in live.members if live.held_since(b, impact.valued, since)):
             scope.add(base, since)

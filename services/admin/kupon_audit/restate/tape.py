@@ -8,7 +8,6 @@ from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.core import Origin
 from kupon_contracts.events import TapeRecorded
 from kupon_contracts.message import Message
-from kupon_contracts.sessions import closes_at
 from kupon_log.tables import EventRow
 from kupon_market.facade import CORE as MARKET
 from kupon_market.facade import MarketState, TapeCommand, is_still_kept
@@ -47,6 +46,6 @@ def run_market(view: LogView, market: MarketState, start: int, until: dt.datetim
         for command in tape_commands(view, rows):
             if command.batch.date == day or is_still_kept(market, command.batch):
                 market.put_on_tape(command)
-        advance = AdvanceClock(to=min(closes_at(day, "evening"), until), unattended=True)
+        advance = AdvanceClock(to=min(market.refdata.calendar.ends_at(day), until), unattended=True)
         yield advance
         yield from MARKET.step(market, advance, AUDIT)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 from kupon_app.app import PLATFORM, App
 from kupon_app.ingest.ingress import TapeIngress
 from kupon_contracts.commands import AdvanceClock
+from kupon_contracts.engine import ENGINE
 from kupon_contracts.message import Command
-from kupon_contracts.sessions import SESSIONS_OF, closes_at, session_for
+from kupon_contracts.sessions import session_for
 from kupon_contracts.tape import Batch, Quotes
 from kupon_gateway.live.follower import Follower
 from kupon_gateway.live.refusals import Refusals
@@ -96,7 +97,7 @@ class LiveIngress:
                 follower = self._current()
                 if not (commands := decide(follower)):
                     return follower.moment, False
-                if follower.moment == 0:
+                if follower.moment == 0 or self._app.store.log.engine() < ENGINE:
                     self._app.begin()  # Not earlier, since a backup may yet be restored into an empty log.
                     continue
                 with suppress(MovedOnError):
@@ -115,7 +116,7 @@ class LiveIngress:
     def _notice(self, batch: Batch) -> None:
         assert self._follower
         label = "main" if isinstance(batch, Quotes) else batch.session
-        closes = closes_at(
+        closes = self._follower.refdata.calendar.closes_at(
             batch.date, session_for(self._follower.refdata.calendar.kind(batch.date), label) or label
         )
         if (self._follower.clock or dt.datetime.min) < closes <= self._time.now():
@@ -123,5 +124,4 @@ class LiveIngress:
 
 
 def _day_is_over(follower: Follower, day: dt.date) -> bool:
-    sessions = SESSIONS_OF[follower.refdata.calendar.kind(day)] or ("evening",)
-    return follower.clock is not None and closes_at(day, sessions[-1]) <= follower.clock
+    return follower.clock is not None and follower.refdata.calendar.ends_at(day) <= follower.clock

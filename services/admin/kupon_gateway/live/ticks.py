@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from kupon_contracts.sessions import SESSIONS_OF, Session, closes_at, opens_at
+from kupon_contracts.sessions import SESSIONS_OF, Session
 from kupon_refdata.refdata import RefData
 
 _SECONDS_BETWEEN_AT_MOST = 60
@@ -16,14 +16,8 @@ class DatedSession(NamedTuple):
 
     day: dt.date
     session: Session
-
-    @property
-    def opens(self) -> dt.datetime:
-        return opens_at(*self)
-
-    @property
-    def closes(self) -> dt.datetime:
-        return closes_at(*self)
+    opens: dt.datetime
+    closes: dt.datetime
 
 
 class ClockSchedule(NamedTuple):
@@ -40,20 +34,22 @@ class ClockSchedule(NamedTuple):
     def last_instant(self, time: dt.datetime) -> dt.datetime | None:
         """The latest publication instant up to `time`, in the session that is open then."""
         dated = self.open_at(time)
-        return dated and max(_floor(time, dated, step) for step in self._steps(dated))
+        return dated and max(dated.opens, *(_floor(time, step) for step in self._steps(dated)))
 
     def next_due(self, time: dt.datetime) -> dt.datetime | None:
         """The next opening, instant or close after `time`. None if the day has no more."""
         if dated := self.open_at(time):
-            instants = (_floor(time, dated, step) + step for step in self._steps(dated))
+            instants = (_floor(time, step) + step for step in self._steps(dated))
             return min(dated.closes, *instants)
         return next((s.opens for s in self._sessions(time.date(), time.date()) if s.opens > time), None)
 
     def _sessions(self, first: dt.date, last: dt.date) -> Iterator[DatedSession]:
+        calendar = self.refdata.calendar
         for day in map(dt.date.fromordinal, range(first.toordinal(), last.toordinal() + 1)):
-            yield from (
-                DatedSession(day, session) for session in SESSIONS_OF[self.refdata.calendar.kind(day)]
-            )
+            for session in SESSIONS_OF[calendar.kind(day)]:
+                yield DatedSession(
+                    day, session, calendar.opens_at(day, session), calendar.closes_at(day, session)
+                )
 
     def _steps(self, dated: DatedSession) -> list[dt.timedelta]:
         steps = {_SECONDS_BETWEEN_AT_MOST}
@@ -65,5 +61,6 @@ class ClockSchedule(NamedTuple):
         return [dt.timedelta(seconds=step) for step in steps]
 
 
-def _floor(time: dt.datetime, dated: DatedSession, step: dt.timedelta) -> dt.datetime:
-    return time - (time - dated.opens) % step
+def _floor(time: dt.datetime, step: dt.timedelta) -> dt.datetime:
+    """Instants count from midnight, as they do in market data."""
+    return time - (time - dt.datetime.combine(time.date(), dt.time())) % step
