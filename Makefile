@@ -43,6 +43,7 @@ lint: install ## Check style, types and layers
 
 contracts: install ## Write the files of contracts/ that are made from the code
 	$(BIN)/python -m kupon_log.asyncapi > contracts/asyncapi.json
+	$(BIN)/python infra/codes.py > contracts/codes.json
 
 bench: install ## Measure speed and memory
 	$(BIN)/python infra/bench $(ARGS)

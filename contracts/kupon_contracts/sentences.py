@@ -8,6 +8,7 @@ code, and `contracts/codes.json` lists them all. Only `Coded` is public here.
 import datetime as dt
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from functools import cache
 from typing import Any, NotRequired, TypeAlias
 
 from pydantic import BaseModel
@@ -28,6 +29,14 @@ class Sentence(str):
     coded: Coded
 
 
+class SentenceError(Exception):
+    """An error whose reason goes into an event."""
+
+    def __init__(self, reason: Sentence) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
 Figure: TypeAlias = "str | int | Decimal | dt.date | dt.time | Sequence[Figure]"
 
 
@@ -38,12 +47,27 @@ class _Listed(list[object]):
 
 def say(code: str, template: str, /, **figures: Figure) -> Sentence:
     """Both texts must be literals, which `make contracts` collects. `{bonds:; }` joins a list with "; "."""
+    if not figures:
+        return _fixed(code, template)
     shown = {name: _Listed(v) if isinstance(v, list | tuple) else v for name, v in figures.items()}
     sentence = Sentence(template.format_map(shown))
-    sentence.coded = {"code": code}
-    if figures:
-        sentence.coded["figures"] = {name: _stored(figure) for name, figure in figures.items()}
+    sentence.coded = {"code": code, "figures": {name: _stored(figure) for name, figure in figures.items()}}
     return sentence
+
+
+@cache
+def _fixed(code: str, text: str) -> Sentence:
+    return recorded(text, {"code": code})
+
+
+def verbatim(text: str) -> Sentence:
+    """Text that needs no translation, such as a currency, a grade or a person's own words."""
+    return say("text", "{text}", text=text)
+
+
+def joined(sentences: Sequence[Sentence]) -> Sentence | None:
+    """Whole sentences, one after another."""
+    return say("sentences", "{sentences: }", sentences=sentences) if sentences else None
 
 
 def _stored(figure: Figure) -> object:
@@ -64,7 +88,7 @@ def with_detail(sentence: Sentence, detail: object) -> Sentence:
 def recorded(text: str, coded: Coded | None) -> Sentence:
     """A sentence out of a message. One that has no code is its own figure."""
     if coded is None:
-        return say("text", "{text}", text=text)
+        return verbatim(text)
     sentence = Sentence(text)
     sentence.coded = coded
     return sentence

@@ -11,6 +11,11 @@ from kupon_bonds._contexts import EXACT
 from kupon_bonds.coupons import NOTHING, SLACK, accrue, periods_of
 from kupon_bonds.discounting import Flows
 from kupon_contracts.facts import Action, Bond, Cashflow
+from kupon_contracts.sentences import (
+    Sentence,
+    say,
+    verbatim,
+)
 
 _NEVER = dt.date.max
 _ZERO = Decimal(0)
@@ -46,7 +51,7 @@ class Schedule:
             instalments = [(bond.maturity, bond.face)]
         whole, fault = _check_principal(bond, instalments)
 
-        self.fault = bond.schedule_note or fault
+        self.fault = verbatim(bond.schedule_note) if bond.schedule_note else fault
         """Why no yield can be calculated from this schedule, if so."""
         self._end = instalments[-1][0] if whole and bond.maturity else bond.maturity
         repaid = [day for day, amount in instalments if amount]
@@ -129,17 +134,27 @@ class Schedule:
             return self._unknown[at]
         return max(self._known_until, day) if until > self._known_until else None
 
-    def flows(self, after: dt.date, until: dt.date, *, called: bool = False) -> Flows | str:
+    def flows(self, after: dt.date, until: dt.date, *, called: bool = False) -> Flows | Sentence:
         """What a holder gets after one day if the bond ends on a horizon or call; or why that is unknown."""
         flows = self._flows.get((until, called))
         if flows is not None and flows.since <= after < flows.first_day:
             return flows
         unknown = self.first_unknown_coupon(after, until)
         if unknown in self._unknown and unknown > after:
-            return f"the coupon of {unknown} is not known"
+            return say("coupon_not_known", "the coupon of {date} is not known", date=unknown)
+        if unknown is not None and self._periods:
+            return say(
+                "coupons_stop",
+                "the schedule is cut off: coupons stop at {last}, and the bond runs to {until}",
+                last=self._period_ends[-1],
+                until=until,
+            )
         if unknown is not None:
-            last = f"stop at {self._period_ends[-1]}" if self._periods else "are not given"
-            return f"the schedule is cut off: coupons {last}, and the bond runs to {until}"
+            return say(
+                "coupons_absent",
+                "the schedule is cut off: coupons are not given, and the bond runs to {until}",
+                until=until,
+            )
         first, last_paid = bisect_right(self._pay_days, after), bisect_right(self._pay_days, until)
         amounts = {
             day: EXACT.add(payments.coupon or _ZERO, payments.principal)
@@ -151,11 +166,11 @@ class Schedule:
         if price_pct is not None:
             interest = self.accrued(until)
             if interest is None:
-                return f"the interest accrued to {until} is not known"
+                return accrued_unknown(until)
             bought = EXACT.add(_share(self.face(until), price_pct), interest)
             amounts[until] = EXACT.add(amounts.get(until, _ZERO), bought)
         if not any(amounts.values()):
-            return f"no payment is due after {after}"
+            return say("no_payment_due", "no payment is due after {date}", date=after)
         flows = self._flows[until, called] = Flows(after, amounts)
         return flows
 
@@ -215,7 +230,11 @@ def _add(one: Payments, other: Payments) -> Payments:
     return Payments(coupon, EXACT.add(one.principal, other.principal))
 
 
-def _check_principal(bond: Bond, instalments: list[tuple[dt.date, Decimal]]) -> tuple[bool, str | None]:
+def accrued_unknown(day: dt.date) -> Sentence:
+    return say("accrued_not_known", "the interest accrued to {date} is not known", date=day)
+
+
+def _check_principal(bond: Bond, instalments: list[tuple[dt.date, Decimal]]) -> tuple[bool, Sentence | None]:
     """Whether the instalments add up to the face, within rounding, and the fault to report if not."""
     total = _ZERO
     for _, amount in instalments:
@@ -226,10 +245,20 @@ def _check_principal(bond: Bond, instalments: list[tuple[dt.date, Decimal]]) -> 
     if EXACT.subtract(total, bond.face).copy_abs() <= residue:
         return True, None
     if total > bond.face:
-        return False, f"the principal adds up to {total:f}, more than the face of {bond.face:f}"
+        return False, say(
+            "principal_above_face",
+            "the principal adds up to {total:f}, more than the face of {face:f}",
+            total=total,
+            face=bond.face,
+        )
     if bond.maturity is None:
         return False, None
-    return False, f"the schedule is cut off: the principal adds up to {total:f} of a face of {bond.face:f}"
+    return False, say(
+        "principal_below_face",
+        "the schedule is cut off: the principal adds up to {total:f} of a face of {face:f}",
+        total=total,
+        face=bond.face,
+    )
 
 
 def _missed_dates(bond: Bond, actions: Sequence[Action]) -> dict[dt.date, dt.date]:

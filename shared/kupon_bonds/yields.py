@@ -5,7 +5,11 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from kupon_bonds._contexts import EXACT
-from kupon_bonds.schedule import Schedule
+from kupon_bonds.schedule import Schedule, accrued_unknown
+from kupon_contracts.sentences import (
+    Sentence,
+    say,
+)
 
 _PERCENT = Decimal("0.01")
 # Half the face a few days before maturity compounds to dozens of digits, which mean nothing.
@@ -23,7 +27,7 @@ class Analytics(NamedTuple):
 
 
 class NoYield(NamedTuple):
-    note: str
+    note: Sentence
 
 
 def to_horizon(schedule: Schedule, price_pct: Decimal, settlement: dt.date) -> Analytics | NoYield:
@@ -33,7 +37,7 @@ def to_horizon(schedule: Schedule, price_pct: Decimal, settlement: dt.date) -> A
         return price
     horizon = schedule.horizon(settlement)
     if horizon is None:
-        return NoYield("a perpetual with no put has no horizon")
+        return NoYield(say("no_horizon", "a perpetual with no put has no horizon"))
     return _to_date(schedule, price, settlement, horizon, called=False)
 
 
@@ -55,7 +59,7 @@ def to_worst(schedule: Schedule, price_pct: Decimal, settlement: dt.date) -> Ana
     if horizon is not None:
         results.append(_to_date(schedule, price, settlement, horizon, called=False))
     if not results:
-        return NoYield("a perpetual with no put or call has no horizon")
+        return NoYield(say("no_horizon_or_call", "a perpetual with no put or call has no horizon"))
     found = [result for result in results if isinstance(result, Analytics)]
     return min(found, key=lambda result: result.yield_pct) if found else results[0]
 
@@ -64,13 +68,13 @@ def _dirty_price(schedule: Schedule, price_pct: Decimal, settlement: dt.date) ->
     if schedule.fault:
         return NoYield(schedule.fault)
     if schedule.is_redeemed(settlement):
-        return NoYield(f"redeemed by settlement on {settlement}")
+        return NoYield(say("redeemed_by_settlement", "redeemed by settlement on {date}", date=settlement))
     if price_pct <= 0:
-        return NoYield("the price is not above zero")
+        return NoYield(say("price_not_positive", "the price is not above zero"))
     accrued = schedule.accrued(settlement)
     if accrued is None:
         why = schedule.flows(settlement, schedule.horizon(settlement) or dt.date.max)
-        return NoYield(why if isinstance(why, str) else f"the interest accrued to {settlement} is not known")
+        return NoYield(why if isinstance(why, Sentence) else accrued_unknown(settlement))
     return EXACT.fma(EXACT.multiply(price_pct, schedule.face(settlement)), _PERCENT, accrued)
 
 
@@ -78,12 +82,12 @@ def _to_date(
     schedule: Schedule, price: Decimal, settlement: dt.date, until: dt.date, *, called: bool
 ) -> Analytics | NoYield:
     flows = schedule.flows(settlement, until, called=called)
-    if isinstance(flows, str):
+    if isinstance(flows, Sentence):
         return NoYield(flows)
     solved = flows.solve(price, settlement)
     if solved is None:
-        return NoYield("the search for a yield did not converge")
+        return NoYield(say("yield_not_found", "the search for a yield did not converge"))
     yield_pct, duration_days = solved
     if yield_pct > _LARGEST_YIELD_PCT:
-        return NoYield("the yield is above a trillion per cent")
+        return NoYield(say("yield_too_large", "the yield is above a trillion per cent"))
     return Analytics(yield_pct, duration_days, until)

@@ -18,7 +18,7 @@ from kupon_log.files import locked, replacing
 from kupon_log.heads import SignedHead, add_head, head_lines, last_head, own_public_key, require_tail
 from kupon_log.log import Log
 from kupon_log.sealing import FILE_BYTES, Sealed, next_segment
-from kupon_log.segment import NAME, check
+from kupon_log.segment import NAME, check, through_of
 from kupon_log.writers import STAGES
 
 _CONTENTS = "backup.json"
@@ -31,11 +31,17 @@ class _Contents(BaseModel, extra="forbid"):
     files: list[str]
 
 
-def backup(log: Log, file: Path) -> int:
-    """Safe while the stack runs. Returns the moment that it holds. The signing key is left out."""
+def backup(log: Log, file: Path, through: int | None = None) -> int:
+    """Safe while the stack runs. Returns the moment that it holds. The signing key is left out.
+
+    With `through`, it is the log as it stood at that earlier, settled moment.
+    """
     require_tail(log)
     # Read in this order, so that neither the heads nor the archive are later than the moment.
     lines, names, moment = head_lines(log.settings), log.archive.names(), log.settled()
+    if through is not None and through < moment:
+        lines = [line for line in lines if SignedHead.model_validate_json(line).moment <= through]
+        names, moment = [name for name in names if through_of(name) <= through], through
     sealed = Sealed()
     try:
         with replacing(file) as output, tarfile.open(fileobj=output, mode="w") as tar:

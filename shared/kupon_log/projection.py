@@ -44,7 +44,12 @@ class Projection:
             subject, day = event.filed_under()
             body = None if event.bulky else entry.payload.decode()
             self._values += (_place(entry) | row for row in _value_rows(event))
-        envelope = {"type": entry.type, "version": entry.version, "recorded": entry.recorded}
+        envelope = {
+            "type": entry.type,
+            "version": entry.version,
+            "engine": entry.engine,
+            "recorded": entry.recorded,
+        }
         self._events.append(
             _place(entry) | envelope | {"actor": entry.actor, "subject": subject, "day": day, "body": body}
         )

@@ -9,7 +9,7 @@ from functools import cache
 from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, Self
+from typing import Any, Generic, NamedTuple, Self, cast
 
 import sqlalchemy as sa
 import zstandard
@@ -80,6 +80,19 @@ def save(state: Any) -> Saved:
         _adapter(kind).dump_json(replace(state, refdata=RefData())),
         RefDataRow(digest=digest, content=content),
     )
+
+
+def copy_of(state: State) -> State:
+    """Shares nothing that changes with the original."""
+    kind: type = type(state)
+    refdata = getattr(state, "refdata", None)
+    bare: Any = state
+    copy: Any = _adapter(kind).validate_json(
+        _adapter(kind).dump_json(replace(bare, refdata=RefData()) if refdata else state)
+    )
+    if refdata:
+        copy.refdata = refdata.copy()
+    return cast(State, copy)
 
 
 def _load(core: Core[State], database: Database, packed: bytes, digest: str | None) -> State:

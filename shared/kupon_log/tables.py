@@ -63,6 +63,7 @@ class EventRow(CacheTable, table=True):
     type: str
     version: int
     recorded: dt.datetime = Field(sa_type=_Utc)
+    engine: int
     actor: str
     subject: str | None
     day: dt.date | None

@@ -12,12 +12,12 @@ from kupon_contracts import commands as c
 from kupon_contracts import reviews
 from kupon_contracts.core import Origin
 from kupon_contracts.events import BaseTookEffect, ClosePublished, IntradayPublished, PricesMoved
-from kupon_contracts.facts import CalendarDay, Edition, QuoteSource
+from kupon_contracts.facts import CalendarDay, Edition, QuoteSource, SessionHours
 from kupon_contracts.message import decode
 from kupon_contracts.sessions import HOURS
 from kupon_market.deal_tape import only
 from support import markets as m
-from support.simulation import CORES, Simulation
+from support.simulation import CORES, Simulation, failures, uncoded
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +95,12 @@ def unruly_commands(rng, simulation):
     fact = rng.choice(
         [
             CalendarDay(date=date, day=rng.choice(["working", "closed", "weekend_session"])),
+            SessionHours(
+                since=date,
+                session=rng.choice(list(HOURS)),
+                opens=dt.time(rng.randrange(12)),
+                closes=dt.time(rng.randrange(12, 24), 7),
+            ),
             m.action(subject, date, kind, rng.choice([0, 100])),
             m.rating(subject, *rng.choice([("ACRA", "D(RU)"), ("S&P", "CCC"), ("S&P", "withdrawn")]), date),
             m.flow(bond, rng.choice(["coupon", "principal", "put", "call"]), date, rng.choice([0, 50, 5000])),
@@ -150,6 +156,8 @@ def test_no_command_stops_a_core_and_recovery_reaches_the_same_state_and_events(
             stored = [x for x in woven if id(x) not in inputs or type(x) in core.reads]
             core.recall(rehydrated[core.name], [decode(type(x), 1, x.encode()) for x in stored], origin)
         live.turns.append((origin, woven))
+        assert not failures(woven)
+        assert not [name for event in woven[1:] for name in uncoded(event)]
         if twin:
             assert [event.encode() for event in twin.send(command, actor)] == [
                 event.encode() for event in woven[1:]

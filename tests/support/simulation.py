@@ -4,11 +4,21 @@ import datetime as dt
 from itertools import groupby
 from operator import itemgetter
 
+from pydantic import BaseModel
+
 from kupon_base.core import CORE as BASE
 from kupon_contracts.commands import AdvanceClock, RecordFacts
 from kupon_contracts.core import Origin
-from kupon_contracts.events import BaseTookEffect, ClosePublished, CommandRefused
-from kupon_contracts.sessions import closes_at, session_for
+from kupon_contracts.events import (
+    BaseTookEffect,
+    ClosePublished,
+    CommandRefused,
+    FamilyFailed,
+    ReviewDeclined,
+    TapeCorrected,
+)
+from kupon_contracts.reviews import Review
+from kupon_contracts.sessions import session_for
 from kupon_contracts.tape import Quotes
 from kupon_index.core import CORE as INDEX
 from kupon_intake import Options, read
@@ -20,7 +30,32 @@ from kupon_reference.shipped import shipped_facts
 CORES = (REFERENCE, MARKET, BASE, INDEX)
 
 
+def uncoded(part):
+    """The names of the fields that hold a sentence of Kupon's with no code beside it."""
+    is_a_persons = (
+        isinstance(part, TapeCorrected)
+        or (isinstance(part, ReviewDeclined) and part.by)
+        or (isinstance(part, Review) and part.proposer)
+    )
+    fields = vars(part)
+    for name, field in fields.items():
+        if field and not is_a_persons and fields.get(f"{name}_code", True) is None:
+            yield f"{type(part).__name__}.{name}"
+        for inner in field[:3] if type(field) is tuple else [field]:
+            yield from uncoded(inner) if isinstance(inner, BaseModel) else ()
+
+
+def failures(events):
+    """The cores catch a rule's error, so a test has to look for one."""
+    stopped = (event for event in events if isinstance(event, CommandRefused | FamilyFailed))
+    return [
+        event.reason for event in stopped if event.reason_code["code"] in ("command_failed", "family_failed")
+    ]
+
+
 class Simulation:
+    may_fail = False
+
     def __init__(self):
         self.states = {core.name: core.state() for core in CORES}
         self.turns = []
@@ -37,6 +72,8 @@ class Simulation:
         for core in CORES:
             woven = core.turn(self.states[core.name], woven, origin)
         self.turns.append((origin, woven))
+        assert not [name for event in woven[1:] for name in uncoded(event)]
+        assert self.may_fail or not failures(woven)
         return woven[1:]
 
     def do(self, command, actor="operator"):
@@ -53,7 +90,7 @@ class Simulation:
 
     def advance(self, to, unattended=True):
         """To a time, or to the end of a day."""
-        time = to if isinstance(to, dt.datetime) else closes_at(to, "evening")
+        time = to if isinstance(to, dt.datetime) else self.refdata.calendar.closes_at(to, "evening")
         return self.do(AdvanceClock(to=time, unattended=unattended))
 
     def run(self, folder):
@@ -68,7 +105,8 @@ class Simulation:
                     for batch in delivery.batches(day)
                 )
                 timed = [
-                    (closes_at(day, session_for(kind, label) or label), batch) for batch, label in labels
+                    (self.refdata.calendar.closes_at(day, session_for(kind, label) or label), batch)
+                    for batch, label in labels
                 ]
                 for time, batches in groupby(sorted(timed, key=itemgetter(0)), key=itemgetter(0)):
                     for _, batch in batches:

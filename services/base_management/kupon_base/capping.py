@@ -9,9 +9,13 @@ from math import floor
 from kupon_base.valuing import Holding, Valuation
 from kupon_contracts.reviews import Draft
 from kupon_contracts.rules import Cap
+from kupon_contracts.sentences import (
+    SentenceError,
+    say,
+)
 
 
-class UnmeetableError(Exception):
+class UnmeetableError(SentenceError):
     """A cap or limit cannot be met, or a price that it needs is missing."""
 
 
@@ -37,7 +41,7 @@ def cap_weights(
             _share_excess(weights, capped, limit)
         elif not over:
             return weights
-    raise UnmeetableError("the capping does not settle")
+    raise UnmeetableError(say("cap_does_not_settle", "the capping does not settle"))
 
 
 def _share_excess(weights: dict[str, Fraction], capped: set[str], limit: Fraction) -> None:
@@ -62,8 +66,22 @@ def capped_draft(cap: Cap | None, base: str, quantities: Mapping[str, int], clos
         return capped_draft(None, base, quantities, close)
     limit = steps[-1].limit_pct
     if limit * units < 100:
-        counted = f"{units} {cap.unit}{'s' * (units > 1)}"
-        raise UnmeetableError(f"{counted} at no more than {limit}% each cannot make up the whole base")
+        raise UnmeetableError(
+            say(
+                "cap_unmeetable",
+                "{count} {unit}s at no more than {limit_pct}% each cannot make up the whole base",
+                count=units,
+                unit=cap.unit,
+                limit_pct=limit,
+            )
+            if units > 1
+            else say(
+                "cap_unmeetable_alone",
+                "1 {unit} at no more than {limit_pct}% each cannot make up the whole base",
+                unit=cap.unit,
+                limit_pct=limit,
+            )
+        )
     raw = _raw_weights(quantities, unit_of, close)
     issuers = {unit_of[bond]: refdata.issuer_of(bond) for bond in quantities}
     together = cap.together
@@ -75,7 +93,9 @@ def capped_draft(cap: Cap | None, base: str, quantities: Mapping[str, int], clos
     largest = max(ratios.values())
     factors = {unit: _rounded(ratio / largest, cap) for unit, ratio in ratios.items()}
     if vanished := [unit for unit, factor in factors.items() if not factor]:
-        raise UnmeetableError(f"the factor of {vanished[0]} rounds to nothing")
+        raise UnmeetableError(
+            say("factor_vanishes", "the factor of {name} rounds to nothing", name=vanished[0])
+        )
     draft = close.draft(base, {bond: Holding(n, factors[unit_of[bond]]) for bond, n in quantities.items()})
     return draft.model_copy(update={"cap_pct": limit, "cap_unit": cap.unit})
 
@@ -89,7 +109,9 @@ def _raw_weights(
             raise UnmeetableError(close.why_no_worth(bond))
         values[unit_of[bond]] += worth.dirty * quantity
     if empty := [unit for unit, value in values.items() if not value]:
-        raise UnmeetableError(f"{empty[0]} is worth nothing at the close of {close.day}")
+        raise UnmeetableError(
+            say("worthless", "{name} is worth nothing at the close of {date}", name=empty[0], date=close.day)
+        )
     total = Fraction(sum(values.values()))
     return {unit: Fraction(value) / total for unit, value in values.items()}
 

@@ -12,6 +12,10 @@ from kupon_base.state import BaseState, Formed, Removal
 from kupon_base.valuing import Valuation, holdings_of
 from kupon_contracts.definition import Definition
 from kupon_contracts.reviews import Base, Draft, Review
+from kupon_contracts.sentences import (
+    say,
+    worded,
+)
 
 
 class Outcome(NamedTuple):
@@ -49,7 +53,7 @@ def plan(state: BaseState, definition: Definition, code: str, day: dt.date, clos
             "reviews": (*base.reviews, *(removal.review for removal in removals)),
             "priced": outcome.priced,
             "freed_pct": outcome.freed_pct,
-            **outcome.draft.model_dump(include={"cap_pct", "cap_unit", "note"}),
+            **outcome.draft.model_dump(include={"cap_pct", "cap_unit", "note", "note_code"}),
             "constituents": outcome.draft.constituents,
         }
     )
@@ -89,7 +93,7 @@ def change(
     if not freed:
         return None
     found = redistribute(definition, holdings, leavers, freed, base.freed_pct, close)
-    draft = close.draft(base.base, found.holdings).model_copy(update={"note": found.note})
+    draft = close.draft(base.base, found.holdings).model_copy(update=worded(note=found.note))
     return Outcome(draft, close.day, found.freed_pct, found.over_limit)
 
 
@@ -119,7 +123,8 @@ def _reweigh(
             definition.cap, base.base, {b: holding.quantity for b, holding in rest.items()}, close
         )
     except UnmeetableError as error:
-        draft = kept.model_copy(update={"obstacles": (str(error),), "note": f"The factors stay, as {error}."})
+        note = say("factors_stay", "The factors stay, as {obstacle}.", obstacle=error.reason)
+        draft = kept.model_copy(update=worded(obstacles=[error.reason], note=note))
     return Outcome(draft, close.day, base.freed_pct)
 
 
@@ -138,7 +143,7 @@ def preview_exclusion(state: BaseState, review: Review) -> Review:
             leavers = {c.bond for c in formed.base.constituents}.intersection(leavers_of(review))
             if outcome := change(definition, formed.base, leavers, decided, close):
                 drafts.append(
-                    outcome.draft.model_copy(update={"obstacles": ()}) if accepted else outcome.draft
+                    outcome.draft.model_copy(update=worded(obstacles=())) if accepted else outcome.draft
                 )
                 break
     bases = tuple(draft.base for draft in drafts)

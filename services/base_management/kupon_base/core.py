@@ -10,15 +10,19 @@ from kupon_contracts.commands import AdvanceClock, AmendReview, ApproveReview, D
 from kupon_contracts.core import Core, Origin
 from kupon_contracts.events import (
     BaseTookEffect,
-    CommandRefused,
     FactsRecorded,
     RestatementApproved,
     ReviewDeclined,
     SessionClosed,
     SessionOpened,
 )
-from kupon_contracts.message import Event, Message
+from kupon_contracts.message import Command, Event, Message
+from kupon_contracts.sentences import (
+    say,
+    worded,
+)
 from kupon_refdata import pending
+from kupon_refdata.failures import RULE_ERRORS, refusal, refusal_for
 
 
 def decide(state: BaseState, message: Message, origin: Origin) -> Iterator[Event]:
@@ -41,16 +45,25 @@ def decide(state: BaseState, message: Message, origin: Origin) -> Iterator[Event
                 yield from days.after_change(state)
             case DeclineReview():
                 yield workflow.decline_review(state, message, origin.actor)
-    except workflow.RefusedError as refusal:
-        yield CommandRefused(reason=str(refusal))
+    except workflow.RefusedError as refused:
+        yield refusal(refused.reason)
+    except RULE_ERRORS as error:
+        if not isinstance(message, Command):
+            raise
+        yield refusal_for(error)
 
 
 def _restate_supplies(state: BaseState, restatement: str) -> Iterator[Event]:
     for base in state.restated:
         for case in state.supplies_answered_by(base):
             if case.is_open or (case.in_force_from or dt.date.min) >= state.next_day():
-                reason = f"{restatement} put the supply of {base.effective} in force from its own date"
-                yield ReviewDeclined(id=case.review.id, family=base.family, reason=reason)
+                reason = say(
+                    "supply_restated",
+                    "{restatement} put the supply of {date} in force from its own date",
+                    restatement=restatement,
+                    date=base.effective,
+                )
+                yield ReviewDeclined(id=case.review.id, family=base.family, **worded(reason=reason))
         yield BaseTookEffect(base=base, restatement=restatement)
 
 

@@ -1,7 +1,7 @@
 """What base management does as a day closes and the next one opens."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from kupon_base import proposals
 from kupon_base.changes import leavers_of, plan
@@ -11,6 +11,13 @@ from kupon_base.valuing import Valuation
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import AlertRaised, BaseTookEffect, ReviewApproved, ReviewDeclined
 from kupon_contracts.message import Event
+from kupon_contracts.sentences import (
+    Sentence,
+    recorded,
+    say,
+    worded,
+)
+from kupon_refdata.failures import RULE_ERRORS, failure
 
 _DAY = dt.timedelta(1)
 
@@ -18,25 +25,31 @@ _DAY = dt.timedelta(1)
 def after_close(state: BaseState, closed: dt.date) -> Iterator[Event]:
     day = state.refdata.calendar.next_working(closed)
     changed = state.refdata.subjects_changed(state.refdata.calendar.previous_working(closed), closed)
-    for definition in state.refdata.definitions(day):
+
+    def of_family(definition: Definition) -> Iterator[Event]:
         yield from _propose(state, definition, closed, day, closed, changed)
         if any(ground.on not in ("default", "delisting") for ground in definition.ground):
             watch = Watch.of(state, definition, closed)
             yield from proposals.exclusions(state, watch, causes_in_prices(watch), day)
         yield from _finalise(state, definition, closed, day)
 
+    yield from _each_family(state, day, of_family)
+
 
 def after_change(state: BaseState) -> Iterator[Event]:
     """Raises the proposals that new facts or an approval call for, without waiting for a close."""
     if state.last_close is None or state.now is None:
         return
-    closed, day = state.last_close, state.next_day()
-    for definition in state.refdata.definitions(day):
+    closed, today, day = state.last_close, state.now.date(), state.next_day()
+
+    def of_family(definition: Definition) -> Iterator[Event]:
         if state.refdata.calendar.next_working(closed) == day:
-            yield from _propose(state, definition, closed, day, min(state.now.date(), day - _DAY), None)
+            yield from _propose(state, definition, closed, day, min(today, day - _DAY), None)
             yield from _finalise(state, definition, closed, day)
         else:
-            yield from proposals.exclusions_in_facts(state, definition, state.now.date(), None, day)
+            yield from proposals.exclusions_in_facts(state, definition, today, None, day)
+
+    yield from _each_family(state, day, of_family)
 
 
 def at_opening(state: BaseState, day: dt.date) -> Iterator[Event]:
@@ -44,7 +57,8 @@ def at_opening(state: BaseState, day: dt.date) -> Iterator[Event]:
     if (closed := state.last_close) is None:
         return
     changed = state.refdata.subjects_changed(closed, day - _DAY)
-    for definition in state.refdata.definitions(day):
+
+    def of_family(definition: Definition) -> Iterator[Event]:
         yield from _propose(state, definition, closed, day, day - _DAY, changed)
         yield from _finalise(state, definition, closed, day)
         for code in definition.bases:
@@ -53,8 +67,22 @@ def at_opening(state: BaseState, day: dt.date) -> Iterator[Event]:
                 announced = (name for name, case in state.cases.items() if key in case.review.raised_for)
                 reviews = (*planned.base.reviews, *announced)
                 yield BaseTookEffect(base=planned.base.model_copy(update={"reviews": reviews}))
-    for case in [case for case in state.cases.values() if case.is_open]:
-        yield from _lapse_or_alert(state, case, day)
+        for case in list(state.cases.values()):
+            if case.is_open and case.review.family == definition.family:
+                yield from _lapse_or_alert(state, case, day)
+
+    yield from _each_family(state, day, of_family)
+
+
+def _each_family(
+    state: BaseState, day: dt.date, decide: Callable[[Definition], Iterator[Event]]
+) -> Iterator[Event]:
+    """A family whose rules raise an error is held, and the others go on."""
+    for definition in state.refdata.definitions(day):
+        try:
+            yield from decide(definition)
+        except RULE_ERRORS as error:
+            yield from failure("base", definition.family, state.now or dt.datetime.min, error, state.raised)
 
 
 def _propose(
@@ -85,19 +113,37 @@ def _finalise(state: BaseState, definition: Definition, closed: dt.date, day: dt
 def _lapse_or_alert(state: BaseState, case: Case, day: dt.date) -> Iterator[Event]:
     review = case.review
     if reason := _why_lapsed(state, case):
-        yield ReviewDeclined(id=review.id, family=review.family, reason=reason)
+        yield ReviewDeclined(id=review.id, family=review.family, **worded(reason=reason))
     elif review.effective <= day and (about := f"overdue/{review.id}") not in state.raised:
-        why = f"is refused ({case.obstacles})" if case.obstacles else "awaits approval"
-        text = f"{review.id}, {review.cause.rstrip('.')}, was due on {review.effective} and {why}."
-        yield AlertRaised(kind="review_overdue", text=text, at=state.now, about=about, family=review.family)
+        why = (
+            say("is_refused", "is refused ({obstacles:; })", obstacles=case.obstacles)
+            if case.obstacles
+            else say("awaits_approval", "awaits approval")
+        )
+        cause = recorded(review.cause.rstrip("."), review.cause_code)
+        text = say(
+            "review_overdue",
+            "{review}, {cause}, was due on {date} and {why}.",
+            review=review.id,
+            cause=cause,
+            date=review.effective,
+            why=why,
+        )
+        yield AlertRaised(
+            kind="review_overdue", at=state.now, about=about, family=review.family, **worded(text=text)
+        )
 
 
-def _why_lapsed(state: BaseState, case: Case) -> str | None:
+def _why_lapsed(state: BaseState, case: Case) -> Sentence | None:
     review = case.review
     waiting = [base for base in review.bases if base not in case.approved]
     if review.kind == "exclusion":
         held = state.bonds_in(waiting)
-        return None if held.intersection(leavers_of(review)) else "its bonds have left the base"
+        return (
+            None
+            if held.intersection(leavers_of(review))
+            else say("leavers_gone", "its bonds have left the base")
+        )
     in_force = [state.in_force.get(base) for base in waiting]
     overtaken = all(
         formed
@@ -107,4 +153,4 @@ def _why_lapsed(state: BaseState, case: Case) -> str | None:
         and (review.kind != "scheduled" or formed.base.kind in ("scheduled", "supplied"))
         for formed in in_force
     )
-    return "a later base has taken its place" if overtaken else None
+    return say("later_base", "a later base has taken its place") if overtaken else None

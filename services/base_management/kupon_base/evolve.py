@@ -103,7 +103,7 @@ def _schedule_bases(state: BaseState, review: Review, event: ReviewApproved) -> 
             reviews=(review.id,),
             priced=review.priced,
             constituents=draft.constituents,
-            **draft.model_dump(include={"base", "cap_pct", "cap_unit", "note"}),
+            **draft.model_dump(include={"base", "cap_pct", "cap_unit", "note", "note_code"}),
         )
         others = [
             formed for formed in state.coming.get(draft.base, ()) if formed.base.reviews != base.reviews

@@ -6,14 +6,20 @@ from kupon_base.capping import UnmeetableError, capped_draft
 from kupon_base.groups import Grouping
 from kupon_base.judgements import LIMITS, Judged, sum_up
 from kupon_base.limits import Profile, meet_limits
-from kupon_base.screens import COSTLY, judge
+from kupon_base.screens import COSTLY, ScreenResult, candidate, judge, skipped
 from kupon_base.screens.ratings import grades_held, rating_screen
 from kupon_base.screens.screening import Screening
 from kupon_base.state import BaseState
 from kupon_base.valuing import Valuation
 from kupon_contracts.definition import Definition
-from kupon_contracts.reviews import Candidate, Draft, Review, Verdict
+from kupon_contracts.reviews import Draft, Review
 from kupon_contracts.rules import Screen
+from kupon_contracts.sentences import (
+    Sentence,
+    joined,
+    say,
+    worded,
+)
 
 PASSING = ("pass", "waived")
 
@@ -59,10 +65,7 @@ def form(state: BaseState, review: Review, *, thorough: bool = False) -> Review:
         )
         drafts.append(draft)
         left_out |= dropped
-    candidates = (
-        Candidate.model_construct(bond=b, verdicts=found, left_out=left_out.get(b))
-        for b, found in verdicts.items()
-    )
+    candidates = (candidate(bond, found, left_out.get(bond)) for bond, found in verdicts.items())
     return review.model_copy(update={"drafts": tuple(drafts), "candidates": tuple(candidates)})
 
 
@@ -90,11 +93,11 @@ def _verdicts(
     at: Screening,
     judged: Judged,
     thorough: bool,
-) -> tuple[Verdict, ...]:
-    found: dict[str, Verdict] = {}
+) -> tuple[ScreenResult, ...]:
+    found: dict[str, ScreenResult] = {}
     for screen in in_order:
         if not thorough and screen.rule in COSTLY and any(v.outcome not in PASSING for v in found.values()):
-            found[screen.rule] = Verdict(screen.rule, "skipped", "", "")
+            found[screen.rule] = skipped(screen)
             continue
         verdict = judge(screen, bond, at)
         if not thorough and verdict.outcome != "pass" and screen.waivable == "no":
@@ -104,15 +107,15 @@ def _verdicts(
     return tuple(found[screen.rule] for screen in definition.screen)
 
 
-def _why_out(bond: str, quantity: int, review: Review, judged: Judged, close: Valuation) -> str | None:
+def _why_out(bond: str, quantity: int, review: Review, judged: Judged, close: Valuation) -> Sentence | None:
     if bond in judged.excluded:
         return judged.excluded[bond]
     if bond in review.excludes:
-        return "excluded by an earlier decision"
+        return say("excluded_earlier", "excluded by an earlier decision")
     if close.is_redeemed(bond):
-        return f"redeemed by {close.day}"
+        return say("redeemed_by", "redeemed by {date}", date=close.day)
     if not quantity:
-        return "none is outstanding"
+        return say("none_outstanding", "none is outstanding")
     return None if close.worth(bond) else close.why_no_worth(bond)
 
 
@@ -123,9 +126,9 @@ def _draft(
     judged: Judged,
     at: Screening,
     close: Valuation,
-) -> tuple[Draft, dict[str, str]]:
+) -> tuple[Draft, dict[str, Sentence]]:
     """The draft, and the reason for each bond that a limit dropped."""
-    notes: dict[str, str] = {}
+    notes: dict[str, Sentence] = {}
     try:
         if definition.limit:
             exempt = {bond for bond, names in judged.waived.items() if LIMITS in names}
@@ -133,15 +136,25 @@ def _draft(
             quantities, notes = meet_limits(definition.limit, profiles, quantities, exempt)
         draft = capped_draft(definition.cap, base, quantities, close)
     except UnmeetableError as error:
-        remark = {"note": f"Accepted although {error}."} if judged.accepted else {"obstacles": (str(error),)}
+        remark = (
+            worded(note=say("accepted_although", "Accepted although {obstacle}.", obstacle=error.reason))
+            if judged.accepted
+            else worded(obstacles=[error.reason])
+        )
         return capped_draft(None, base, quantities, close).model_copy(update=remark), {}
     frozen_below = definition.publication.frozen_below or 0
-    remarks = [f"{bond} is {note}." for bond, note in sorted(notes.items()) if bond in quantities]
+    remarks = [
+        say("bond_is", "{bond} is {what}.", bond=bond, what=note)
+        for bond, note in sorted(notes.items())
+        if bond in quantities
+    ]
     if len(quantities) < frozen_below:
-        remarks.append(f"With fewer than {frozen_below} bonds, the index stays frozen.")
-    obstacles = () if quantities or frozen_below else ("no bond passes the screens",)
+        remarks.append(
+            say("stays_frozen", "With fewer than {count} bonds, the index stays frozen.", count=frozen_below)
+        )
+    obstacles = () if quantities or frozen_below else (say("no_bond_passes", "no bond passes the screens"),)
     dropped = {bond: note for bond, note in notes.items() if bond not in quantities}
-    return draft.model_copy(update={"note": " ".join(remarks) or None, "obstacles": obstacles}), dropped
+    return draft.model_copy(update=worded(note=joined(remarks), obstacles=obstacles)), dropped
 
 
 def _profile(definition: Definition, bond: str, at: Screening, close: Valuation) -> Profile:

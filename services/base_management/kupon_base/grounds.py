@@ -24,6 +24,10 @@ from kupon_contracts.rules import (
     PricedDays,
     Rated,
 )
+from kupon_contracts.sentences import (
+    Sentence,
+    say,
+)
 from kupon_contracts.tape import price_pct
 
 
@@ -31,9 +35,14 @@ class Cause(NamedTuple):
     ground: Ground
     bond: str
     date: dt.date
-    text: str
+    text: Sentence
     episode: dt.date
     """Distinguishes this cause from earlier ones on the same ground, so that each is raised once."""
+
+    @property
+    def what(self) -> str:
+        """The same for every bond against which the same thing happened."""
+        return repr(self.text.coded)
 
 
 class Watch(NamedTuple):
@@ -73,7 +82,7 @@ def causes_in_facts(watch: Watch, subjects: Collection[str] | None) -> Iterator[
                     yield Cause(ground, bond, day, text, day)
 
 
-def _in_facts(ground: Ground, bond: str, watch: Watch) -> Iterator[tuple[dt.date, str]]:
+def _in_facts(ground: Ground, bond: str, watch: Watch) -> Iterator[tuple[dt.date, Sentence]]:
     refdata, screen = watch.state.refdata, rating_screen(watch.definition)
     match ground:
         case OnDefault():
@@ -82,7 +91,15 @@ def _in_facts(ground: Ground, bond: str, watch: Watch) -> Iterator[tuple[dt.date
                     yield action.date, describe_default(action)
         case OnDelisting():
             if delisting := refdata.delisting(bond, watch.day):
-                yield delisting.date, f"delisting of {delisting.subject} on {delisting.date}"
+                yield (
+                    delisting.date,
+                    say(
+                        "delisting",
+                        "delisting of {subject} on {date}",
+                        subject=delisting.subject,
+                        date=delisting.date,
+                    ),
+                )
         case OnFailedScreen():
             if screen and ground.screen == "rating":
                 yield from _failed_rating(screen, bond, watch)
@@ -95,7 +112,7 @@ def _in_facts(ground: Ground, bond: str, watch: Watch) -> Iterator[tuple[dt.date
             assert_never(ground)
 
 
-def _failed_rating(screen: Rated, bond: str, watch: Watch) -> Iterator[tuple[dt.date, str]]:
+def _failed_rating(screen: Rated, bond: str, watch: Watch) -> Iterator[tuple[dt.date, Sentence]]:
     refdata = watch.state.refdata
     verdict = judge(screen, bond, Screening(watch.state, watch.definition.family, watch.day, watch.day))
     if verdict.outcome == "pass":
@@ -106,11 +123,20 @@ def _failed_rating(screen: Rated, bond: str, watch: Watch) -> Iterator[tuple[dt.
     if last := max((r for r in ratings if r.agency in screen.at_least), key=lambda r: r.date, default=None):
         yield (
             last.date,
-            f"from {last.date} the rating of {last.subject} is {verdict.seen}; needed {verdict.needed}",
+            say(
+                "rating_fails",
+                "from {date} the rating of {subject} is {seen}; needed {needed}",
+                date=last.date,
+                subject=last.subject,
+                seen=verdict.seen,
+                needed=verdict.needed,
+            ),
         )
 
 
-def _downgrades(ground: OnDowngrade, screen: Rated, bond: str, watch: Watch) -> Iterator[tuple[dt.date, str]]:
+def _downgrades(
+    ground: OnDowngrade, screen: Rated, bond: str, watch: Watch
+) -> Iterator[tuple[dt.date, Sentence]]:
     refdata = watch.state.refdata
     for subject in rated_subjects(screen, bond, refdata):
         ratings = sorted(refdata.ratings_of(subject, watch.day), key=lambda rating: rating.agency)
@@ -125,7 +151,15 @@ def _downgrades(ground: OnDowngrade, screen: Rated, bond: str, watch: Watch) -> 
             if was and now and was.scale == now.scale and was.rank - now.rank >= ground.notches:
                 yield (
                     after.date,
-                    f"{after.agency} lowered {subject} from {was.label} to {now.label} on {after.date}",
+                    say(
+                        "downgrade",
+                        "{agency} lowered {subject} from {old} to {new} on {date}",
+                        agency=after.agency,
+                        subject=subject,
+                        old=was.label,
+                        new=now.label,
+                        date=after.date,
+                    ),
                 )
 
 
@@ -154,8 +188,14 @@ def _price_falls(ground: OnPriceFall, watch: Watch) -> Iterator[Cause]:
     for bond in sorted(watch.formed):
         was, now = history.last_price(family, bond, before), history.last_price(family, bond, day)
         if was and now and (was.price_e8 - now.price_e8) * 100 >= ground.at_least_pct * was.price_e8:
-            fall = f"from {price_pct(was.price_e8)} to {price_pct(now.price_e8)}"
-            text = f"the price of {bond} fell {fall} on {day}"
+            text = say(
+                "price_fall",
+                "the price of {bond} fell from {old} to {new} on {date}",
+                bond=bond,
+                old=price_pct(was.price_e8),
+                new=price_pct(now.price_e8),
+                date=day,
+            )
             yield Cause(ground, bond, day, text, day)
 
 
@@ -165,7 +205,13 @@ def _silences(ground: OnSilence, watch: Watch) -> Iterator[Cause]:
     for bond in sorted(watch.formed):
         last = state.history.last_price(watch.definition.family, bond, day)
         if last and last.date <= stale:
-            yield Cause(ground, bond, day, f"{bond} has had no price since {last.date}", last.date)
+            yield Cause(
+                ground,
+                bond,
+                day,
+                say("no_price_since", "{bond} has had no price since {date}", bond=bond, date=last.date),
+                last.date,
+            )
 
 
 def _seldom_priced(ground: OnFailedScreen, watch: Watch) -> Iterator[Cause]:
@@ -179,5 +225,12 @@ def _seldom_priced(ground: OnFailedScreen, watch: Watch) -> Iterator[Cause]:
         priced = (when for when in days if state.history.traded_on(family, bond, when))
         count = len(list(islice(priced, screen.at_least)))
         if count < screen.at_least and not watch.tolerates(bond, formation):
-            text = f"{bond} was priced on {count} working days since {start}; needed ≥ {screen.at_least}"
+            text = say(
+                "seldom_priced",
+                "{bond} was priced on {days} working days since {date}; needed ≥ {needed}",
+                bond=bond,
+                days=count,
+                date=start,
+                needed=screen.at_least,
+            )
             yield Cause(ground, bond, day, text, formation)

@@ -8,6 +8,10 @@ from kupon_base.timetable import last_day_in_force
 from kupon_bonds.dates import add_months
 from kupon_contracts.definition import Definition
 from kupon_contracts.rules import Group
+from kupon_contracts.sentences import (
+    Sentence,
+    say,
+)
 
 
 class Grouping:
@@ -34,7 +38,7 @@ class Grouping:
                 return group
         return None
 
-    def sort(self, bonds: Iterable[str]) -> tuple[dict[str, list[str]], dict[str, str]]:
+    def sort(self, bonds: Iterable[str]) -> tuple[dict[str, list[str]], dict[str, Sentence]]:
         """Each group's bonds, and why each of the others is left out."""
         members: dict[str, list[str]] = {group.name: [] for group in self.groups}
         left_out = {}
@@ -43,12 +47,22 @@ class Grouping:
                 members[group.name].append(bond)
             else:
                 horizon = self._at.schedule(bond).horizon(self._at.formation)
-                left_out[bond] = f"its horizon, {horizon}, is in no group as counted from {self.last_day}"
+                left_out[bond] = say(
+                    "in_no_group",
+                    "its horizon, {horizon}, is in no group as counted from {date}",
+                    horizon=horizon or say("perpetual", "perpetual"),
+                    date=self.last_day,
+                )
         for group in self.groups:
             if group.keep and len(members[group.name]) > group.keep:
                 ranked = sorted(members[group.name], key=self._rank)
                 members[group.name] = sorted(ranked[: group.keep])
-                reason = f"not among the {group.keep} largest, then most liquid, of the group {group.name}"
+                reason = say(
+                    "not_among_largest",
+                    "not among the {count} largest, then most liquid, of the group {group}",
+                    count=group.keep,
+                    group=group.name,
+                )
                 left_out |= dict.fromkeys(ranked[group.keep :], reason)
         return members, left_out
 

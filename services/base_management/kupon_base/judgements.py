@@ -7,6 +7,10 @@ from typing import assert_never
 
 from kupon_contracts.reviews import AcceptBreaches, Exclude, Judgement, SetDate, SetQuantity, SetSpread, Waive
 from kupon_contracts.rules import Screen
+from kupon_contracts.sentences import (
+    Sentence,
+    say,
+)
 
 LIMITS = "limits"
 
@@ -14,7 +18,7 @@ LIMITS = "limits"
 @dataclass
 class Judged:
     waived: dict[str, set[str]] = field(default_factory=dict)
-    excluded: dict[str, str] = field(default_factory=dict)
+    excluded: dict[str, Sentence] = field(default_factory=dict)
     """For each bond, who excluded it and why."""
     exit_prices: dict[str, Decimal] = field(default_factory=dict)
     quantities: dict[str, int] = field(default_factory=dict)
@@ -37,7 +41,12 @@ def sum_up(judgements: Iterable[Judgement]) -> Judged:
                 judged.excluded.pop(act.bond, None)
                 judged.exit_prices.pop(act.bond, None)
             case Exclude():
-                judged.excluded[act.bond] = f"excluded by {judgement.author}: {judgement.reason}"
+                judged.excluded[act.bond] = say(
+                    "excluded_by",
+                    "excluded by {person}: {reason}",
+                    person=judgement.author,
+                    reason=judgement.reason,
+                )
                 if act.exit_price_pct:
                     judged.exit_prices[act.bond] = act.exit_price_pct
             case SetQuantity():

@@ -7,6 +7,10 @@ from typing import NamedTuple, assert_never
 
 from kupon_base.capping import UnmeetableError
 from kupon_contracts.rules import Limit
+from kupon_contracts.sentences import (
+    Sentence,
+    say,
+)
 
 _MOST_ROUNDS = 200_000
 
@@ -23,27 +27,43 @@ class Profile(NamedTuple):
 
 
 class _Bucket(NamedTuple):
-    name: str
+    of: str
+    member: str | None
+    """The sector or the issuer."""
     limit_pct: Decimal
-    per_issuer: bool
+
+    @property
+    def per_issuer(self) -> bool:
+        return self.of.startswith("issuer")
+
+    @property
+    def name(self) -> Sentence:
+        member = self.member or ""
+        return {
+            "sector": say("the_sector", "the sector {sector}", sector=member),
+            "subordinated": say("subordinated_bonds", "subordinated bonds"),
+            "unrated": say("unrated_bonds", "unrated bonds"),
+            "issuer": say("the_issuer", "the issuer {issuer}", issuer=member),
+            "issuer_perpetuals": say("the_perpetuals", "the perpetuals of {issuer}", issuer=member),
+        }[self.of]
 
 
 def _bucket(limit: Limit, bond: Profile) -> _Bucket | None:
     """The set of bonds under this limit that the bond counts toward, if any."""
     match limit.of:
         case "sector":
-            inside, name = bool(bond.sector), f"the sector {bond.sector}"
+            inside, member = bool(bond.sector), bond.sector
         case "subordinated":
-            inside, name = bond.subordinated, "subordinated bonds"
+            inside, member = bond.subordinated, None
         case "unrated":
-            inside, name = bond.unrated, "unrated bonds"
+            inside, member = bond.unrated, None
         case "issuer":
-            inside, name = True, f"the issuer {bond.issuer}"
+            inside, member = True, bond.issuer
         case "issuer_perpetuals":
-            inside, name = bond.perpetual, f"the perpetuals of {bond.issuer}"
+            inside, member = bond.perpetual, bond.issuer
         case _:
             assert_never(limit.of)
-    return _Bucket(name, limit.limit_pct, limit.of.startswith("issuer")) if inside else None
+    return _Bucket(limit.of, member, limit.limit_pct) if inside else None
 
 
 def meet_limits(
@@ -51,17 +71,17 @@ def meet_limits(
     bonds: Mapping[str, Profile],
     quantities: Mapping[str, int],
     exempt: Collection[str] = (),
-) -> tuple[dict[str, int], dict[str, str]]:
+) -> tuple[dict[str, int], dict[str, Sentence]]:
     """Returns the quantities left, and a note for each bond that was dropped or cut.
 
     An exempt bond counts, but is never cut. Raises UnmeetableError if no bond would be left.
     """
-    buckets_of = {bond: [b for limit in limits if (b := _bucket(limit, bonds[bond]))] for bond in quantities}
+    buckets_of = {bond: [b for rule in limits if (b := _bucket(rule, bonds[bond]))] for bond in quantities}
     members: dict[_Bucket, set[str]] = defaultdict(set)
     for bond, buckets in buckets_of.items():
         for bucket in buckets:
             members[bucket].add(bond)
-    left, notes = dict(quantities), dict[str, str]()
+    left, notes = dict(quantities), dict[str, Sentence]()
     value = {bond: bonds[bond].clean * quantity for bond, quantity in left.items()}
     sums = {bucket: sum((value[bond] for bond in inside), Decimal(0)) for bucket, inside in members.items()}
     total = sum(value.values(), Decimal(0))
@@ -77,8 +97,16 @@ def meet_limits(
         if all(bucket.per_issuer and len(members[bucket]) == 1 for bucket in breached):
             room = tightest.limit_pct * (total - value[bond])
             quantity = int(room // ((100 - tightest.limit_pct) * bonds[bond].clean))
+        limit = say(
+            "the_limit",
+            "the limit of {limit_pct}% on {group}",
+            limit_pct=tightest.limit_pct,
+            group=tightest.name,
+        )
         notes[bond] = (
-            f"{'cut' if quantity else 'dropped'} for the limit of {tightest.limit_pct}% on {tightest.name}"
+            say("cut_for", "cut for {limit}", limit=limit)
+            if quantity
+            else say("dropped_for", "dropped for {limit}", limit=limit)
         )
         freed = value[bond] - bonds[bond].clean * quantity
         left[bond], value[bond], total = quantity, value[bond] - freed, total - freed
@@ -89,5 +117,5 @@ def meet_limits(
         if not quantity:
             del left[bond]
         if not left:
-            raise UnmeetableError(f"no bonds can meet the limit of {tightest.limit_pct}% on {tightest.name}")
-    raise UnmeetableError("the limits do not settle")
+            raise UnmeetableError(say("limit_unmeetable", "no bonds can meet {limit}", limit=limit))
+    raise UnmeetableError(say("limits_do_not_settle", "the limits do not settle"))

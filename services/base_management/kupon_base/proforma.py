@@ -10,6 +10,10 @@ from kupon_base.supplies import check_supply
 from kupon_base.timetable import slots_around
 from kupon_contracts.core import EXACT
 from kupon_contracts.reviews import Judgement, Review
+from kupon_contracts.sentences import (
+    say,
+    worded,
+)
 
 
 def pro_forma(state: BaseState, family: str, day: dt.date, judgements: Sequence[Judgement] = ()) -> Review:
@@ -30,7 +34,7 @@ def pro_forma(state: BaseState, family: str, day: dt.date, judgements: Sequence[
         id="pro-forma",
         family=family,
         kind="full",
-        cause=f"a pro-forma base for {day}",
+        **worded(cause=say("pro_forma", "a pro-forma base for {date}", date=day)),
         formation=formation,
         priced=priced,
         effective=effective,

@@ -18,6 +18,10 @@ from kupon_contracts.definition import Definition
 from kupon_contracts.events import AlertRaised, ReviewProposed
 from kupon_contracts.message import Event
 from kupon_contracts.reviews import Review
+from kupon_contracts.sentences import (
+    say,
+    worded,
+)
 
 
 def work_out(state: BaseState, review: Review) -> Review:
@@ -75,7 +79,9 @@ def scheduled_reviews(state: BaseState, definition: Definition, closed: dt.date)
                 id=state.next_id,
                 family=definition.family,
                 kind="scheduled",
-                cause=f"the scheduled review of {slot.review_day}",
+                **worded(
+                    cause=say("scheduled_review", "the scheduled review of {date}", date=slot.review_day)
+                ),
                 formation=slot.formation,
                 priced=slot.review_day,
                 effective=slot.effective,
@@ -112,7 +118,7 @@ def supplied_bases(
                 id=state.next_id,
                 family=definition.family,
                 kind="supplied",
-                cause=f"the base supplied for {given}",
+                **worded(cause=say("supplied_base", "the base supplied for {date}", date=given)),
                 formation=closed,
                 priced=closed,
                 effective=given if formed is None or state.refdata.calendar.roll(given) == day else day,
@@ -129,9 +135,9 @@ def exclusions(state: BaseState, watch: Watch, causes: Iterable[Cause], earliest
     family, refdata = watch.definition.family, state.refdata
     fresh = [cause for cause in causes if _key(family, cause) not in state.raised]
     fresh.sort(
-        key=lambda c: (("remove", "propose", "alert").index(c.ground.response), c.date, c.text, c.bond)
+        key=lambda c: (("remove", "propose", "alert").index(c.ground.response), c.date, c.what, c.bond)
     )
-    for (ground, _), same in groupby(fresh, key=lambda cause: (cause.ground, cause.text)):
+    for (ground, _), same in groupby(fresh, key=lambda cause: (cause.ground, cause.what)):
         group = [
             cause
             for cause in same
@@ -140,14 +146,16 @@ def exclusions(state: BaseState, watch: Watch, causes: Iterable[Cause], earliest
         ]
         if ground.response == "alert":
             for cause in group:
-                text, key = f"{cause.bond}: {cause.text}.", _key(family, cause)
-                yield AlertRaised(kind="ground", text=text, at=state.now, about=key, family=family)
+                text = say("ground", "{bond}: {cause}.", bond=cause.bond, cause=cause.text)
+                yield AlertRaised(
+                    kind="ground", at=state.now, about=_key(family, cause), family=family, **worded(text=text)
+                )
         elif group:
             review = Review(
                 id=state.next_id,
                 family=family,
                 kind="exclusion",
-                cause=group[0].text,
+                **worded(cause=group[0].text),
                 formation=group[0].date,
                 priced=state.last_close or watch.day,
                 effective=max(earliest, refdata.calendar.next_working(group[0].date)),
@@ -205,6 +213,7 @@ def freed_weight(state: BaseState, definition: Definition, closed: dt.date, day:
             family=definition.family,
             kind="full" if over else "redistribution",
             cause=draft.note or "",
+            cause_code=draft.note_code,
             formation=closed,
             priced=closed,
             effective=day,

@@ -9,12 +9,17 @@ from kupon_base.screens.ratings import grades_held, rating_screen
 from kupon_base.valuing import Holding, Valuation, to_places
 from kupon_bonds.ratings import Grade
 from kupon_contracts.definition import Definition
+from kupon_contracts.sentences import (
+    Sentence,
+    joined,
+    say,
+)
 
 _ZERO = Decimal(0)
 
 
 class Freed(NamedTuple):
-    what: str
+    what: Sentence
     money: Decimal
     share_pct: Decimal
     judged_at: Valuation
@@ -26,10 +31,10 @@ class Redistribution(NamedTuple):
     freed_pct: Decimal
     """The total freed since the last review, this change included."""
     over_limit: bool
-    note: str
+    note: Sentence | None
 
 
-def _freed(what: str, money: Decimal, holdings: Mapping[str, Holding], close: Valuation) -> Freed:
+def _freed(what: Sentence, money: Decimal, holdings: Mapping[str, Holding], close: Valuation) -> Freed:
     total = sum(close.known_values(holdings).values(), _ZERO)
     return Freed(what, money, 100 * money / total if total else Decimal(100), close)
 
@@ -43,13 +48,18 @@ def freed_by_principal(holdings: Mapping[str, Holding], close: Valuation) -> Fre
         return None
     money = sum((amount * holdings[b].quantity * holdings[b].factor for b, amount in paid.items()), _ZERO)
     return _freed(
-        f"Principal of {', '.join(paid)}", money, holdings, Valuation(close.state, close.family, before)
+        say("principal_of", "Principal of {bonds}", bonds=list(paid)),
+        money,
+        holdings,
+        Valuation(close.state, close.family, before),
     )
 
 
 def freed_by_exclusion(holdings: Mapping[str, Holding], leavers: Collection[str], close: Valuation) -> Freed:
     money = sum(close.known_values({bond: holdings[bond] for bond in leavers}).values(), _ZERO)
-    return _freed(f"The exclusion of {', '.join(sorted(leavers))}", money, holdings, close)
+    return _freed(
+        say("exclusion_of", "The exclusion of {bonds}", bonds=sorted(leavers)), money, holdings, close
+    )
 
 
 def median_grade(values: Mapping[str, Decimal], grades: Mapping[str, Grade]) -> Grade | None:
@@ -91,23 +101,40 @@ def redistribute(
     limit = definition.extraordinary.redistribute_up_to_pct or _ZERO
     total_pct = to_places(freed_before_pct + sum(part.share_pct for part in freed), 30)
     after = {b: holding for b, holding in holdings.items() if b not in leavers and not close.is_redeemed(b)}
-    notes = [f"{part.what} frees {part.money:,.2f}, or {part.share_pct:.4f}%." for part in freed]
-    notes.append(f"Freed since the last review: {total_pct:.4f}%.")
+    notes = [
+        say(
+            "frees",
+            "{what} frees {amount:,}, or {share_pct}%.",
+            what=part.what,
+            amount=round(part.money, 2),
+            share_pct=round(part.share_pct, 4),
+        )
+        for part in freed
+    ]
+    notes.append(
+        say("freed_in_all", "Freed since the last review: {share_pct}%.", share_pct=round(total_pct, 4))
+    )
     # Shares are inexact quotients. Rounding stops three thirds of the limit from exceeding it.
     if to_places(total_pct, 24) > limit:
-        return Redistribution(
-            after, total_pct, True, " ".join([*notes, f"That is above {limit}%: nothing is spread."])
+        notes.append(
+            say("freed_above_limit", "That is above {limit_pct}%: nothing is spread.", limit_pct=limit)
         )
+        return Redistribution(after, total_pct, True, joined(notes))
     worths = {bond: worth for bond in after if (worth := close.worth(bond))}
     for part in freed:
         median, receivers = _receivers(definition, holdings, worths, part.judged_at)
         for bond in receivers:
             more = int(part.money // (len(receivers) * worths[bond].dirty * after[bond].factor))
             after[bond] = after[bond]._replace(quantity=after[bond].quantity + more)
-        given = f"The median rating at the close of {part.judged_at.day} is {median.label}" if median else ""
         notes.append(
-            f"{given}; equal parts go to {', '.join(receivers)}."
+            say(
+                "median_receivers",
+                "The median rating at the close of {date} is {grade}; equal parts go to {bonds}.",
+                date=part.judged_at.day,
+                grade=median.label,
+                bonds=receivers,
+            )
             if median
-            else "No bond is rated to receive."
+            else say("no_receiver", "No bond is rated to receive.")
         )
-    return Redistribution(after, total_pct, False, " ".join(notes))
+    return Redistribution(after, total_pct, False, joined(notes))

@@ -7,6 +7,11 @@ from decimal import Decimal
 
 from kupon_base.history import History
 from kupon_contracts.reviews import Base, Review
+from kupon_contracts.sentences import (
+    Sentence,
+    all_recorded,
+    say,
+)
 from kupon_refdata.pending import PendingRecalculation
 from kupon_refdata.refdata import RefData
 
@@ -26,8 +31,12 @@ class Case:
         return len(self.approved) < len(self.review.bases)
 
     @property
-    def obstacles(self) -> str:
-        return "; ".join(f"{d.base}: {obstacle}" for d in self.review.drafts for obstacle in d.obstacles)
+    def obstacles(self) -> list[Sentence]:
+        return [
+            say("obstacle_in", "{base}: {obstacle}", base=draft.base, obstacle=obstacle)
+            for draft in self.review.drafts
+            for obstacle in all_recorded(draft.obstacles, draft.obstacles_code)
+        ]
 
 
 @dataclass

@@ -9,13 +9,18 @@ from typing import assert_never
 
 from kupon_base.forming import screening_of
 from kupon_base.judgements import sum_up
-from kupon_base.screens import judge
+from kupon_base.screens import candidate, judge
 from kupon_base.state import BaseState
 from kupon_base.valuing import Holding, Valuation, to_places
 from kupon_bonds.yields import Analytics, to_horizon
 from kupon_contracts.facts import SuppliedBase
-from kupon_contracts.reviews import Candidate, Review
+from kupon_contracts.reviews import Review
 from kupon_contracts.rules import DurationCheck, IssuerShareCheck
+from kupon_contracts.sentences import (
+    Sentence,
+    say,
+    worded,
+)
 
 
 def supply_key(supply: SuppliedBase) -> str:
@@ -32,14 +37,20 @@ def check_supply(state: BaseState, review: Review) -> Review:
     holdings, unsized = _holdings(supply, definition.notional, close)
     # A family with a timetable is given a base only to take over a running index, so it is not screened.
     screens = () if definition.timetable else definition.screen
-    candidates = tuple(
-        Candidate(bond=b, verdicts=tuple(judge(s, b, at) for s in screens)) for b in sorted(holdings)
-    )
+    results = {bond: [judge(screen, bond, at) for screen in screens] for bond in sorted(holdings)}
+    candidates = tuple(candidate(bond, found) for bond, found in results.items())
     breaches = [
-        f"{candidate.bond} fails {verdict.screen}: {verdict.seen}; needed {verdict.needed}"
-        for candidate in candidates
-        for verdict in candidate.verdicts
-        if verdict.outcome != "pass"
+        say(
+            "fails_screen",
+            "{bond} fails {screen}: {seen}; needed {needed}",
+            bond=bond,
+            screen=result.screen,
+            seen=result.seen,
+            needed=result.needed,
+        )
+        for bond, found in results.items()
+        for result in found
+        if result.outcome != "pass"
     ]
     values, cap_pct = close.values(holdings), None
     if definition.check and not values:
@@ -55,21 +66,25 @@ def check_supply(state: BaseState, review: Review) -> Review:
             case _:
                 assert_never(check)
     accepted = sum_up(review.judgements).accepted
-    remarks = {
-        "obstacles": (*unsized, *(() if accepted else breaches)),
-        "note": f"Accepted although: {'; '.join(breaches)}." if accepted and breaches else None,
+    obstacles = [*unsized, *(() if accepted else breaches)]
+    if not holdings and not unsized:
+        obstacles = [say("supply_redeemed", "every supplied bond is redeemed")]
+    note = (
+        say("accepted_breaches", "Accepted although: {breaches:; }.", breaches=breaches)
+        if accepted and breaches
+        else None
+    )
+    remarks = worded(obstacles=obstacles, note=note) | {
         "cap_pct": cap_pct,
         "cap_unit": "issuer" if cap_pct else None,
     }
-    if not holdings and not unsized:
-        remarks["obstacles"] = ("every supplied bond is redeemed",)
     draft = close.draft(supply.base, holdings).model_copy(update=remarks)
     return review.model_copy(update={"drafts": (draft,), "candidates": candidates})
 
 
 def _holdings(
     supply: SuppliedBase, notional: Decimal, close: Valuation
-) -> tuple[dict[str, Holding], list[str]]:
+) -> tuple[dict[str, Holding], list[Sentence]]:
     """The holdings, and why any weight could not become a quantity."""
     holdings, unsized = {}, []
     for line in supply.lines:
@@ -81,7 +96,13 @@ def _holdings(
             quantity = (line.weight_pct * notional / (100 * worth.dirty)).to_integral_value(ROUND_HALF_UP)
             holdings[line.bond] = Holding(max(int(quantity), 1), line.factor)
         else:
-            unsized.append(f"{close.why_no_worth(line.bond)}, so its weight cannot become a quantity")
+            unsized.append(
+                say(
+                    "weight_unsized",
+                    "{why}, so its weight cannot become a quantity",
+                    why=close.why_no_worth(line.bond),
+                )
+            )
     return holdings, unsized
 
 
@@ -92,7 +113,7 @@ def _limit_on(check: IssuerShareCheck, day: dt.date) -> Decimal | None:
 
 def _issuer_breaches(
     check: IssuerShareCheck, limit_pct: Decimal | None, values: Mapping[str, Decimal], close: Valuation
-) -> Iterator[str]:
+) -> Iterator[Sentence]:
     """Supplied weights are checked as they were given, before quantities round them."""
     total, by_issuer = sum(values.values(), Decimal(0)), defaultdict[str, Decimal](Decimal)
     for bond, value in values.items():
@@ -101,12 +122,18 @@ def _issuer_breaches(
             by_issuer[issuer.issuer if issuer else bond] += value
     for name, value in sorted(by_issuer.items()):
         if limit_pct is not None and value * 100 > limit_pct * total:
-            yield f"the issuer {name} has {to_places(100 * value / total, 4)}%; needed ≤ {limit_pct}%"
+            yield say(
+                "issuer_over_limit",
+                "the issuer {issuer} has {share_pct}%; needed ≤ {limit_pct}%",
+                issuer=name,
+                share_pct=to_places(100 * value / total, 4),
+                limit_pct=limit_pct,
+            )
 
 
 def _duration_breaches(
     check: DurationCheck, values: Mapping[str, Decimal], close: Valuation
-) -> Iterator[str]:
+) -> Iterator[Sentence]:
     """A bond with no duration is left out of the average, as in the published indicator."""
     refdata, weighted, total = close.state.refdata, Decimal(0), Decimal(0)
     settlement = refdata.calendar.next_working(close.day)
@@ -114,8 +141,15 @@ def _duration_breaches(
         found = to_horizon(refdata.schedule(bond, close.day), close.price_pct(bond) or Decimal(0), settlement)
         if isinstance(found, Analytics):
             weighted, total = weighted + found.duration_days * value, total + value
-    needed = f"needed from {check.at_least_days} to {check.at_most_days} days"
+    needed = say(
+        "days_between", "from {low} to {high} days", low=check.at_least_days, high=check.at_most_days
+    )
     if not total:
-        yield f"no bond has a duration; {needed}"
+        yield say("no_duration", "no bond has a duration; needed {needed}", needed=needed)
     elif not check.at_least_days <= to_places(weighted / total, 6) <= check.at_most_days:
-        yield f"the weighted duration is {to_places(weighted / total, 1)}; {needed}"
+        yield say(
+            "duration_outside",
+            "the weighted duration is {days}; needed {needed}",
+            days=to_places(weighted / total, 1),
+            needed=needed,
+        )

@@ -8,6 +8,10 @@ from typing import NamedTuple
 
 from kupon_base.state import BaseState
 from kupon_contracts.reviews import Constituent, Draft
+from kupon_contracts.sentences import (
+    Sentence,
+    say,
+)
 from kupon_contracts.tape import price_pct
 
 _ZERO = Decimal(0)
@@ -53,9 +57,17 @@ class Valuation:
         clean = price * schedule.face(self.day) / 100
         return Worth(clean, clean + accrued)
 
-    def why_no_worth(self, bond: str) -> str:
-        lack = "no price" if self.price_pct(bond) is None else "an unknown running coupon"
-        return f"{bond} has {lack} at the close of {self.day}"
+    def why_no_worth(self, bond: str) -> Sentence:
+        if self.price_pct(bond) is None:
+            return say(
+                "unpriced_at_close", "{bond} has no price at the close of {date}", bond=bond, date=self.day
+            )
+        return say(
+            "coupon_unknown_at_close",
+            "{bond} has an unknown running coupon at the close of {date}",
+            bond=bond,
+            date=self.day,
+        )
 
     def known_values(self, holdings: Mapping[str, Holding]) -> dict[str, Decimal]:
         """The dirty value (V + A)·N·W of each holding that can be valued."""

@@ -24,6 +24,10 @@ from kupon_contracts.reviews import (
     Waive,
 )
 from kupon_contracts.rules import Screen
+from kupon_contracts.sentences import (
+    SentenceError,
+    say,
+)
 
 ACTS = {
     "scheduled": ("waive", "exclude", "set_quantity", "set_date", "set_spread", "accept"),
@@ -34,23 +38,40 @@ ACTS = {
 }
 
 
-class RefusedError(Exception):
+class RefusedError(SentenceError):
     """The command is refused, before any event. The message is the reason."""
 
 
 def open_review(state: BaseState, command: OpenReview, actor: str) -> ReviewProposed:
     if command.family not in state.refdata.editions:
         raise RefusedError(
-            f"There is no family {command.family}; there are {', '.join(sorted(state.refdata.editions))}."
+            say(
+                "unknown_family",
+                "There is no family {family}; there are {families}.",
+                family=command.family,
+                families=sorted(state.refdata.editions),
+            )
         )
     definition = state.refdata.edition(command.family, state.next_day()).definition
     bases = tuple(active_bases(state, definition))
     if state.last_close is None or not bases:
-        raise RefusedError(f"The family {command.family} is dormant: it has no base to change.")
+        raise RefusedError(
+            say(
+                "family_dormant",
+                "The family {family} is dormant: it has no base to change.",
+                family=command.family,
+            )
+        )
     if command.kind == "full" and definition.timetable is None:
-        raise RefusedError(f"The bases of {command.family} are supplied, not formed: load a new one.")
+        raise RefusedError(
+            say(
+                "bases_are_supplied",
+                "The bases of {family} are supplied, not formed: load a new one.",
+                family=command.family,
+            )
+        )
     if command.kind == "exclusion" and not any(isinstance(act, Exclude) for act in command.acts):
-        raise RefusedError("An exclusion needs a bond to exclude.")
+        raise RefusedError(say("exclusion_needs_bond", "An exclusion needs a bond to exclude."))
     review = Review(
         id=state.next_id,
         family=command.family,
@@ -72,7 +93,13 @@ def open_review(state: BaseState, command: OpenReview, actor: str) -> ReviewProp
 def amend_review(state: BaseState, command: AmendReview, actor: str) -> ReviewProposed:
     case = _case(state, command.review)
     if case.in_force_from and sum_up(case.review.judgements).exit_prices:
-        raise RefusedError(f"{command.review} is approved with an exit price, which the index has taken up.")
+        raise RefusedError(
+            say(
+                "exit_price_taken",
+                "{review} is approved with an exit price, which the index has taken up.",
+                review=command.review,
+            )
+        )
     judgement = Judgement(act=command.act, author=actor, reason=command.reason)
     return ReviewProposed(review=_amended(state, case.review, judgement), version=case.version + 1)
 
@@ -82,11 +109,32 @@ def approve_review(state: BaseState, command: ApproveReview, actor: str) -> Iter
     review = case.review
     authors = (review.proposer or "", *(judgement.author for judgement in review.judgements))
     if actor.casefold() in (author.casefold() for author in authors):
-        raise RefusedError(f"{actor} proposed or amended {review.id}, so another person must approve it.")
+        raise RefusedError(
+            say(
+                "own_review",
+                "{person} proposed or amended {review}, so another person must approve it.",
+                person=actor,
+                review=review.id,
+            )
+        )
     if command.version not in (None, case.version):
-        raise RefusedError(f"{review.id} was amended after you read it: read version {case.version}.")
+        raise RefusedError(
+            say(
+                "review_amended",
+                "{review} was amended after you read it: read version {version}.",
+                review=review.id,
+                version=case.version,
+            )
+        )
     if not approvable(case):
-        raise RefusedError(f"{review.id} cannot be approved. {case.obstacles}.")
+        raise RefusedError(
+            say(
+                "not_approvable",
+                "{review} cannot be approved. {obstacles:; }.",
+                review=review.id,
+                obstacles=case.obstacles,
+            )
+        )
     return approve(state, case, actor, state.next_day())
 
 
@@ -98,35 +146,61 @@ def decline_review(state: BaseState, command: DeclineReview, actor: str) -> Revi
 def _case(state: BaseState, name: str) -> Case:
     case = state.cases.get(name)
     if case is None or (not case.is_open and (case.in_force_from or dt.date.min) < state.next_day()):
-        raise RefusedError(f"{name} is not a review that is open or still to take effect.")
+        raise RefusedError(
+            say(
+                "review_not_open",
+                "{review} is not a review that is open or still to take effect.",
+                review=name,
+            )
+        )
     return case
 
 
 def _open_case(state: BaseState, name: str) -> Case:
     if not (case := _case(state, name)).is_open:
-        raise RefusedError(f"{name} is approved already.")
+        raise RefusedError(say("approved_already", "{review} is approved already.", review=name))
     return case
 
 
 def _amended(state: BaseState, review: Review, judgement: Judgement) -> Review:
     act, definition = judgement.act, state.refdata.edition(review.family, review.effective).definition
     if act.act not in ACTS[review.kind]:
-        allowed = ", ".join(ACTS[review.kind]) or "nothing"
-        raise RefusedError(f"A review of the kind {review.kind} does not take {act.act}; it takes {allowed}.")
+        allowed = ACTS[review.kind] or say("no_act", "nothing")
+        raise RefusedError(
+            say(
+                "act_not_taken",
+                "A review of the kind {kind} does not take {act}; it takes {allowed}.",
+                kind=review.kind,
+                act=act.act,
+                allowed=allowed,
+            )
+        )
     if isinstance(act, Waive | Exclude | SetQuantity) and act.bond not in state.refdata.bonds:
-        raise RefusedError(f"There is no bond {act.bond}.")
+        raise RefusedError(say("unknown_name", "There is no {kind} {name}.", kind="bond", name=act.bond))
     changes: dict[str, object] = {"judgements": (*review.judgements, judgement)}
     match act:
         case Waive():
             _check_waiver(definition, act)
         case SetDate():
             if act.effective < state.next_day() or not state.refdata.calendar.is_working(act.effective):
-                raise RefusedError(f"The date must be a working day, from {state.next_day()} on.")
+                raise RefusedError(
+                    say(
+                        "date_not_allowed",
+                        "The date must be a working day, from {date} on.",
+                        date=state.next_day(),
+                    )
+                )
             changes["effective"] = act.effective
         case SetSpread() if all(screen.rule != "yield_spread" for screen in definition.screen):
-            raise RefusedError(f"The family {review.family} has no screen on the spread.")
+            raise RefusedError(
+                say(
+                    "no_spread_screen",
+                    "The family {family} has no screen on the spread.",
+                    family=review.family,
+                )
+            )
         case AcceptBreaches() if not any(draft.obstacles for draft in review.drafts):
-            raise RefusedError(f"{review.id} has no breach to accept.")
+            raise RefusedError(say("no_breach", "{review} has no breach to accept.", review=review.id))
     amended = work_out(state, review.model_copy(update=changes))
     _check_effect(state, definition, review, amended, judgement)
     return amended
@@ -138,11 +212,25 @@ def _check_waiver(definition: Definition, act: Waive) -> None:
         return
     if not named:
         rules: list[str] = [screen.rule for screen in definition.screen if screen.waivable != "no"]
-        allowed = ", ".join([*rules, LIMITS] if definition.limit else rules) or "none"
-        raise RefusedError(f"There is no screen {act.screen}. These can be waived: {allowed}.")
+        allowed = ([*rules, LIMITS] if definition.limit else rules) or say("no_screen", "none")
+        raise RefusedError(
+            say(
+                "unknown_screen",
+                "There is no screen {screen}. These can be waived: {allowed}.",
+                screen=act.screen,
+                allowed=allowed,
+            )
+        )
     if barred := [screen for screen in named if screen.waivable == "no"]:
         clause = f" (§{barred[0].clause})" if barred[0].clause else ""
-        raise RefusedError(f"The methodology allows no waiver of {barred[0].rule}{clause}.")
+        raise RefusedError(
+            say(
+                "waiver_barred",
+                "The methodology allows no waiver of {screen}{clause}.",
+                screen=barred[0].rule,
+                clause=clause,
+            )
+        )
 
 
 def _check_effect(
@@ -152,25 +240,60 @@ def _check_effect(
     match act := judgement.act:
         case Exclude() if now.kind == "exclusion":
             if act.bond not in state.bonds_in(definition.bases):
-                raise RefusedError(f"{act.bond} is in no base of {now.family}, present or approved.")
+                raise RefusedError(
+                    say(
+                        "in_no_base",
+                        "{bond} is in no base of {family}, present or approved.",
+                        bond=act.bond,
+                        family=now.family,
+                    )
+                )
         case SetQuantity() if all(c.bond != act.bond for draft in now.drafts for c in draft.constituents):
-            raise RefusedError(f"{act.bond} is not in the base that {now.id} forms.")
+            raise RefusedError(
+                say(
+                    "not_in_draft",
+                    "{bond} is not in the base that {review} forms.",
+                    bond=act.bond,
+                    review=now.id,
+                )
+            )
         case Waive():
             verdicts = next((c.verdicts for c in now.candidates if c.bond == act.bond), None)
             if verdicts is None:
-                raise RefusedError(f"{act.bond} did not exist on {now.formation}, the formation date.")
+                raise RefusedError(
+                    say(
+                        "not_a_candidate",
+                        "{bond} did not exist on {date}, the formation date.",
+                        bond=act.bond,
+                        date=now.formation,
+                    )
+                )
             rules: dict[str, Screen] = {screen.rule: screen for screen in definition.screen}
             if barred := [
                 v for v in verdicts if v.outcome not in PASSING and rules[v.screen].waivable == "no"
             ]:
-                raise RefusedError(f"{act.bond} fails {barred[0].screen}, of which no waiver is allowed.")
+                raise RefusedError(
+                    say(
+                        "fails_barred_screen",
+                        "{bond} fails {screen}, of which no waiver is allowed.",
+                        bond=act.bond,
+                        screen=barred[0].screen,
+                    )
+                )
             named = [v for v in verdicts if act.screen in (v.screen, rules[v.screen].clause)]
             if (
                 named
                 and all(v.outcome == "pass" for v in named)
                 and act.bond not in sum_up(was.judgements).excluded
             ):
-                raise RefusedError(f"{act.bond} passes {act.screen}: there is nothing to waive.")
+                raise RefusedError(
+                    say(
+                        "nothing_to_waive",
+                        "{bond} passes {screen}: there is nothing to waive.",
+                        bond=act.bond,
+                        screen=act.screen,
+                    )
+                )
             if any(rules[v.screen].waivable == "to_fill" and v.outcome == "waived" for v in verdicts):
                 _check_room(state, definition, now, act.bond)
 
@@ -179,7 +302,13 @@ def _check_room(state: BaseState, definition: Definition, review: Review, bond: 
     grouping = Grouping(definition, screening_of(state, review))
     group = grouping.group_of(bond)
     if group is None or group.fill_to is None:
-        raise RefusedError(f"{bond} is in no group that the methodology allows to be filled by waivers.")
+        raise RefusedError(
+            say(
+                "group_not_fillable",
+                "{bond} is in no group that the methodology allows to be filled by waivers.",
+                bond=bond,
+            )
+        )
     excluded = sum_up(review.judgements).excluded
     others = sum(
         candidate.bond != bond
@@ -190,5 +319,11 @@ def _check_room(state: BaseState, definition: Definition, review: Review, bond: 
     )
     if others >= group.fill_to:
         raise RefusedError(
-            f"A waiver may only fill the group {group.name} to {group.fill_to} bonds, and it has {others}."
+            say(
+                "group_full",
+                "A waiver may only fill the group {group} to {limit} bonds, and it has {count}.",
+                group=group.name,
+                limit=group.fill_to,
+                count=others,
+            )
         )

@@ -7,7 +7,11 @@ from functools import lru_cache
 
 from kupon_contracts.restatements import WaitingClose
 from kupon_contracts.reviews import Base, Constituent
-from kupon_contracts.sentences import Sentence, say
+from kupon_contracts.sentences import (
+    Sentence,
+    SentenceError,
+    say,
+)
 from kupon_contracts.tape import price_pct
 from kupon_contracts.values import Line
 from kupon_index.state import Release
@@ -17,12 +21,11 @@ _ZERO = Decimal(0)
 _price_pct = lru_cache(maxsize=50_000)(price_pct)
 
 
-class HeldError(Exception):
+class HeldError(SentenceError):
     """The close cannot be calculated yet."""
 
     def __init__(self, reason: Sentence, unpriced: tuple[str, ...] = (), *, releasable: bool = True) -> None:
         super().__init__(reason)
-        self.reason = reason
         self.unpriced = unpriced
         self.releasable = releasable
 

@@ -28,6 +28,8 @@ def _title(explained: Explanation) -> None:
     say(explained.summary)
     for discrepancy in explained.discrepancies:
         say(Styled("Does not agree: ", "bold red"), discrepancy)
+    for note in explained.engine_notes:
+        say(Styled("Note: ", "yellow"), note)
 
 
 def _revisions(explained: Explanation) -> None:
@@ -210,7 +212,7 @@ def _sources(explained: Explanation) -> None:
         for c in explained.positions
     ]
     table(["Entry", "Position", "Moment", "Recorded", "By"], rows, indent=_IN)
-    if explained.holdings and not explained.discrepancies:
+    if explained.holdings and not (explained.discrepancies or explained.engine_notes):
         say(_IN, Styled("Worked out again from the tape and the facts: all agrees.", "green"))
 
 

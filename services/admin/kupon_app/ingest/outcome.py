@@ -11,6 +11,7 @@ from kupon_app.restatements.open_corrections import CorrectionInBrief, open_corr
 from kupon_app.reviews.histories import ReviewRow, review_files
 from kupon_app.values.standings import Hold, IndexStanding, standings
 from kupon_contracts.events import AlertRaised, BaseTookEffect, CommandRefused, EditionAdopted
+from kupon_contracts.sentences import Coded
 from kupon_log.tables import EventRow, ValueRow
 
 _ALERTS_SHOWN = 5
@@ -23,10 +24,11 @@ class Alert(Reply):
     kind: str
     family: str | None
     text: str
+    text_code: Coded | None = None
 
 
 def alert_of(row: EventRow, raised: AlertRaised) -> Alert:
-    return Alert(moment=row.moment, at=raised.at, kind=raised.kind, family=raised.family, text=raised.text)
+    return Alert(moment=row.moment, **raised.model_dump(exclude={"about"}))
 
 
 class AdoptedEdition(Reply):

@@ -1,5 +1,6 @@
 """Proposing, approving and declining a restatement."""
 
+import datetime as dt
 from decimal import Decimal
 from typing import Annotated
 
@@ -7,7 +8,8 @@ from pydantic import Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from kupon_app.app import App
-from kupon_app.errors import RefusedError
+from kupon_app.days import Day
+from kupon_app.errors import BadInputError, RefusedError
 from kupon_app.operation import APPROVERS, STAFF, Moment, Reply, Request, operation
 from kupon_app.restatements.queries import (
     OPEN,
@@ -21,8 +23,11 @@ from kupon_audit.log_view import LogView
 from kupon_audit.restate.corrections import corrections
 from kupon_audit.restate.recalculation import recalculate
 from kupon_contracts.commands import ApproveRestatement, DeclineRestatement, ProposeRestatement
+from kupon_contracts.core import COMMANDS
+from kupon_contracts.engine import ENGINE
 from kupon_contracts.events import RestatementProposed
 from kupon_contracts.model import Code, Reason
+from kupon_contracts.restatements import Afresh, Recalculation
 
 BasisPoints = Annotated[Decimal, Field(ge=0, le=10_000, decimal_places=4, allow_inf_nan=False)]
 _ATTEMPTS = 3
@@ -38,6 +43,10 @@ class ProposeRequest(Request):
     reason: Reason
     materiality_bp: BasisPoints | None = None
     """If absent, the platform's setting."""
+    recalculate: bool = False
+    """Calculate every family again, as this release would, though no input changed."""
+    since: Day | None = None
+    """With `recalculate`, the first day. If absent, the whole history."""
 
 
 class ApproveRequest(Request):
@@ -65,7 +74,18 @@ def propose_restatement(app: App, request: ProposeRequest) -> RestatementOutcome
     threshold = (
         RestatementSettings().materiality_bp if request.materiality_bp is None else request.materiality_bp
     )
-    proposal = _propose(app, request.reason, threshold, None)
+    if request.since and not request.recalculate:
+        raise BadInputError("`since` goes with `recalculate`. Corrections are restated from their own days.")
+    if request.since and request.since > (clock := app.clock() or dt.datetime.max).date():
+        raise BadInputError(f"{request.since} has not come: the log stands at {clock.date()}.")
+    afresh = Afresh(engine=ENGINE, since=request.since) if request.recalculate else None
+    if afresh:
+        app.store.log.adopt_engine()  # Or the adoption would overtake the first recalculation.
+    proposal = _propose(app, request.reason, threshold, afresh, None)
+    if proposal is None and afresh:
+        return RestatementOutcome(
+            ok=True, message="There is nothing to restate: this release gives the same values."
+        )
     if proposal is None:
         waiting = any(correction.is_open for correction in corrections(_current_view(app)))
         why = "the open corrections wait for their session to close" if waiting else "no correction is open"
@@ -74,6 +94,8 @@ def propose_restatement(app: App, request: ProposeRequest) -> RestatementOutcome
     effect = (
         "Nothing is published until another person approves it."
         if proposal.changes or proposal.intraday_days
+        else "It changes no published value. Another person's ruling closes what replay lists."
+        if afresh
         else "It changes no published value. Approval by another person takes its corrections in."
     )
     return _outcome(app, name, f"{name} is proposed. {effect}")
@@ -82,6 +104,8 @@ def propose_restatement(app: App, request: ProposeRequest) -> RestatementOutcome
 @operation("POST", "/restatements/approve", APPROVERS)
 def approve_restatement(app: App, request: ApproveRequest) -> RestatementOutcome:
     """Publishes all new revisions at once. An overtaken proposal is refreshed, never applied stale."""
+    _open(_current_view(app), request.restatement)
+    app.store.log.adopt_engine()  # This overtakes the figures of an earlier engine, so they are refreshed.
     view = _current_view(app)
     row = _open(view, request.restatement)
     name, current = row.restatement, restatement_row(view, row.restatement)[1]
@@ -90,7 +114,8 @@ def approve_restatement(app: App, request: ApproveRequest) -> RestatementOutcome
     # The market data service refuses the proposer's own approval. It is still sent, so that it is logged.
     if app.actor.casefold() != row.proposer.casefold():
         if row.state == "overtaken":
-            refreshed = _propose(app, current.reason, current.materiality_bp, name)
+            afresh = current.afresh and current.afresh.model_copy(update={"engine": ENGINE})
+            refreshed = _propose(app, current.reason, current.materiality_bp, afresh, name)
             if refreshed is None:
                 raise RefusedError(f"{name} was overtaken, and can be refreshed once the session closes.")
             current = refreshed
@@ -123,12 +148,16 @@ def _open(view: LogView, name: str | None) -> RestatementRow:
     return row
 
 
-def _propose(app: App, reason: str, threshold: Decimal, refreshes: str | None) -> RestatementProposed | None:
+def _propose(
+    app: App, reason: str, threshold: Decimal, afresh: Afresh | None, refreshes: str | None
+) -> RestatementProposed | None:
     """Recalculates and proposes. Tries again if a close or a correction arrives in the meantime."""
     for attempt in range(1, _ATTEMPTS + 1):
         view = _current_view(app)
-        figures = recalculate(view, threshold, lambda done, total: app.progress("Recalculating", done, total))
-        if figures is None:
+        figures = recalculate(
+            view, threshold, lambda done, total: app.progress("Recalculating", done, total), afresh
+        )
+        if figures is None or not (refreshes or _needs_a_ruling(app, figures)):
             return None
         try:
             turn = app.ask(ProposeRestatement(reason=reason, recalculation=figures, refreshes=refreshes))
@@ -140,8 +169,18 @@ def _propose(app: App, reason: str, threshold: Decimal, refreshes: str | None) -
     raise AssertionError("the last attempt returns or raises")
 
 
+def _needs_a_ruling(app: App, figures: Recalculation) -> bool:
+    """Over an earlier engine's turns, replay may list a difference that changes no value as it now stands."""
+    found = (
+        figures.corrections or figures.changes or figures.intraday or figures.base_notes or figures.sessions
+    )
+    return bool(found) or app.store.log.entry(COMMANDS, 1).engine < ENGINE
+
+
 def _figures(proposal: RestatementProposed) -> tuple[object, ...]:
-    return proposal.corrections, proposal.changes, proposal.intraday_days, proposal.base_notes
+    # An earlier engine's notes have no codes, so they count as changed and are read again.
+    notes = proposal.base_notes_code or proposal.base_notes
+    return proposal.corrections, proposal.changes, proposal.intraday_days, notes
 
 
 def _outcome(app: App, name: str, message: str, *, ok: bool = True) -> RestatementOutcome:

@@ -20,7 +20,8 @@ from kupon_contracts.events import (
 )
 from kupon_contracts.message import Event
 from kupon_contracts.model import Code
-from kupon_contracts.restatements import Change
+from kupon_contracts.restatements import Afresh, Change
+from kupon_contracts.sentences import Coded
 
 RestatementState = Literal["proposed", "overtaken", "replaced", "approved", "declined"]
 OPEN: tuple[RestatementState, ...] = ("proposed", "overtaken")
@@ -64,6 +65,8 @@ class RestatementRow(Reply):
     material: int
     largest_bp: Decimal | None
     intraday_days: int
+    afresh: Afresh | None = None
+    """Set where every family was calculated again, though no input changed."""
     overtaken_by: str | None = None
     decided_by: str | None = None
     decided: dt.datetime | None = None
@@ -77,6 +80,7 @@ class RestatementView(RestatementRow):
     indices: tuple[IndexChanges, ...]
     changes: tuple[ChangedValue, ...]
     base_notes: tuple[str, ...]
+    base_notes_code: tuple[Coded, ...] | None = None
 
 
 @operation("GET", "/restatements", STAFF)
@@ -111,6 +115,7 @@ def restatement_view(view: LogView, name: str) -> RestatementView:
         indices=tuple(_of_index(list(same)) for _, same in groupby(changes, key=lambda c: c.index)),
         changes=changes,
         base_notes=proposal.base_notes,
+        base_notes_code=proposal.base_notes_code,
     )
 
 
@@ -128,7 +133,9 @@ def restatement_row(view: LogView, name: str) -> tuple[RestatementRow, Restateme
         values=len(changes),
         material=sum(change.material for change in changes),
         largest_bp=_largest_bp(changes),
-        **proposal.model_dump(include={"proposer", "reason", "basis", "materiality_bp", "intraday_days"}),
+        **proposal.model_dump(
+            include={"proposer", "reason", "basis", "materiality_bp", "intraday_days", "afresh"}
+        ),
     )
     return row.model_copy(update=_outcome(view, name, versions[-1].moment)), proposal
 

@@ -13,6 +13,7 @@ from kupon_app.values.intraday import time_of
 from kupon_bonds.calendar import Calendar
 from kupon_contracts.definition import Definition, Index, IndexKind
 from kupon_contracts.events import CloseHeld, IntradayPublished
+from kupon_contracts.sentences import Coded
 from kupon_contracts.sessions import Session, session_key
 from kupon_log.cache import Cache
 from kupon_log.tables import ValueRow
@@ -52,6 +53,7 @@ class Hold(Reply):
     date: dt.date
     session: Session
     reason: str
+    reason_code: Coded | None = None
     unpriced: tuple[str, ...]
     releasable: bool
 

@@ -5,7 +5,10 @@ import re
 import zipfile
 import zlib
 from collections.abc import Mapping
+from functools import cache
+from hashlib import sha256
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
 from typing import Literal, Self
 
@@ -40,9 +43,22 @@ class Manifest(Model):
         return self
 
 
+@cache
 def release() -> str:
-    """The versions on which the bytes of the report and the workbook depend."""
-    return f"kupon {version('kupon')}, openpyxl {version('openpyxl')}"
+    """Names the code that lays out the report and the workbook, down to any rewording."""
+    digest = sha256()
+    for package in (
+        "kupon_audit",
+        "kupon_index",
+        "kupon_market",
+        "kupon_refdata",
+        "kupon_bonds",
+        "kupon_contracts",
+    ):
+        for source in sorted(Path(str(files(package))).rglob("*")):
+            if source.suffix in (".py", ".html", ".css"):
+                digest.update(source.read_bytes())
+    return f"kupon {version('kupon')}, layout {digest.hexdigest()[:12]}"
 
 
 def as_json(model: BaseModel) -> bytes:

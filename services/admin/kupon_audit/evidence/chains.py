@@ -35,6 +35,10 @@ class Link:
         return f"{self.stream}:{self.seq} ({self.type}, moment {self.moment})"
 
     @property
+    def engine(self) -> int:
+        return int(from_json(self.header).get("engine", 1))
+
+    @property
     def actor(self) -> str:
         return str(from_json(self.header)["actor"])
 

@@ -2,17 +2,16 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from decimal import Decimal
 from functools import partial
-from itertools import zip_longest
 from pathlib import Path
 from typing import Literal, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from kupon_audit.evidence import bundle
+from kupon_audit.evidence import bundle, comparing
 from kupon_audit.evidence.bundle import BadEvidenceError, Manifest
 from kupon_audit.evidence.chains import BrokenChainError, ChainRange
-from kupon_audit.evidence.comparing import workbook_differences
 from kupon_audit.evidence.excerpt import Excerpt
 from kupon_audit.evidence.findings import Findings, examine, subject_of
 from kupon_audit.evidence.report import report_of
@@ -20,6 +19,8 @@ from kupon_audit.evidence.workbook import workbook_of
 from kupon_audit.explain.restatements import Accounted
 from kupon_audit.explain.source import MissingEntryError, NoSuchValueError
 from kupon_audit.explain.wording import counted
+from kupon_audit.explain.working import told_apart
+from kupon_contracts.engine import ENGINE
 from kupon_contracts.model import Model
 from kupon_log.heads import SignedHead
 
@@ -35,6 +36,8 @@ class Step(Model):
     outcome: Literal["passed", "failed", "not checked"]
     detail: str = ""
     faults: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    """What comes of another release having made the file. They fail nothing."""
 
 
 class Checked(Model):
@@ -49,8 +52,8 @@ class Checked(Model):
     steps: tuple[Step, ...]
 
 
-def check(path: Path, public_keys: Iterable[str] = ()) -> Checked:
-    """`public_keys` pins who may have signed."""
+def check(path: Path, public_keys: Iterable[str] = (), rewritten: dict[str, bytes] | None = None) -> Checked:
+    """`public_keys` pins who may have signed. `rewritten` receives the report and workbook of the entries."""
     members, pins = bundle.read_file(path), {key.lower() for key in public_keys}
     manifest = _parsed(Manifest, members, bundle.MANIFEST, path)
     head = _parsed(SignedHead, members, bundle.HEAD, path)
@@ -66,14 +69,21 @@ def check(path: Path, public_keys: Iterable[str] = ()) -> Checked:
         steps += (Step(name=name, outcome="not checked") for name in _RESTING_ON_THE_ENTRIES)
     else:
         steps += _arithmetic(findings)
-        report = _made_again(partial(report_of, findings, manifest, head, ranges))
-        workbook = _made_again(partial(workbook_of, findings))
-        differences: dict[Name, Iterable[str]] = {
-            "report": _report_differences(members.get(bundle.REPORT), report) if report else _UNFIT,
-            "workbook": workbook_differences(members.get(bundle.WORKBOOK), workbook) if workbook else _UNFIT,
+        is_ours = all(link.engine == ENGINE for each in ranges.values() for link in each.links[-1:])
+        documents: dict[Name, tuple[str, bytes | None]] = {
+            "report": (bundle.REPORT, _made_again(partial(report_of, findings, manifest, head, ranges))),
+            "workbook": (bundle.WORKBOOK, _made_again(partial(workbook_of, findings))),
         }
-        for name, faults in differences.items():
-            steps.append(_step(name, "it is the one that the entries give", _release(faults, manifest)))
+        for name, (member, due) in documents.items():
+            if due is None or member not in members:
+                steps.append(_step(name, "", [f"{member} is missing"] if due else _UNFIT))
+            elif manifest.made_with == bundle.release():
+                differ = comparing.report_differences if name == "report" else comparing.workbook_differences
+                steps.append(_step(name, "it is the one that the entries give", differ(members[member], due)))
+            else:
+                steps.append(_another_layout(name, members[member], due, findings, manifest, is_ours))
+            if due and rewritten is not None:
+                rewritten[member] = due
     return Checked(
         ok=all(step.outcome == "passed" for step in steps),
         subject=subject_of(findings) if findings else None,
@@ -93,15 +103,18 @@ def _parsed(kind: type[_Parsed], members: Mapping[str, bytes], name: str, path: 
         raise BadEvidenceError(f"{path} has a {name} that this release cannot read: {problem}.") from error
 
 
-def _step(name: Name, detail: str, faults: Iterable[str]) -> Step:
-    found = list(dict.fromkeys(faults))
+def _step(name: Name, detail: str, faults: Iterable[str], remarks: Iterable[str] = ()) -> Step:
+    found = _few(faults)
+    if found:
+        return Step(name=name, outcome="failed", faults=found, remarks=_few(remarks))
+    return Step(name=name, outcome="passed", detail=detail, remarks=_few(remarks))
+
+
+def _few(texts: Iterable[str]) -> tuple[str, ...]:
+    found = list(dict.fromkeys(texts))
     if len(found) > _FAULTS_SHOWN:
         found[_FAULTS_SHOWN:] = [f"and {len(found) - _FAULTS_SHOWN:,} more"]
-    return (
-        Step(name=name, outcome="failed", faults=tuple(found))
-        if found
-        else Step(name=name, outcome="passed", detail=detail)
-    )
+    return tuple(found)
 
 
 def _signature(head: SignedHead, pins: set[str]) -> Iterator[str]:
@@ -167,26 +180,37 @@ def _arithmetic(findings: Findings) -> Iterator[Step]:
         "value": value,
     }
     for name, detail in details.items():
-        yield _step(name, detail, (fault.text for fault in findings.faults if fault.stage == name))
+        told = told_apart([fault for fault in findings.faults if fault.stage == name])
+        if told["engine_notes"] and name != "value":
+            detail = "they are as the earlier engine recorded them, and this one gives others"
+        yield _step(name, detail, told["discrepancies"], told["engine_notes"])
 
 
-def _report_differences(given: bytes | None, due: bytes) -> Iterator[str]:
-    if given is None:
-        yield f"{bundle.REPORT} is missing"
-        return
-    for number, (has, should) in enumerate(zip_longest(given.split(b"\n"), due.split(b"\n")), 1):
-        if has != should:
-            has, should = has or b"", should or b""
-            at = next((at for at, pair in enumerate(zip_longest(has, should)) if pair[0] != pair[1]), 0)
-            near = (
-                line[max(0, at - 30) : at + 40].decode(errors="replace").strip() for line in (has, should)
-            )
-            yield f"{bundle.REPORT}, line {number}: it has “{next(near)}”; the entries give “{next(near)}”"
-            return
+def _another_layout(
+    name: Name, given: bytes, due: bytes, findings: Findings, manifest: Manifest, is_our_engine: bool
+) -> Step:
+    """Another release words and arranges things in its own way, so only the figures are compared."""
+    try:
+        if name == "report":
+            has, should = map(comparing.report_figures, (given, due))
+        else:
+            has, should = (comparing.workbook_figures(content, due) for content in (given, due))
+    except BadEvidenceError as error:
+        return _step(name, "", [str(error)])
+    faults = [f"it does not show the published value {v}" for v in _published(findings) if v in should - has]
+    strays = [f"it shows {figure}, which the entries do not give" for figure in sorted(has - should)]
+    remark = (
+        f"{manifest.made_with} laid it out, so only its figures are checked; --write gives this release's"
+    )
+    # An earlier engine may have worked out other yields and shares from the same entries.
+    if is_our_engine:
+        return _step(name, "its figures are those of the entries", faults + strays, [remark])
+    return _step(name, "it shows the published values", faults, [remark, *strays])
 
 
-def _release(faults: Iterable[str], manifest: Manifest) -> list[str]:
-    found = list(faults)
-    if found and manifest.made_with != bundle.release():
-        found.append(f"the file says that it was made with {manifest.made_with}; this is {bundle.release()}")
-    return found
+def _published(findings: Findings) -> Iterator[Decimal]:
+    if isinstance(findings, Accounted):
+        values = [value for each in findings.account.changes for value in (each.change.old, each.change.new)]
+    else:
+        values = [findings.explanation.value]
+    return filter(None, values)

@@ -8,6 +8,7 @@ it is applied. Where several affect it, the intermediate numbers come from the t
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from itertools import islice
 from typing import NamedTuple, assert_never
 
 from kupon_audit.explain.arithmetic import values_from
@@ -34,6 +35,8 @@ from kupon_contracts.facts import (
 from kupon_contracts.sessions import HOURS
 from kupon_contracts.tape import price_pct
 from kupon_contracts.values import Close, Line
+
+_LINES_NAMED = 6
 
 _Values = dict[str, Decimal]
 
@@ -112,12 +115,27 @@ class Attribution:
                     or down
                     or (corrected and stage.closes[point] != self._stages[taken - 1].closes.get(point))
                 ):
-                    told = corrected.told if corrected else None
-                    found.append(
-                        Cause(correction=told, own_day=direct, down_the_chain=down, total=direct + down)
-                    )
+                    cause = Cause(own_day=direct, down_the_chain=down, total=direct + down)
+                    earlier = self._stages[taken - 1].closes.get(point)
+                    source = {"correction": corrected.told} if corrected else self._engine(point, earlier)
+                    found.append(cause.model_copy(update=source))
             last = value
         return tuple(found)
+
+    def _engine(self, point: Point, earlier: Close | None) -> dict[str, object]:
+        """What no correction accounts for is the engine's doing, if another one published before."""
+        approved, before = self._chain.restatement.approved, self._chain.before.get(point)
+        engine = approved.envelope.engine
+        if not (self._chain.restatement.proposed.message.afresh or (before and before.engine != engine)):
+            return {}
+        was = {line.bond: line for line in earlier.lines} if earlier else {}
+        changed = (
+            f"{line.bond}: {_label(name)} {getattr(was[line.bond], name)} → {getattr(line, name)}"
+            for line in self._chain.after[point].close.lines
+            for name in ("opening_price_pct", "price_pct", *MONEY_FIELDS)
+            if line.bond in was and getattr(was[line.bond], name) != getattr(line, name)
+        )
+        return {"engine": engine, "lines": tuple(islice(changed, _LINES_NAMED))}
 
     @staticmethod
     def _at(at: dt.datetime) -> Iterator[Point]:
@@ -228,6 +246,10 @@ class Attribution:
             coupon=paid.coupon,
             principal=paid.principal,
         )
+
+
+def _label(field: str) -> str:
+    return field.removesuffix("_pct").replace("_", " ")
 
 
 def _shape(close: Close) -> tuple[object, ...]:

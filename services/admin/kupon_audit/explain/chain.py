@@ -40,6 +40,7 @@ class Point(NamedTuple):
 class Published(NamedTuple):
     close: Close
     moment: int
+    engine: int
 
 
 class Levels:
@@ -98,11 +99,12 @@ def chain_of(
         events += source.find(CloseWithdrawn, subject=index, since=since, until=until, as_of=approved)
     for found in sorted(events, key=lambda found: found.envelope.seq):
         for closes in (chain.after,) if found.moment == approved else (chain.before, chain.after):
-            _apply(closes, found.message, found.moment)
+            _apply(closes, found)
     return chain
 
 
-def _apply(closes: dict[Point, Published], event: ClosePublished | CloseWithdrawn, moment: int) -> None:
+def _apply(closes: dict[Point, Published], found: Found[ClosePublished] | Found[CloseWithdrawn]) -> None:
+    event = found.message
     if isinstance(event, ClosePublished):
         gone = {value.index for value in event.close.values}
         at = Point.of(event.close)
@@ -117,7 +119,9 @@ def _apply(closes: dict[Point, Published], event: ClosePublished | CloseWithdraw
     if isinstance(event, ClosePublished):
         beside = closes[at].close.values if at in closes and not at.calculated else ()
         closes[at] = Published(
-            event.close.model_copy(update={"values": (*beside, *event.close.values)}), moment
+            event.close.model_copy(update={"values": (*beside, *event.close.values)}),
+            found.moment,
+            found.envelope.engine,
         )
 
 

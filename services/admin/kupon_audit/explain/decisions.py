@@ -116,7 +116,12 @@ def hold_of(source: Source, held: Found[CloseHeld], as_of: int) -> Hold:
         what = f"Released, with {prices}" if prices else "Released"
         ruling = Ruling(what=what, author=released.message.by, reason=released.message.reason)
     return Hold(
-        date=event.date, session=event.session, reason=event.reason, entry=held.stamp, released=ruling
+        date=event.date,
+        session=event.session,
+        reason=event.reason,
+        reason_code=event.reason_code,
+        entry=held.stamp,
+        released=ruling,
     )
 
 

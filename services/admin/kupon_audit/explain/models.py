@@ -8,8 +8,9 @@ from pydantic import Field
 
 from kupon_contracts.definition import IndexKind
 from kupon_contracts.model import Code, Model
-from kupon_contracts.restatements import Change
+from kupon_contracts.restatements import Afresh, Change
 from kupon_contracts.reviews import ReviewKind
+from kupon_contracts.sentences import Coded
 from kupon_contracts.sessions import Session
 from kupon_contracts.values import Indicators
 
@@ -198,6 +199,7 @@ class Hold(Model):
     date: dt.date
     session: Session
     reason: str
+    reason_code: Coded | None = None
     entry: Stamp
     released: Ruling | None = None
 
@@ -225,6 +227,10 @@ class Cause(Model):
 
     correction: Correction | None = None
     """None for what no recorded correction accounts for, such as a base that was approved late."""
+    engine: int | None = None
+    """With no correction: the engine that calculated the value again, otherwise than the one before."""
+    lines: tuple[str, ...] = ()
+    """With an engine: the first few figures of this day's bonds that it changed."""
     own_day: Decimal
     """Through this day's own prices, accrued interest and cash."""
     down_the_chain: Decimal
@@ -240,6 +246,7 @@ class Verdict(Model):
     proposer: str
     approver: str
     since: dt.date
+    afresh: Afresh | None = None
     proposed: Stamp
     approved: Stamp
 
@@ -296,6 +303,8 @@ class Explanation(Model):
     revisions: tuple[Revision, ...] = ()
     later: tuple[LaterCorrection, ...] = ()
     positions: tuple[Cited, ...] = ()
+    engine_notes: tuple[str, ...] = ()
+    """Where another engine published this, and this one would give other figures. They are no fault."""
     discrepancies: tuple[str, ...] = ()
     """Where working the value out again does not give what was published. Empty when all agrees."""
 
@@ -313,4 +322,6 @@ class RestatementAccount(Model):
     changes: tuple[Restated, ...]
     intraday_days: int
     base_notes: tuple[str, ...]
+    engine_notes: tuple[str, ...] = ()
+    """Where another engine published this, and this one would give other figures. They are no fault."""
     discrepancies: tuple[str, ...] = ()

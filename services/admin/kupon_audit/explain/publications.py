@@ -97,6 +97,7 @@ class Restatement(NamedTuple):
             proposer=proposal.proposer,
             approver=self.approved.message.approver,
             since=proposal.since,
+            afresh=proposal.afresh,
             proposed=self.proposed.stamp,
             approved=self.approved.stamp,
         )

@@ -67,7 +67,7 @@ def _account(source: Source, restatement: Restatement) -> Accounted:
         changes=tuple(restated),
         intraday_days=proposal.intraday_days,
         base_notes=proposal.base_notes,
-        discrepancies=tuple(fault.text for fault in faults),
+        **working.told_apart(faults),
     )
     return Accounted(account, chains, workings, faults)
 
@@ -96,7 +96,7 @@ def _work_out(source: Source, chain: RestatedChain) -> dict[Point, Working]:
     mains = {
         point.at.date(): each.close for point, each in sorted(chain.after.items()) if point.is_main_close
     }
-    for point, (close, moment) in sorted(chain.after.items()):
+    for point, (close, moment, _) in sorted(chain.after.items()):
         if moment == approved and close.state == "calculated":
             old = chain.before.get(point)
             was = {n.bond: (n.opening_price_pct, n.price_pct) for n in old.close.lines} if old else {}
@@ -110,9 +110,11 @@ def _work_out(source: Source, chain: RestatedChain) -> dict[Point, Working]:
 
 
 def _check(source: Source, chain: RestatedChain, worked: dict[Point, Working]) -> Iterator[Discrepancy]:
+    engine = chain.restatement.approved.envelope.engine
     for each in worked.values():
-        yield from working.check_prices(each)
-        yield from working.check_lines(source, each)
+        yield from working.held_against(
+            engine, (*working.check_prices(each), *working.check_lines(source, each))
+        )
     approved = chain.restatement.approved.moment
     for close in chain.closes:
         yield from working.check_values(close, working.stated_starts(source, close, approved))

@@ -51,7 +51,9 @@ def revisions_of(
         for side, each in ((chain.before, earlier), (chain.after, version)):
             if each.intraday:
                 close = at_instant(source, each.intraday, history.at, each.found.moment, {}).close
-                side[Point(history.at, "main", is_instant=True)] = Published(close, each.found.moment)
+                side[Point(history.at, "main", is_instant=True)] = Published(
+                    close, each.found.moment, each.found.envelope.engine
+                )
         causes = Attribution(source, chain, corrections).causes(history.index.code, history.at)
         if (total := sum(cause.total for cause in causes)) != revision.change:
             text = (

@@ -18,6 +18,7 @@ from kupon_audit.explain.working import Discrepancy, Listing, Working
 from kupon_audit.restate.row_changes import time_of
 from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition, Index
+from kupon_contracts.engine import ENGINE
 from kupon_contracts.events import CloseHeld, FactsRecorded, SessionClosed, SessionOpened
 from kupon_contracts.message import Message
 from kupon_contracts.sessions import Hours, Session, second_of, session_key
@@ -78,7 +79,7 @@ class _Inquiry:
             summary="",
             price_rule=price_rule(self._definition.prices),
             positions=tuple(self._cited),
-            discrepancies=tuple(fault.text for fault in self._faults),
+            **working.told_apart(self._faults),
             **{"calculation": self._definition.calculation, **parts},
         )
         summary = summary_of(explanation, self._definition)
@@ -165,10 +166,14 @@ class _Inquiry:
         if close.state == "opening" or self._index.code in stated:
             self._check_opening(version)
             return parts | {"state": "opening"}
-        self._faults += working.check_values(close, stated)
+        engine = version.found.envelope.engine
+        # An intraday value has no published lines, so these are this engine's own.
+        self._faults += working.held_against(
+            engine if self._time else ENGINE, working.check_values(close, stated)
+        )
         previous = self._previous(close, moment)
         if close.state == "calculated":
-            parts |= self._calculated(close, moment, previous)
+            parts |= self._calculated(close, moment, engine, previous)
         if not self._time:
             closed = newest(source, SessionClosed, subject=self._session, day=self._date, as_of=moment)
             self._cite("The session's close", closed)
@@ -196,12 +201,14 @@ class _Inquiry:
             self._faults.append(Discrepancy("value", f"{chained.index} on {close.date} {text}"))
         return found[self._index.code]
 
-    def _calculated(self, close: Close, moment: int, previous: Publication | None) -> dict[str, Any]:
+    def _calculated(
+        self, close: Close, moment: int, engine: int, previous: Publication | None
+    ) -> dict[str, Any]:
         source, refdata = self._source, self._source.refdata(moment)
         if self._working is None:
             self._working = working.begin(source, close, moment, previous.close if previous else None)
             Tracer(source, close.family, moment).run(working.seek(source, self._working, None, self._listing))
-        self._faults += [*working.check_prices(self._working), *working.check_lines(source, self._working)]
+        found = [*working.check_prices(self._working), *working.check_lines(source, self._working)]
         value = arithmetic.value_of(close, self._index.code)
         assert value is not None
         shares = arithmetic.shares(
@@ -210,7 +217,8 @@ class _Inquiry:
         yields = yields_of(close, refdata) if value.kind == "total_return" else None
         if yields and yields.worked_out != close.indicators:
             text = f"the yield and duration of {close.date} are not those that the bonds' figures give"
-            self._faults.append(Discrepancy("value", text))
+            found.append(Discrepancy("value", text))
+        self._faults += working.held_against(engine, found)
         exits = exit_rulings(source, self._working.exits.values())
         return {
             "formula": arithmetic.formula(close, value),

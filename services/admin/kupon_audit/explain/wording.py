@@ -123,6 +123,8 @@ def rules(told: Explanation) -> str:
 
 def cause(found: Cause) -> str:
     told = found.correction
+    if found.engine:
+        return "; ".join((f"Calculated again by engine {found.engine}", *found.lines))
     return f"{told.entry.moment}: {told.summary}" if told else "Not from any one correction"
 
 

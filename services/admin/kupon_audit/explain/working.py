@@ -1,16 +1,17 @@
 """Works one publication out again: prices from the tape, lines from the facts, the value from the lines."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from kupon_audit.explain import publications
 from kupon_audit.explain.arithmetic import values_from
 from kupon_audit.explain.decisions import base_in_force
 from kupon_audit.explain.source import Found, MissingEntryError, Source, newest, required
 from kupon_audit.explain.tracing import Trace, Tracer
+from kupon_contracts.engine import ENGINE
 from kupon_contracts.events import BaseTookEffect, CloseReleased, ExitPriceStated, SessionOpened
 from kupon_contracts.prices import Priced
 from kupon_contracts.restatements import WaitingClose
@@ -32,6 +33,22 @@ _LONGEST_CLOSURE = 400
 class Discrepancy(NamedTuple):
     stage: Stage
     text: str
+    is_fault: bool = True
+
+
+def held_against(engine: int, found: Iterable[Discrepancy]) -> list[Discrepancy]:
+    """For what this engine worked out from the tape and the facts. Another engine need not have agreed."""
+    if engine == ENGINE:
+        return list(found)
+    by = f"Engine {engine} published this. By engine {ENGINE}"
+    return [Discrepancy(each.stage, f"{by}, {each.text}", is_fault=False) for each in found]
+
+
+def told_apart(found: Sequence[Discrepancy]) -> dict[str, Any]:
+    return {
+        "discrepancies": tuple(each.text for each in found if each.is_fault),
+        "engine_notes": tuple(each.text for each in found if not each.is_fault),
+    }
 
 
 @dataclass

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from kupon_audit.log_view import LogView, StoreReader
 from kupon_audit.replay import plan, pool
 from kupon_audit.replay.differences import Difference
+from kupon_audit.replay.meaning import EngineDifference
+from kupon_audit.replay.rulings import Ruling, rulings
 from kupon_audit.replay.turn_range import Tally
 from kupon_log.store import Store
 from kupon_log.writers import STAGES, stage_of
@@ -21,7 +23,9 @@ class Replayed:
     through: int
     tally: Tally
     difference: Difference | None
-    """The first."""
+    """The first, among this engine's own turns."""
+    engine_differences: list[tuple[EngineDifference, Ruling | None]]
+    """All of those among earlier engines' turns, each with the ruling that covers it."""
 
 
 def replay(
@@ -44,11 +48,28 @@ def replay(
         jobs = plan.part(store, view, since, until, index)
     else:
         jobs = plan.whole(store, view, workers) if view.moment else []
-    tally, differences = Tally(), []
+    tally, differences, earlier = Tally(), [], list[EngineDifference]()
     for outcome in pool.perform_all(store, jobs, workers, progress):
         tally.add(outcome.tally)
         differences += [outcome.difference] if outcome.difference else []
-    return Replayed(view.moment, tally, min(differences, key=_in_order, default=None))
+        earlier += outcome.engine_differences
+    subjects = _subjects_of(index, store) if index and earlier else set()
+    # A close that the earlier engine held is decided again at every turn until it came out.
+    distinct = {found.place: found for found in sorted(earlier, key=lambda found: -found.moment)}
+    listed = [
+        found
+        for found in sorted(distinct.values(), key=lambda found: (found.date, found.moment, found.place))
+        if (since or found.date) <= found.date <= (until or found.date)
+        and (not index or found.subject in subjects)
+    ]
+    decided = list(rulings(view)) if listed else []
+    ruled = [(found, next((ruling for ruling in decided if ruling.covers(found)), None)) for found in listed]
+    return Replayed(view.moment, tally, min(differences, key=_in_order, default=None), ruled)
+
+
+def _subjects_of(index: str, store: Store) -> set[str | None]:
+    """The index, its base and its family."""
+    return {index}.union(*({value.base, value.family} for value in store.cache.values(index, revision="all")))
 
 
 def _in_order(difference: Difference) -> tuple[int, int, int]:

@@ -18,7 +18,7 @@ from kupon_log.store import Store
 from kupon_log.tables import EventRow, SnapshotRow, ValueRow
 from kupon_log.writers import Writer, stage_of
 
-_FILED = ("moment", "type", "actor", "recorded", "subject", "day", "body")
+_FILED = ("moment", "type", "engine", "actor", "recorded", "subject", "day", "body")
 _VALUED = (
     *("moment", "date", "session", "revision", "withdrawn", "restatement"),
     *("value", "yield_pct", "duration_days", "duration_weighted_yield_pct"),
@@ -54,7 +54,7 @@ def check_snapshot(store: Store, writer: Writer, moment: int, state: object) -> 
     except (zstandard.ZstdError, ValueError):
         mismatch = Mismatch("its bytes", "what cannot be read", "a state")
     mismatch = mismatch or first_mismatch(
-        {"its book": row.refdata}, {"its book": refdata.digest if refdata else None}
+        {"its reference data": row.refdata}, {"its reference data": refdata.digest if refdata else None}
     )
     return Difference("snapshot", moment, writer.name, "snapshot", **vars(mismatch)) if mismatch else None
 
@@ -73,7 +73,7 @@ class RowCheck:
     def expect(self, entry: Entry, event: Event | None) -> None:
         subject, day = event.filed_under() if event else (None, None)
         body = entry.payload.decode() if event and not event.bulky else None
-        row = (entry.moment, entry.type, entry.actor, entry.recorded, subject, day, body)
+        row = (entry.moment, entry.type, entry.engine, entry.actor, entry.recorded, subject, day, body)
         self._filed[entry.stream, entry.seq] = row
         for index, *figures in _values(event):
             self._valued[entry.stream, entry.seq, index] = (entry.moment, *figures)

@@ -15,7 +15,7 @@ from kupon_audit.garbage import seldom_collecting
 from kupon_audit.log_view import LogView, StoreReader
 from kupon_audit.replay.plan import Job
 from kupon_audit.replay.proposals import ProposalJob, rederive
-from kupon_audit.replay.turn_range import EndStates, JobResult, Tally, replay_range
+from kupon_audit.replay.turn_range import EndStates, JobResult, replay_range
 from kupon_log.settings import Settings
 from kupon_log.store import Store
 
@@ -56,7 +56,7 @@ class _Worker:
     def perform(self, job: Job, progress: Callable[[int], None]) -> JobResult:
         with seldom_collecting():
             if isinstance(job, ProposalJob):
-                return JobResult(Tally(recalculations=1), rederive(LogView(StoreReader(self._store)), job))
+                return rederive(LogView(StoreReader(self._store)), job)
             return replay_range(self._store, job, self._end_states, progress)
 
 

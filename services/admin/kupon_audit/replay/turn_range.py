@@ -3,21 +3,27 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from kupon_audit.cores import core_for
 from kupon_audit.log_view import StoreReader
 from kupon_audit.replay.cached import RowCheck, check_snapshot, snapshots_of
 from kupon_audit.replay.differences import Difference, Mismatch, first_mismatch
+from kupon_audit.replay.earlier_turns import EarlierTurns, step
+from kupon_audit.replay.meaning import EngineDifference
 from kupon_contracts.core import COMMANDS, SERVICES, Core
+from kupon_contracts.engine import ENGINE
 from kupon_contracts.events import BaseTookEffect, ClosePublished, IntradayPublished
 from kupon_contracts.message import Event, Message, decode
+from kupon_contracts.sentences import without_sentences
 from kupon_log.entry import Entry
 from kupon_log.errors import DamagedLogError
 from kupon_log.presence import reason_of
 from kupon_log.store import Store
 from kupon_log.turns import Turn, turns
 from kupon_log.writers import STAGES, Writer, stage_of
+from kupon_refdata.failures import RULE_ERRORS
 
 _ROWS_CHECKED_AT_ONCE = 20_000
 
@@ -39,6 +45,8 @@ class Tally:
     bases: int = 0
     snapshots: int = 0
     recalculations: int = 0
+    earlier_commands: int = 0
+    """Those of an earlier engine, whose turns are compared by their meaning."""
 
     def add(self, other: "Tally") -> None:
         for name, count in vars(other).items():
@@ -58,6 +66,12 @@ class Tally:
 class JobResult(NamedTuple):
     tally: Tally
     difference: Difference | None
+    engine_differences: tuple[EngineDifference, ...] = ()
+
+
+class _DifferenceError(Exception):
+    def __init__(self, difference: Difference) -> None:
+        self.difference = difference
 
 
 EndStates = dict[tuple[Writer, int], object]
@@ -69,19 +83,21 @@ def replay_range(
 ) -> JobResult:
     replay = _Replay(store, turn_range)
     try:
-        return JobResult(replay.tally, replay.run(end_states, progress))
+        difference = replay.run(end_states, progress)
+    except _DifferenceError as error:
+        difference = error.difference
     except DamagedLogError as error:
-        return JobResult(replay.tally, Difference("failure", replay.moment, replay.position, str(error)))
-    except (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
+        difference = Difference("failure", replay.moment, replay.position, str(error))
+    except RULE_ERRORS as error:
         # The live service handled this input without failing, so the state or the input has been altered.
-        return JobResult(
-            replay.tally, Difference("failure", replay.moment, replay.position, reason_of(error))
-        )
+        difference = Difference("failure", replay.moment, replay.position, reason_of(error))
+    return JobResult(replay.tally, difference, tuple(replay.engine_differences))
 
 
 class _Replay:
     def __init__(self, store: Store, turn_range: TurnRange) -> None:
         self.tally = Tally()
+        self.engine_differences: list[EngineDifference] = []
         self.moment, self.position = turn_range.after + 1, f"{COMMANDS}:{turn_range.after + 1}"
         self._store, self._range = store, turn_range
         # A worker's share of the families is replayed only to check its snapshots.
@@ -96,14 +112,18 @@ class _Replay:
         end_states.clear()
         snapshots = {writer: snapshots_of(store, core).get(writer, ()) for writer, core in cores.items()}
         needed = STAGES[: max(STAGES.index(writer.service) for writer in writers) + 1]
+        earlier = {writer: EarlierTurns(store, core, writer) for writer, core in cores.items()}
         for turn in turns(store.log, after, through, needed):
             self.moment, replayed = turn.origin.moment, dict[Entry, Message]()
             if COMMANDS in self._stages:
                 self.tally.commands += 1
+                self.tally.earlier_commands += turn.command.engine < ENGINE
                 self._rows.expect(turn.command, None)
             for writer, core in cores.items():
-                if difference := self._take_turn(turn, writer, core, states[writer], replayed):
-                    return difference
+                if turn.command.engine < ENGINE:
+                    states[writer] = self._take_earlier_turn(turn, earlier[writer], writer, states[writer])
+                else:
+                    self._take_turn(turn, writer, core, states[writer], replayed)
             for writer in (writer for writer in writers if self.moment in snapshots[writer]):
                 self.tally.snapshots += 1
                 if difference := check_snapshot(store, writer, self.moment, states[writer]):
@@ -114,33 +134,58 @@ class _Replay:
         end_states.update(((writer, through), state) for writer, state in states.items())
         return self._rows.check(through)
 
+    def _take_earlier_turn(self, turn: Turn, turns: EarlierTurns, writer: Writer, state: object) -> object:
+        state, found = turns.take(turn, state)
+        if writer.service in self._stages:
+            self.engine_differences += found
+            for entry in (entry for entry in turn.events if writer.writes(entry.stream)):
+                self._count(entry, entry.message)
+        return state
+
     def _take_turn(
         self, turn: Turn, writer: Writer, core: Core[Any], state: object, replayed: dict[Entry, Message]
-    ) -> Difference | None:
+    ) -> None:
         """`replayed` collects the events that matched, so that the next service need not decode them."""
         recorded: dict[str, deque[Entry]] = {}
         for entry in sorted((e for e in turn.events if writer.writes(e.stream)), key=lambda e: e.seq):
             recorded.setdefault(entry.stream, deque()).append(entry)
+
+        def as_recorded(cause: Entry, event: Event) -> Message:
+            stream = core.stream_of(event)
+            if not recorded.get(stream):
+                raise _DifferenceError(self._unrecorded(stream, event))
+            entry, payload = recorded[stream].popleft(), event.encode()
+            if mismatch := _compare(entry, event, payload, cause):
+                raise self._at(entry, mismatch)
+            # Where only its sentences differ, the state still takes the recorded ones, as a service's did.
+            replayed[entry] = event if payload == entry.payload else entry.message
+            if writer.service in self._stages:
+                self._count(entry, replayed[entry])
+            return replayed[entry]
+
         upstream = writer.upstream
         for cause in turn.woven:
-            if stage_of(cause.stream) not in upstream or cause.kind not in core.reads:
-                continue
-            self.position = cause.position
-            for event in core.step(state, replayed.get(cause) or cause.message, turn.origin):
-                stream = core.stream_of(event)
-                if not recorded.get(stream):
-                    return self._unrecorded(stream, event)
-                entry = recorded[stream].popleft()
-                if mismatch := _compare(entry, event, cause):
-                    return Difference("event", self.moment, entry.position, entry.type, **vars(mismatch))
-                replayed[entry] = event
-                if writer.service in self._stages:
-                    self.tally.count(event)
-                    self._rows.expect(entry, event)
+            if stage_of(cause.stream) in upstream and cause.kind in core.reads:
+                self.position = cause.position
+                step(
+                    core,
+                    state,
+                    replayed.get(cause) or cause.message,
+                    turn.origin,
+                    partial(as_recorded, cause),
+                )
         for entry in (rest[0] for rest in recorded.values() if rest):
-            mismatch = _instead(entry.message, entry.type, "no event")
-            return Difference("event", self.moment, entry.position, entry.type, **vars(mismatch))
-        return None
+            raise self._at(entry, _instead(entry.message, entry.type, "no event"))
+
+    def _count(self, entry: Entry, event: Message) -> None:
+        assert isinstance(event, Event)
+        self.tally.count(event)
+        self._rows.expect(entry, event)
+
+    def _at(self, entry: Entry, mismatch: Mismatch) -> _DifferenceError:
+        return _DifferenceError(
+            Difference("event", self.moment, entry.position, entry.type, **vars(mismatch))
+        )
 
     def _unrecorded(self, stream: str, event: Event) -> Difference:
         name, seq = type(event).__name__, self._store.log.heads_at(self.moment, [stream])[stream].seq + 1
@@ -148,15 +193,14 @@ class _Replay:
         return Difference("event", self.moment, f"{stream}:{seq}", name, **vars(mismatch))
 
 
-def _compare(entry: Entry, event: Event, cause: Entry) -> Mismatch | None:
-    kind, payload = type(event), event.encode()
+def _compare(entry: Entry, event: Event, payload: bytes, cause: Entry) -> Mismatch | None:
+    kind = type(event)
     if entry.type != kind.__name__:
         return _instead(event, entry.type, kind.__name__)
-    # An event of an earlier schema has other bytes, and is upgraded on reading.
-    if payload != entry.payload and (
-        mismatch := first_mismatch(entry.message, decode(kind, kind.schema_version, payload))
-    ):
-        return mismatch
+    if payload != entry.payload:
+        both = (entry.message, decode(kind, kind.schema_version, payload))
+        if mismatch := first_mismatch(*map(without_sentences, both)):
+            return mismatch
     return first_mismatch(
         {"its cause": entry.cause, "its actor": entry.actor},
         {"its cause": cause.position, "its actor": cause.actor},

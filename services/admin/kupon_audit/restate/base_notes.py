@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from decimal import localcontext
 
 from kupon_audit.log_view import LogView
@@ -20,6 +21,13 @@ from kupon_contracts.core import EXACT
 from kupon_contracts.events import ReviewApproved, ReviewProposed
 from kupon_contracts.facts import Action, Rating, SuppliedBase
 from kupon_contracts.reviews import Constituent, Review
+from kupon_contracts.sentences import (
+    Figure,
+    Sentence,
+    all_recorded,
+    say,
+)
+from kupon_refdata.failures import RULE_ERRORS
 
 _NAMED = 8
 
@@ -28,11 +36,11 @@ class BaseNotes:
     """Each review is formed again at its own close, with its judgements, from the bases that stood."""
 
     def __init__(self, view: LogView, start: int, bases: Bases, scope: Scope) -> None:
-        self.notes: list[str] = []
+        self.notes: list[Sentence] = []
         self._bases, self._since = bases, scope.since
         facts = [correction.fact for correction in scope.facts]
         self._supplies = {(f.base, f.effective) for f in facts if isinstance(f, SuppliedBase)}
-        self._bonds, self._only_prices = scope.bonds, not facts
+        self._bonds, self._only_prices = scope.bonds, not (facts or scope.is_afresh)
         self._grounds = sorted((f.date, f.subject) for f in facts if isinstance(f, Rating | Action))
         self._approved = {row.subject for row in view.find(ReviewApproved, after=start)}
         names = dict.fromkeys(row.subject or "" for row in view.find(ReviewProposed, after=start))
@@ -42,14 +50,22 @@ class BaseNotes:
     def after_close(self, day: dt.date) -> None:
         while self._reviews and self._reviews[0].priced <= day:
             review = self._reviews.pop(0)
-            with localcontext(EXACT):
+            # A family whose rules raise an error has no base to compare, and must not stop the others.
+            with localcontext(EXACT), suppress(*RULE_ERRORS):
                 if self._is_affected(review):
                     self.notes += self._formed_again(review)
 
     def before_change(self, succession: Succession) -> None:
         before, base, is_corrected = succession
         if is_corrected:
-            self.notes.append(f"{base.base} from {base.effective}: the corrected supply takes effect.")
+            self.notes.append(
+                say(
+                    "corrected_supply",
+                    "{base} from {date}: the corrected supply takes effect.",
+                    base=base.base,
+                    date=base.effective,
+                )
+            )
         if is_corrected or before is None or base.kind not in DERIVED or base.effective < self._since:
             return
         if any(constituent.bond in self._bonds for constituent in before.base.constituents):
@@ -58,7 +74,7 @@ class BaseNotes:
                     self.notes += self._lost_grounds(review, base.base, base.effective)
                 again = self._bases.following(before.base, base)
             if how := _difference(base.constituents, again.constituents):
-                self.notes.append(f"{base.base} from {base.effective} ({base.kind}): {how}.")
+                self.notes.append(_note(base.base, base.effective, base.kind, how))
 
     def after_opening(self, day: dt.date) -> None:
         """A corrected rating or action may be a ground against a bond that stayed."""
@@ -69,8 +85,14 @@ class BaseNotes:
             with localcontext(EXACT):
                 causes = list(causes_in_facts(watch, {subject for _, subject in due}))
             self.notes += (
-                f"{definition.family} from {day}: the exclusion of {cause.bond} would have been "
-                f"proposed ({cause.text})."
+                say(
+                    "exclusion_missed",
+                    "{family} from {date}: the exclusion of {bond} would have been proposed ({cause}).",
+                    family=definition.family,
+                    date=day,
+                    bond=cause.bond,
+                    cause=cause.text,
+                )
                 for cause in causes
                 if cause.ground.response != "alert" and cause.date >= due[0][0]
             )
@@ -100,18 +122,26 @@ class BaseNotes:
 
         return any(map(may_be_in, self._bonds))
 
-    def _formed_again(self, review: Review) -> Iterator[str]:
+    def _formed_again(self, review: Review) -> Iterator[Sentence]:
         for was, now in zip(review.drafts, work_out(self._bases.state, review).drafts, strict=True):
             if was.obstacles:
-                how = None if now.obstacles else "it would have been fit for approval"
+                how = (
+                    None
+                    if now.obstacles
+                    else say("would_be_approvable", "it would have been fit for approval")
+                )
             elif now.obstacles:
-                how = f"it would have been refused ({'; '.join(now.obstacles)})"
+                how = say(
+                    "would_be_refused",
+                    "it would have been refused ({obstacles:; })",
+                    obstacles=all_recorded(now.obstacles, now.obstacles_code),
+                )
             else:
                 how = _difference(was.constituents, now.constituents)
             if how:
-                yield f"{was.base} from {review.effective} ({review.id}): {how}."
+                yield _note(was.base, review.effective, review.id, how)
 
-    def _lost_grounds(self, review: Review, base: str, effective: dt.date) -> Iterator[str]:
+    def _lost_grounds(self, review: Review, base: str, effective: dt.date) -> Iterator[Sentence]:
         state = self._bases.state
         definition = state.refdata.edition(review.family, effective).definition
         causes = (
@@ -122,21 +152,39 @@ class BaseNotes:
         held = {constituent.bond for constituent in state.in_force[base].base.constituents}
         grounded = {cause.bond for cause in causes if cause.ground.response != "alert"}
         if spared := held.intersection(review.excludes) - grounded:
-            yield f"{base} from {effective} ({review.id}): {_listed(spared)} would not have been excluded."
+            how = say("would_be_spared", "{bonds} would not have been excluded", bonds=_listed(spared))
+            yield _note(base, effective, review.id, how)
 
 
-def _difference(was: Sequence[Constituent], now: Sequence[Constituent]) -> str | None:
-    old, new = holdings_of(was), holdings_of(now)
-    both = old.keys() & new.keys()
-    findings = (
-        (new.keys() - old.keys(), "{} would have been in"),
-        (old.keys() - new.keys(), "{} would have been out"),
-        ({b for b in both if old[b].quantity != new[b].quantity}, "the quantity of {} would have differed"),
-        ({b for b in both if old[b].factor != new[b].factor}, "the cap factor of {} would have differed"),
+def _note(base: str, effective: dt.date, change: str, how: Sentence) -> Sentence:
+    return say(
+        "base_note",
+        "{base} from {date} ({change}): {how}.",
+        base=base,
+        date=effective,
+        change=change,
+        how=how,
     )
-    return "; ".join(words.format(_listed(bonds)) for bonds, words in findings if bonds) or None
 
 
-def _listed(bonds: Collection[str]) -> str:
-    more = f" and {len(bonds) - _NAMED} more" if len(bonds) > _NAMED else ""
-    return ", ".join(sorted(bonds)[:_NAMED]) + more
+def _difference(was: Sequence[Constituent], now: Sequence[Constituent]) -> Sentence | None:
+    old, new = holdings_of(was), holdings_of(now)
+    both, found = old.keys() & new.keys(), []
+    if bonds := new.keys() - old.keys():
+        found.append(say("would_be_in", "{bonds} would have been in", bonds=_listed(bonds)))
+    if bonds := old.keys() - new.keys():
+        found.append(say("would_be_out", "{bonds} would have been out", bonds=_listed(bonds)))
+    if bonds := {bond for bond in both if old[bond].quantity != new[bond].quantity}:
+        found.append(
+            say("quantity_differs", "the quantity of {bonds} would have differed", bonds=_listed(bonds))
+        )
+    if bonds := {bond for bond in both if old[bond].factor != new[bond].factor}:
+        found.append(
+            say("factor_differs", "the cap factor of {bonds} would have differed", bonds=_listed(bonds))
+        )
+    return say("clauses", "{clauses:; }", clauses=found) if found else None
+
+
+def _listed(bonds: Collection[str]) -> Figure:
+    named, more = sorted(bonds)[:_NAMED], len(bonds) - _NAMED
+    return say("and_more", "{bonds} and {count} more", bonds=named, count=more) if more > 0 else named

@@ -13,6 +13,11 @@ from kupon_contracts.definition import Definition
 from kupon_contracts.events import BaseTookEffect, FactCorrection, ReviewApproved, ReviewProposed
 from kupon_contracts.facts import SuppliedBase
 from kupon_contracts.reviews import Base, Review
+from kupon_contracts.sentences import (
+    Sentence,
+    all_recorded,
+    say,
+)
 
 DERIVED = ("exclusion", "redistribution")
 """The kinds of base that are worked out from the one before."""
@@ -61,7 +66,7 @@ class Bases:
         self.state = state
         self.reviews = Reviews(view)
         self.corrected: list[Base] = []
-        self.notes: list[str] = []
+        self.notes: list[Sentence] = []
         events = [event.base for _, event in view.events(BaseTookEffect, after=start)]
         self._coming = sorted({(b.base, b.effective): b for b in events}.values(), key=lambda b: b.effective)
         self._supplies = {(c.fact.base, c.fact.effective) for c in facts if isinstance(c.fact, SuppliedBase)}
@@ -141,12 +146,26 @@ class Bases:
         close = Valuation(self.state, base.family, base.priced)
         lacking = {line.bond for line in supply.lines} - {c.bond for c in base.constituents}
         if not base.constituents or not all(map(close.is_redeemed, lacking)):
-            self.notes.append(f"{base.base}: the corrected supply for {given} cannot be used ({breaches}).")
+            self.notes.append(
+                say(
+                    "supply_unusable",
+                    "{base}: the corrected supply for {date} cannot be used ({breaches:; }).",
+                    base=base.base,
+                    date=given,
+                    breaches=breaches,
+                )
+            )
             return recorded
         if breaches:
             self.notes.append(
-                f"{base.base}: the corrected supply for {given} fails its checks ({breaches}). "
-                "Approving this restatement accepts it."
+                say(
+                    "supply_accepted",
+                    "{base}: the corrected supply for {date} fails its checks ({breaches:; }). "
+                    "Approving this restatement accepts it.",
+                    base=base.base,
+                    date=given,
+                    breaches=breaches,
+                )
             )
         return self.following(base, base)
 
@@ -171,11 +190,17 @@ class Bases:
         base, breaches = self._check(blank, given)
         if breaches:
             self.notes.append(
-                f"{code}: the supply for {given} fails its checks ({breaches}), so it stays out."
+                say(
+                    "supply_stays_out",
+                    "{base}: the supply for {date} fails its checks ({breaches:; }), so it stays out.",
+                    base=code,
+                    date=given,
+                    breaches=breaches,
+                )
             )
         return None if breaches else base
 
-    def _check(self, base: Base, given: dt.date) -> tuple[Base, str]:
+    def _check(self, base: Base, given: dt.date) -> tuple[Base, list[Sentence]]:
         review = Review(
             id=base.reviews[0],
             family=base.family,
@@ -189,7 +214,7 @@ class Bases:
         )
         (draft,) = check_supply(self.state, review).drafts
         fields = {"constituents": draft.constituents, "cap_pct": draft.cap_pct, "cap_unit": draft.cap_unit}
-        return base.model_copy(update=fields), "; ".join(draft.obstacles)
+        return base.model_copy(update=fields), all_recorded(draft.obstacles, draft.obstacles_code)
 
     def _is_running(self, code: str, day: dt.date) -> bool:
         refdata = self.state.refdata

@@ -16,6 +16,7 @@ from kupon_contracts.events import (
     ExitPriceStated,
     FactCorrection,
     FactsRecorded,
+    FamilyFailed,
     SessionClosed,
     SessionOpened,
 )
@@ -55,7 +56,7 @@ class FreshRun:
 
         chains = {family: self.index.chains.get(family, Chain()) for family in sorted(refdata.editions)}
         affected = {family: chain for family, chain in chains.items() if family in families}
-        self.index = replace(self.index, refdata=refdata, first_day=first.day, chains=affected)
+        self.index = replace(self.index, refdata=refdata, first_day=first.day, chains=affected, failed={})
         # With no openings and a first day that never comes, every base is dormant: only prices are kept.
         self.unaffected = IndexState(
             refdata=replace(refdata, openings={}),
@@ -70,7 +71,9 @@ class FreshRun:
     def until(self, time: dt.datetime) -> Iterator[Message | Succession]:
         """Yields sessions, changes of base and the index's events. A session is yielded once applied."""
         for message in run_market(self._view, self.market, self.start.moment, time):
-            if type(message) in self._core.reads:
+            if isinstance(message, FamilyFailed):
+                yield message
+            elif type(message) in self._core.reads:
                 yield from self._core.step(self.index, message, AUDIT)
             if isinstance(message, SessionOpened | SessionClosed):
                 self._core.recall(self.unaffected, [message], AUDIT)

@@ -16,9 +16,16 @@ from kupon_audit.restate.published_intraday import revised_intraday
 from kupon_audit.restate.published_prices import PublishedPrices
 from kupon_audit.restate.scope import Scope, scope_of
 from kupon_audit.restate.start import sound_start
-from kupon_contracts.events import ClosePublished, IntradayPublished, SessionClosed, SessionOpened
+from kupon_contracts.events import (
+    ClosePublished,
+    FamilyFailed,
+    IntradayPublished,
+    SessionClosed,
+    SessionOpened,
+)
 from kupon_contracts.message import Message
-from kupon_contracts.restatements import FamilyStanding, Recalculation, RevisedIntraday
+from kupon_contracts.restatements import Afresh, FamilyStanding, Recalculation, RevisedIntraday
+from kupon_contracts.sentences import Sentence, say, worded
 from kupon_contracts.values import Intraday
 from kupon_index.facade import CORE as INDEX
 from kupon_index.facade import IndexState
@@ -27,27 +34,39 @@ from kupon_reference.facade import CORE as REFERENCE
 
 @seldom_collecting()
 def recalculate(
-    view: LogView, materiality_bp: Decimal, progress: Callable[[int, int], None] = lambda done, total: None
+    view: LogView,
+    materiality_bp: Decimal,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    afresh: Afresh | None = None,
 ) -> Recalculation | None:
-    """None if no correction can be taken in now. The same view always gives the same figures."""
+    """None if there is nothing to take in now. The same view always gives the same figures."""
     waiting = [correction for correction in corrections(view) if correction.is_open]
-    clock = view.state(REFERENCE).clock if waiting else None
-    taken = [
-        correction
-        for correction in waiting
-        if clock and correction.is_ripe(clock, view.state(REFERENCE).refdata.calendar)
-    ]
-    if not (clock and taken and view.find(SessionOpened, limit=1)):
+    if not ((waiting or afresh) and view.find(SessionOpened, limit=1)):
+        return None
+    reference = view.state(REFERENCE)
+    clock = reference.clock or dt.datetime.min
+    taken = [correction for correction in waiting if correction.is_ripe(clock, reference.refdata.calendar)]
+    if not (taken or afresh):
         return None
     live = view.state(INDEX)
-    scope = scope_of(view, taken, live)
-    families = {live.refdata.bases()[base] for base in scope.bases}
-    run = FreshRun(view, sound_start(view, scope.since), live.refdata, families, scope.facts)
-    found = _Comparison(view, run, scope, clock)
-    for happening in run.until(clock):
-        found.take(happening)
-        if isinstance(happening, SessionOpened):
-            progress((happening.date - run.start.since).days, (clock.date() - run.start.since).days + 1)
+    scope = scope_of(view, taken, live, afresh)
+    left_out: list[Sentence] = []
+    while True:
+        families = {live.refdata.bases()[base] for base in scope.bases}
+        run = FreshRun(view, sound_start(view, scope.since), live.refdata, families, scope.facts)
+        found = _Comparison(view, run, scope, clock)
+        if (failed := found.follow(run, progress)) is None:
+            break
+        scope.bases = {b: day for b, day in scope.bases.items() if live.refdata.bases()[b] != failed.family}
+        left_out.append(
+            say(
+                "family_left_out",
+                "{family} is left as it was published, since its rules fail on {date}.",
+                family=failed.family,
+                date=failed.date,
+            )
+        )
+    notes = {repr(note.coded): note for note in (*left_out, *run.bases.notes, *found.notes.notes)}
     found.close_days(clock.date() if clock >= live.refdata.calendar.closes_at(clock.date(), "main") else None)
     return Recalculation(
         basis=view.moment,
@@ -58,7 +77,8 @@ def recalculate(
         closes=tuple(found.closes.closes),
         intraday=tuple(found.intraday),
         supplied_bases=tuple(run.bases.corrected),
-        base_notes=tuple(dict.fromkeys((*run.bases.notes, *found.notes.notes))),
+        **worded(base_notes=notes.values()),
+        afresh=afresh,
         sessions=found.prices.sessions(),
         carry=run.market.carry,
         standings=dict(_standings(run, live, found.prices.repriced)),
@@ -72,7 +92,7 @@ class _Comparison:
         self.notes = BaseNotes(view, run.start.moment, run.bases, scope)
         self.intraday: list[RevisedIntraday] = []
         self._view, self._clock = view, clock
-        self._index, self._only_prices = run.index, not scope.facts
+        self._index, self._only_prices = run.index, not (scope.facts or scope.is_afresh)
         refdata = run.index.refdata
         self._with_instants = {
             base: since
@@ -82,7 +102,18 @@ class _Comparison:
         self._unsettled = run.start.since
         self._instants: dict[tuple[str, dt.date], Intraday] = {}
 
-    def take(self, happening: Message | Succession) -> None:
+    def follow(self, run: FreshRun, progress: Callable[[int, int], None]) -> FamilyFailed | None:
+        """Compares the whole run, or stops at the first failure of a family that it calculates."""
+        days = (self._clock.date() - run.start.since).days + 1
+        for happening in run.until(self._clock):
+            if isinstance(happening, FamilyFailed) and happening.family in run.index.chains:
+                return happening
+            self._take(happening)
+            if isinstance(happening, SessionOpened):
+                progress((happening.date - run.start.since).days, days)
+        return None
+
+    def _take(self, happening: Message | Succession) -> None:
         match happening:
             case ClosePublished(close=close):
                 self.closes.compare(close)

@@ -10,6 +10,7 @@ from kupon_audit.restate.corrections import Correction
 from kupon_audit.restate.tape import tape_commands
 from kupon_contracts.events import FactCorrection, TapeKind, TapeRecorded
 from kupon_contracts.facts import Bond, CalendarDay, Issuer, SessionHours
+from kupon_contracts.restatements import Afresh
 from kupon_contracts.rules import QuoteMiddle
 from kupon_index.facade import IndexState
 from kupon_market.facade import DayTape
@@ -34,12 +35,20 @@ class Scope:
     bonds: set[str] = field(default_factory=set)
     """The bonds that a review could see differently."""
 
+    is_afresh: bool = False
+    """Anything can differ, since the rules themselves may have changed."""
+
     def add(self, base: str, since: dt.date) -> None:
         self.bases[base] = min(since, self.bases.get(base, since))
 
 
-def scope_of(view: LogView, corrections: Sequence[Correction], live: IndexState) -> Scope:
+def scope_of(
+    view: LogView, corrections: Sequence[Correction], live: IndexState, afresh: Afresh | None
+) -> Scope:
     scope = Scope(live.today or dt.date.max)
+    if afresh:
+        every = dict.fromkeys(live.refdata.bases(), afresh.since or dt.date.min)
+        scope = Scope(scope.since, every, bonds=set(live.refdata.bonds), is_afresh=True)
     for correction in corrections:
         scope.facts += (fact for fact in correction.facts if not _only_renames(fact))
         for touched in () if correction.facts or correction.tape else correction.touched:
@@ -51,9 +60,8 @@ def scope_of(view: LogView, corrections: Sequence[Correction], live: IndexState)
         scope.since = min(scope.since, since)
         scope.bonds.update(impact.screened, impact_of(fact.supersedes or fact.fact, refdata).screened)
         bases = set(impact.bases)
-        if isinstance(
-            fact.fact, CalendarDay | SessionHours
-        ):  # It concerns every base, but starts none that is dormant.
+        if isinstance(fact.fact, CalendarDay | SessionHours):
+            # It concerns every base, but starts none that is dormant.
             bases &= {b for e in editions for b in refdata.start_dates(e.definition, live.first_day or since)}
         for base in bases.union(b for b in live.members if live.held_since(b, impact.valued, since)):
             scope.add(base, since)

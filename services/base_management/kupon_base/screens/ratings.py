@@ -7,6 +7,11 @@ from kupon_base.screens.screening import Finding, Screening, implements
 from kupon_bonds.ratings import Grade, parse_grade
 from kupon_contracts.definition import Definition
 from kupon_contracts.rules import Agency, Rated
+from kupon_contracts.sentences import (
+    Sentence,
+    say,
+    verbatim,
+)
 from kupon_refdata.refdata import RefData
 
 
@@ -47,24 +52,30 @@ def rated(screen: Rated, bond: str, at: Screening) -> Finding:
     held = grades_held(screen, bond, at.refdata, at.formation)
     needed = at.once(screen.rule, lambda: _needed(screen))
     if not held:
-        return screen.unrated_passes, "unrated", needed
+        return screen.unrated_passes, say("unrated", "unrated"), needed
     too_high = any(
         (ceiling := parse_grade(agency, screen.at_most[agency])) and grade.rank > ceiling.rank
         for agency, grade, _ in held
         if agency in screen.at_most
     )
-    seen = ", ".join(dict.fromkeys(f"{grade.label} ({agency})" for agency, grade, _ in held))
+    seen = verbatim(", ".join(dict.fromkeys(f"{grade.label} ({agency})" for agency, grade, _ in held)))
     return not too_high and any(grade.above_floor >= 0 for grade in held), seen, needed
 
 
-def _needed(screen: Rated) -> str:
+def _needed(screen: Rated) -> Sentence:
     floor, ceiling = (_bound(bounds) for bounds in (screen.at_least, screen.at_most))
-    needed = f"from {floor} to {ceiling}" if ceiling else f"at least {floor}"
-    return f"{needed}, if rated" if screen.unrated_passes else needed
+    needed = (
+        say("grade_between", "from {floor} to {ceiling}", floor=floor, ceiling=ceiling)
+        if ceiling
+        else say("grade_at_least", "at least {floor}", floor=floor)
+    )
+    return say("if_rated", "{needed}, if rated", needed=needed) if screen.unrated_passes else needed
 
 
-def _bound(grades: dict[Agency, str]) -> str:
+def _bound(grades: dict[Agency, str]) -> Sentence:
     labels = {agency: grade.label for agency, text in grades.items() if (grade := parse_grade(agency, text))}
     if len(set(labels.values())) == 1:
-        return next(iter(labels.values()))
-    return " or ".join(f"{label} ({agency})" for agency, label in labels.items())
+        return verbatim(next(iter(labels.values())))
+    return say(
+        "any_grade", "{grades: or }", grades=[f"{label} ({agency})" for agency, label in labels.items()]
+    )

@@ -14,11 +14,15 @@ from kupon_bonds.dates import add_months
 from kupon_bonds.schedule import Schedule
 from kupon_bonds.yields import Analytics, NoYield, to_worst
 from kupon_contracts.rules import Screen
+from kupon_contracts.sentences import (
+    Sentence,
+    say,
+)
 from kupon_refdata.refdata import RefData
 
 _Found = TypeVar("_Found")
 _Screen = TypeVar("_Screen", bound=Screen)
-Finding = tuple[bool | None, str, str]
+Finding = tuple[bool | None, Sentence, Sentence]
 """Whether the bond passes (None: the data is absent), what was seen, and what was needed."""
 _Judge = Callable[[_Screen, str, "Screening"], Finding]
 SCREENS: dict[type, _Judge[Any]] = {}
@@ -71,7 +75,11 @@ class Screening:
         """Yield and duration at the formation date's price, for settlement on the next working day."""
         price = Valuation(self.state, self.family, self.formation).price_pct(bond)
         settlement = self.refdata.calendar.next_working(self.formation)
-        return NoYield("no price") if price is None else solve(self.schedule(bond), price, settlement)
+        return (
+            NoYield(say("unpriced", "no price"))
+            if price is None
+            else solve(self.schedule(bond), price, settlement)
+        )
 
     def working_days(self, start: dt.date, end: dt.date | None = None) -> list[dt.date]:
         """From `start` to the day before `end`, which is the formation date by default."""
@@ -100,5 +108,19 @@ class Screening:
         first = self.state.first_day
         if passes or (first and first <= self.refdata.calendar.roll(start)):
             return finding
-        history = f"history begins on {first}" if first else "no history is recorded"
-        return None, f"{seen}; {history}, and the screen looks back to {start}", needed
+        history = (
+            say("history_begins", "history begins on {date}", date=first)
+            if first
+            else say("no_history", "no history is recorded")
+        )
+        return (
+            None,
+            say(
+                "history_too_short",
+                "{seen}; {history}, and the screen looks back to {date}",
+                seen=seen,
+                history=history,
+                date=start,
+            ),
+            needed,
+        )

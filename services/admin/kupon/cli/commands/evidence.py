@@ -37,6 +37,12 @@ def evidence_command(
     public_key: Annotated[
         str | None, typer.Option(metavar="KEY", help="With `check`: the key that must have signed, in hex.")
     ] = None,
+    write: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="With `check`: write the report and workbook that the entries give."
+        ),
+    ] = None,
 ) -> None:
     """Prove a value or a restatement to an outsider, in one file; or check such a file.
 
@@ -49,9 +55,9 @@ def evidence_command(
         _refuse_options("check", out=out, **of_a_value)
         if second is None:
             raise BadInputError("Name the file: kupon evidence check FILE.")
-        _check(cli, Path(second), public_key)
+        _check(cli, Path(second), public_key, write)
         return
-    _refuse_options("making a file", public_key=public_key)
+    _refuse_options("making a file", public_key=public_key, write=write)
     if second is None and not re.fullmatch(r"RS-\d+", subject, re.IGNORECASE):
         raise BadInputError("Give an index and a date, or a restatement such as RS-1.")
     require_folder(out.parent if out else Path())
@@ -68,7 +74,7 @@ def evidence_command(
         request = ValueRequest(index=subject, date=day(second), session=session, time=time, revision=revision)
         file = cli.call(evidence.value_evidence, request)
     path = save(file, out or Path(Path(file.name).name))
-    checked = _checked(path, ())
+    checked = _checked(path, (), {})
     cli.show(checked, lambda checked: _written(checked, path))
     if not checked.ok:
         raise RefusedError(f"{path} was written, but does not pass its own check.", _faults(checked))
@@ -80,22 +86,29 @@ def _refuse_options(what: str, **given: object) -> None:
             raise BadInputError(f"--{name.replace('_', '-')} does not go with {what}.")
 
 
-def _check(cli: Invocation, path: Path, public_key: str | None) -> None:
+def _check(cli: Invocation, path: Path, public_key: str | None, folder: Path | None) -> None:
+    from kupon_app.operation import File
+
     keys = [] if public_key is None else public_key.split(",")
     if not all(re.fullmatch(r"[0-9a-fA-F]{64}", key) for key in keys):
         raise BadInputError("--public-key: a key is 64 hexadecimal digits. `kupon verify` prints it.")
-    checked = _checked(path, tuple(keys))
+    if folder:
+        require_folder(folder)
+    documents: dict[str, bytes] = {}
+    checked = _checked(path, tuple(keys), documents)
+    for name, content in documents.items() if folder and checked.ok else ():
+        save(File(name, "application/octet-stream", [content]), (folder or Path()) / name)
     cli.show(checked, _verdict)
     if not checked.ok:
         raise RefusedError(f"{path} does not hold: {_faults(checked)[0]}")
 
 
-def _checked(path: Path, keys: tuple[str, ...]) -> "Checked":
+def _checked(path: Path, keys: tuple[str, ...], documents: dict[str, bytes]) -> "Checked":
     from kupon_audit.evidence.bundle import BadEvidenceError
     from kupon_audit.evidence.checking import check
 
     try:
-        return check(path, keys)
+        return check(path, keys, documents)
     except BadEvidenceError as error:
         raise BadInputError(str(error)) from error
 
@@ -119,6 +132,8 @@ def _verdict(checked: "Checked") -> None:
         say("  ", step.name.ljust(14), outcome, step.detail)
         for fault in step.faults:
             say("    ", fault)
+        for remark in step.remarks:
+            say("    ", Styled("Remark: ", "yellow"), remark)
     say()
     say("Key: ", checked.public_key)
     if not checked.ok:

@@ -27,22 +27,64 @@ def replay_command(
     ] = None,
     since: options.Since = None,
     until: options.Until = None,
+    engine: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PROGRAM",
+            help="Have an earlier release's `kupon` replay its own turns, to the byte.",
+            show_default=False,
+        ),
+    ] = None,
 ) -> None:
     """Recalculate from the log alone: everything, a range of days or one value. Exit 1 on a difference."""
     from kupon_app.audit import replay
 
     if date and (since or until):
         raise BadInputError("Give one DATE, or a range with --since and --until, not both.")
+    if engine is not None:
+        days = {"--since": date or since, "--until": date or until}
+        _replay_with(
+            cli,
+            engine,
+            [*(f"{flag}={day}" for flag, day in days.items() if day), *([index] if index else [])],
+        )
+        return
     report = cli.call(
         replay.replay, replay.ReplayRequest(index=index, since=date or since, until=date or until)
     )
+    cli.show(report, _show)
+    if report.difference and not report.reproduced:
+        raise RefusedError(report.difference.text)
+    if unruled := sum(found.restatement is None for found in report.differences):
+        raise RefusedError(
+            f"Nobody has ruled on {counted(unruled, 'difference')}. One person runs `kupon restate propose "
+            "--recalculate --reason TEXT`, and another approves or declines it."
+        )
+
+
+def _replay_with(cli: Invocation, program: str, arguments: list[str]) -> None:
+    from kupon.stack.earlier_release import replay_with
+    from kupon_app.audit.replay import ReplayReport
+
+    if cli.url:
+        raise BadInputError("--engine runs a program on this machine. Restore a backup here, and use --data.")
+    found = replay_with(program, cli.app("read").store, arguments)
+    # Its differences from still earlier engines are that release's business, not this check's.
+    own = {"ok": found.ok, "reproduced": found.ok, "engine": found.engine, "differences": (), "rulings": ()}
+    report = ReplayReport.model_validate(found.report | own | ({"difference": None} if found.ok else {}))
+    if not cli.json:
+        terminal.say(
+            f"{found.release} (engine {found.engine}) replayed the log up to moment {report.through}."
+        )
     cli.show(report, _show)
     if report.difference:
         raise RefusedError(report.difference.text)
 
 
 def _show(report: "ReplayReport") -> None:
-    if first := report.difference:
+    if report.differences:
+        _show_differences(report)
+    if (first := report.difference) and not report.reproduced:
         terminal.say(Styled("The first difference", "bold red"))
         terminal.fields(
             [
@@ -60,10 +102,16 @@ def _show(report: "ReplayReport") -> None:
                 "The fault is in the cache. Stop Kupon and delete the cache: it is rebuilt from the log."
             )
         return
+    if not report.ok:
+        return
     scope = "the whole log" if report.whole else "the turns behind those values"
-    terminal.say(
-        Styled("No difference", "bold green"), f" in {scope}: ", counted(report.commands, "command"), "."
-    )
+    verdict = "Every difference has a ruling" if report.differences else "No difference"
+    terminal.say(Styled(verdict, "bold green"), f" in {scope}: ", counted(report.commands, "command"), ".")
+    if report.earlier_commands:
+        terminal.say(
+            f"An earlier engine decided {report.earlier_commands:,} of them: their meaning is compared. "
+            "`--engine PROGRAM` has that release reproduce them to the byte."
+        )
     terminal.table(
         ["Reproduced", "Count"],
         [
@@ -79,3 +127,18 @@ def _show(report: "ReplayReport") -> None:
             if count
         ],
     )
+
+
+def _show_differences(report: "ReplayReport") -> None:
+    terminal.say(
+        Styled(f"What engine {report.engine} gives otherwise than an earlier engine recorded", "bold")
+    )
+    terminal.table(
+        ["Index", "Date", "What", "Recorded", "Replayed", "Ruling"],
+        [(d.index, d.date, d.what, d.recorded, d.replayed, d.restatement) for d in report.differences],
+    )
+    for ruling in report.rulings:
+        terminal.say(
+            f"{ruling.restatement}: {ruling.proposer} proposed to recalculate from "
+            f"{ruling.since or 'the start'}, and {ruling.decided_by} {ruling.outcome} it."
+        )

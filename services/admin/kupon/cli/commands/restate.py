@@ -1,5 +1,6 @@
 """`kupon restate`."""
 
+import datetime as dt
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -7,6 +8,7 @@ import typer
 from kupon.cli import terminal
 from kupon.cli.commands.corrections import show_corrections
 from kupon.cli.invocation import Invocation
+from kupon.cli.options import day_option
 from kupon.cli.root import command, group
 from kupon.cli.terminal import Styled
 from kupon_app.errors import NotFoundError, RefusedError
@@ -37,11 +39,21 @@ def propose(
             metavar="NUMBER", help="The threshold; else KUPON_MATERIALITY_BP, or 1.", show_default=False
         ),
     ] = None,
+    recalculate: Annotated[
+        bool,
+        typer.Option(
+            "--recalculate", help="Also what this release would publish otherwise, though no input changed."
+        ),
+    ] = False,
+    since: Annotated[dt.date | None, day_option(help="With --recalculate, the first day.")] = None,
 ) -> None:
     """Show and record what the open corrections would change."""
     from kupon_app.restatements import decisions
 
-    request = decisions.ProposeRequest.model_validate({"reason": reason, "materiality_bp": materiality_bp})
+    request = decisions.ProposeRequest.model_validate(
+        {"reason": reason, "materiality_bp": materiality_bp}
+        | ({"recalculate": recalculate, "since": since} if recalculate or since else {})
+    )
     cli.show(cli.call(decisions.propose_restatement, request), _show_in_full)
 
 
@@ -142,6 +154,10 @@ def _show(view: "RestatementView") -> None:
             ("Proposed", f"by {view.proposer} at {view.proposed}, Moscow time"),
             ("Reason", view.reason),
             ("Basis", f"moment {view.basis}"),
+            (
+                "Recalculated",
+                view.afresh and f"by engine {view.afresh.engine}, from {view.afresh.since or 'the start'}",
+            ),
             ("Overtaken by", view.overtaken_by),
             (
                 view.state.capitalize(),

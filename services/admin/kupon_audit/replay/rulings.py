@@ -1,0 +1,38 @@
+"""People's rulings on what an earlier engine decided otherwise."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from kupon_audit.log_view import LogView
+from kupon_audit.replay.meaning import EngineDifference
+from kupon_contracts.engine import ENGINE
+from kupon_contracts.events import RestatementApproved, RestatementDeclined, RestatementProposed
+
+
+class Ruling(NamedTuple):
+    """A recalculation by this engine that one person proposed, and another approved or declined."""
+
+    restatement: str
+    outcome: Literal["approved", "declined"]
+    proposer: str
+    decided_by: str
+    since: dt.date | None
+    basis: int
+
+    def covers(self, difference: EngineDifference) -> bool:
+        return difference.moment <= self.basis and difference.date >= (self.since or dt.date.min)
+
+
+def rulings(view: LogView) -> Iterator[Ruling]:
+    """Newest first. Whoever declines their own proposal only withdraws it."""
+    for row in view.find(RestatementApproved, RestatementDeclined, newest_first=True):
+        ((_, proposal),) = view.events(RestatementProposed, subject=row.subject, newest_first=True, limit=1)
+        afresh, is_second_person = proposal.afresh, row.actor.casefold() != proposal.proposer.casefold()
+        if afresh and afresh.engine == ENGINE and is_second_person:
+            outcome: Literal["approved", "declined"] = (
+                "approved" if row.type == RestatementApproved.__name__ else "declined"
+            )
+            yield Ruling(
+                proposal.restatement, outcome, proposal.proposer, row.actor, afresh.since, proposal.basis
+            )
