@@ -1,5 +1,6 @@
 """The base of every contract, and the field types that they share."""
 
+import datetime as dt
 from array import array
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,6 +26,7 @@ Number = Annotated[Decimal, Field(allow_inf_nan=False, max_digits=40, decimal_pl
 Amount = Annotated[Number, Field(ge=0, le=10**15)]
 Positive = Annotated[Number, Field(gt=0, le=10**15)]
 IndexValue = Annotated[Number, Field(ge=Decimal("0.01"), le=10**9)]
+Day = Annotated[dt.date, Field(ge=dt.date(1900, 1, 1), le=dt.date(2199, 12, 31))]
 Quantity = Annotated[int, Field(ge=0, le=10**15)]
 
 

@@ -4,7 +4,6 @@ import datetime as dt
 from decimal import Decimal
 from typing import Literal, Self
 
-import numpy as np
 from pydantic import model_validator
 
 from kupon_contracts.model import Code, Ints, Model
@@ -29,6 +28,8 @@ def price_pct(price_e8: int) -> Decimal:
 
 
 def _check(name: str, column: Ints, rows: int, low: int, high: int) -> None:
+    import numpy as np  # Takes 0.1 s to import, and most commands read no batch.
+
     if len(column) != rows:
         raise ValueError(f"{name} has {len(column)} rows, not {rows}")
     numbers = np.frombuffer(column, dtype=np.int64)

@@ -2,27 +2,23 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from typing import Literal, TypedDict, TypeVar, Unpack
+from itertools import starmap
+from typing import TypedDict, TypeVar, Unpack
 
 import sqlalchemy as sa
-from sqlalchemy.orm import aliased
 from sqlmodel import Session, col, select
 
 from kupon_contracts.core import COMMANDS
 from kupon_contracts.message import Message, decode
 from kupon_contracts.registry import message_type
-from kupon_contracts.sessions import HOURS
 from kupon_log.database import Database, checkpoints
 from kupon_log.log import Log
 from kupon_log.tables import EventRow, ValueRow
+from kupon_log.value_query import ValueFilter, value_query
 from kupon_log.writers import settled
 
 M = TypeVar("M", bound=Message)
 Condition = sa.ColumnElement[bool]
-
-_SESSIONS_IN_TIME = {
-    name: rank for rank, name in enumerate(sorted(HOURS, key=lambda name: HOURS[name].closes))
-}
 
 
 class Where(TypedDict, total=False):
@@ -80,39 +76,14 @@ class Cache:
             yield row, message
 
     def values(
-        self,
-        index: str | None = None,
-        *,
-        family: str | None = None,
-        since: dt.date | None = None,
-        until: dt.date | None = None,
-        session: str | None = None,
-        as_of: int | None = None,
-        revision: Literal["latest", "first", "all"] = "latest",
-        newest_first: bool = False,
-        limit: int | None = None,
-        offset: int = 0,
+        self, index: str | None = None, *, as_of: int | None = None, **asked: Unpack[ValueFilter]
     ) -> list[ValueRow]:
-        """Closes by index, then in time. Only "all" shows withdrawals."""
-        through = self._visible_through(as_of)
-        equal = ((ValueRow.index, index), (ValueRow.family, family), (ValueRow.session, session))
-        query = select(ValueRow).where(
-            col(ValueRow.moment) <= through,
-            *(col(column) == wanted for column, wanted in equal if wanted is not None),
-            *([col(ValueRow.date) >= since] if since else []),
-            *([col(ValueRow.date) <= until] if until else []),
-        )
-        if revision != "all":
-            chosen = col(ValueRow.revision) == 1 if revision == "first" else ~_superseded(through)
-            query = query.where(chosen, ~col(ValueRow.withdrawn))
-        in_time = (
-            col(ValueRow.date),
-            sa.case(_SESSIONS_IN_TIME, value=ValueRow.session),
-            col(ValueRow.revision),
-        )
-        query = query.order_by(col(ValueRow.index), *(key.desc() if newest_first else key for key in in_time))
+        """Closes by index, then in time."""
+        columns = sa.inspect(ValueRow).columns
+        statement, parameters = value_query(columns.keys(), self._visible_through(as_of), index, asked)
+        query = sa.text(statement).bindparams(*starmap(sa.bindparam, parameters.items())).columns(*columns)
         with self.database.transaction() as connection, Session(connection) as reader:
-            return list(reader.exec(query.limit(limit).offset(offset)))
+            return list(reader.scalars(select(ValueRow).from_statement(query)))
 
     def moment_at(self, when: dt.datetime) -> int:
         """The last settled command that was recorded by then; 0 if there was none."""
@@ -146,14 +117,3 @@ class Cache:
         if after := where.get("after"):
             conditions.append(col(EventRow.moment) > after)
         return conditions
-
-
-def _superseded(through: int) -> Condition:
-    later = aliased(ValueRow)
-    return sa.exists().where(
-        col(later.index) == ValueRow.index,
-        col(later.date) == ValueRow.date,
-        col(later.session) == ValueRow.session,
-        col(later.moment) <= through,
-        sa.tuple_(col(later.moment), col(later.seq)) > sa.tuple_(col(ValueRow.moment), col(ValueRow.seq)),
-    )

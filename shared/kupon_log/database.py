@@ -32,7 +32,7 @@ def checkpoints(connection: sa.Connection) -> dict[Writer, int]:
 class Database:
     def __init__(self, log: Log) -> None:
         self._log = log
-        url = _url(log.settings.sql_url, log.settings.data)
+        url = _url(log.settings.sql_url, log.settings.cache_file)
         self._file = Path(url.database or "") if url.get_backend_name() == "sqlite" else None
         try:
             self._engine = sa.create_engine(url, pool_pre_ping=self._file is None, max_overflow=64)
@@ -128,9 +128,9 @@ class Database:
             raise LogUnavailableError(f"The SQL cache cannot be used: {error.orig}.{advice}") from error
 
 
-def _url(given: str | None, data: Path) -> sa.URL:
+def _url(given: str | None, default: Path) -> sa.URL:
     if given is None:
-        return sa.URL.create("sqlite", database=str(data / "cache.sqlite"))
+        return sa.URL.create("sqlite", database=str(default))
     try:
         url = sa.make_url(given)
     except (sa.exc.ArgumentError, ValueError):

@@ -3,10 +3,10 @@
 import json
 from collections.abc import Iterator
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import col
 
 from kupon_contracts.core import COMMANDS
@@ -121,17 +121,17 @@ def _value_rows(event: Event) -> Iterator[Row]:
                 yield row | indicators if value.kind == "total_return" else row
 
 
-def _insert(dialect: str, table: type[CacheTable]) -> postgresql.Insert | sqlite.Insert:
-    return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
+def _insert(dialect: str, table: type[CacheTable]) -> Any:
+    return import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
 
 
 @cache
-def _insert_new(dialect: str, table: type[CacheTable]) -> sa.Insert:
+def _insert_new(dialect: str, table: type[CacheTable]) -> Any:
     return _insert(dialect, table).on_conflict_do_nothing()
 
 
 @cache
-def _advance(dialect: str) -> sa.Insert:
+def _advance(dialect: str) -> Any:
     insert = _insert(dialect, CheckpointRow)
     return insert.on_conflict_do_update(
         index_elements=["writer"],

@@ -21,7 +21,6 @@ from redis.asyncio.retry import Retry
 from redis.backoff import ExponentialBackoff
 
 from kupon_contracts.core import Core
-from kupon_log import health
 from kupon_log.log import Log
 from kupon_log.presence import announced
 from kupon_log.settings import Settings
@@ -71,6 +70,8 @@ class _Service:
         with ExitStack() as stack:
             stack.enter_context(announced(worker.log.redis, worker.writer))
             if settings.metrics_port:
+                from kupon_log import health
+
                 stack.enter_context(health.served(worker, settings.metrics_host, settings.metrics_port))
             worker.recover()
             async with self._application():

@@ -36,6 +36,10 @@ class Settings(BaseSettings):
         return self.data / "log"
 
     @property
+    def cache_file(self) -> Path:
+        return self.data / "cache.sqlite"
+
+    @property
     def heads_file(self) -> Path:
         return self.heads_path or self.data / "heads.jsonl"
 

@@ -63,6 +63,13 @@ def fingerprint(core: Core[Any]) -> str:
     return _digest_of_code(state)
 
 
+def prepare(core: Core[Any]) -> None:
+    """Does now what the first snapshot would have to, so that forked processes share the work."""
+    fingerprint(core)
+    state: type = core.state
+    _adapter(state)
+
+
 class Saved(NamedTuple):
     """A state as it is stored."""
 

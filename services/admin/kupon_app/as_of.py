@@ -2,13 +2,15 @@
 
 import datetime as dt
 from contextlib import suppress
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
 from kupon_app.errors import BadInputError, NotFoundError
-from kupon_log.cache import Cache
+
+if TYPE_CHECKING:
+    from kupon_log.cache import Cache
 
 MOSCOW = ZoneInfo("Europe/Moscow")
 
@@ -27,7 +29,7 @@ def moscow_time(moment: dt.datetime | None = None) -> dt.datetime:
     return (moment or dt.datetime.now(dt.UTC)).astimezone(MOSCOW).replace(tzinfo=None, microsecond=0)
 
 
-def moment_of(cache: Cache, as_of: str | None) -> int:
+def moment_of(cache: "Cache", as_of: str | None) -> int:
     settled = cache.settled()
     if as_of is None:
         return settled

@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import BeforeValidator
 from pydantic_core import PydanticCustomError
 
-from kupon_contracts import facts
+from kupon_contracts import model
 
 
 def _is_spelt_out(given: object) -> object:
@@ -17,4 +17,4 @@ def _is_spelt_out(given: object) -> object:
     raise PydanticCustomError("date_parsing", "Input should be a date like 2026-03-02")
 
 
-Day = Annotated[facts.Day, BeforeValidator(_is_spelt_out)]
+Day = Annotated[model.Day, BeforeValidator(_is_spelt_out)]

@@ -111,7 +111,7 @@ class Invocation:
         from kupon.stack import running
 
         user = self.user
-        store = self._exits.enter_context(running(self.settings, mode))
+        store = self._exits.enter_context(running(self.settings, mode, may_fork=True))
 
         from kupon_app.app import App
 

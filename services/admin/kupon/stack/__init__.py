@@ -14,20 +14,24 @@ CORES = "kupon_audit.cores:core_for"
 
 
 @contextmanager
-def running(settings: "Settings", mode: Mode = "write", *, cores: str = CORES) -> Iterator["Store"]:
+def running(
+    settings: "Settings", mode: Mode = "write", *, cores: str = CORES, may_fork: bool = False
+) -> Iterator["Store"]:
     """Joins the stack of the data folder, or starts it. The last one to leave stops it.
 
     - "log": the server alone, and nothing is checked.
     - "read": the log and the cache are settled; services start only if they were not.
     - "write": the services run. On leaving, they finish and the heads are signed.
     - "supervised": the same, and a process that dies is started again.
+
+    `may_fork` is for a process that holds little but its imports: the stack then begins as a copy of it.
     """
     # Imported late: the supervisor loads this package too, and must start the server without delay.
     from kupon.stack.lease import Lease
 
     writing = mode in ("write", "supervised")
     with ExitStack() as stack:
-        lease = stack.enter_context(closing(Lease(settings, cores)))
+        lease = stack.enter_context(closing(Lease(settings, cores, may_fork)))
         shared = settings.redis_url is not None and settings.sql_url is not None
         if writing and not shared:
             lease.want_services(supervised=mode == "supervised")
@@ -60,3 +64,18 @@ def running(settings: "Settings", mode: Mode = "write", *, cores: str = CORES) -
         if writing:
             store.wait()
             store.sign()
+        if mode != "log":
+            _vouch(settings, store)
+
+
+def _vouch(settings: "Settings", store: "Store") -> None:
+    """Lets a later command read values with no server, unless the files have changed by then."""
+    from kupon_log import at_rest
+    from kupon_log.errors import LogError
+    from kupon_log.heads import require_tail
+
+    with suppress(LogError):
+        if stamp := at_rest.stamp_of(settings):  # First, so that a write during the checks voids it.
+            require_tail(store.log)
+            if (moment := store.cache.settled()) == store.log.last():
+                at_rest.vouch(settings, stamp, moment)

@@ -45,8 +45,7 @@ class Child:
                     signal.signal(number, signal.SIG_DFL)
                 os.dup2(output.fileno(), 1)
                 os.dup2(output.fileno(), 2)
-                os.closerange(3, lock)
-                os.closerange(lock + 1, max(map(int, os.listdir("/dev/fd"))) + 1)  # noqa: PTH208
+                close_all_but(lock)
                 code = self.work()
             except BaseException:
                 traceback.print_exc()
@@ -90,6 +89,12 @@ class Child:
             warnings = [line.partition(" # ")[2] for line in lines if " # " in line and "WARNING" not in line]
             return " ".join(warnings[-2:] or lines[-1:])
         return ""
+
+
+def close_all_but(kept: int) -> None:
+    """Closes every other descriptor that a fork inherited, except the standard three."""
+    os.closerange(3, kept)
+    os.closerange(kept + 1, max(map(int, os.listdir("/dev/fd"))) + 1)  # noqa: PTH208
 
 
 def stop(children: list[Child], grace_seconds: float) -> None:

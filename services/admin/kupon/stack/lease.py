@@ -1,16 +1,15 @@
 """A command's hold on the stack: a connection to the supervisor, open until the command ends."""
 
 import json
-import os
 import select
 import shutil
 import socket
-import subprocess
-import sys
+import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+from kupon.stack.launch import Wait, forked, spawned
 from kupon_contracts.engine import ENGINE
 from kupon_log.errors import EngineError, LogFullError, LogUnavailableError, ServiceDownError
 from kupon_log.files import locked
@@ -18,10 +17,11 @@ from kupon_log.settings import Settings
 
 
 class Lease:
-    def __init__(self, settings: Settings, cores: str) -> None:
+    def __init__(self, settings: Settings, cores: str, may_fork: bool) -> None:
         self._folder = settings.data / "stack"
         self._cores = cores
-        self._supervisor: subprocess.Popen[bytes] | None = None
+        self._may_fork = may_fork
+        self._supervisor_ended: Wait | None = None
         try:
             settings.data.mkdir(mode=0o700, parents=True, exist_ok=True)
             # If two commands start at once, one starts the supervisor and the other joins it.
@@ -69,8 +69,8 @@ class Lease:
         with suppress(OSError), self._socket, self._answers:
             self._socket.sendall(b"{}\n")
             last = self._answers.read() != b"stays\n"
-        if self._supervisor and last:
-            self._supervisor.wait()
+        if self._supervisor_ended and last:
+            self._supervisor_ended()
 
     def _join(self) -> Any:
         try:
@@ -92,26 +92,12 @@ class Lease:
         logs = settings.data / "logs"
         logs.mkdir(mode=0o700, exist_ok=True)
         ours, theirs = socket.socketpair()
-        environment = os.environ | {
-            "PYTHONPATH": os.pathsep.join(str(Path(path).absolute()) for path in sys.path),
-            "KUPON_REDIS_URL": settings.redis_url or "",
-            "OPENBLAS_NUM_THREADS": "1",  # A process that forks must have no threads.
-        }
-        command = [sys.executable, "-P", "-m", "kupon.stack.supervisor", str(settings.data)]
+        launch = forked if self._may_fork and threading.active_count() == 1 else spawned
         with theirs, (logs / "keeper.log").open("ab") as output:
-            # A new session, so that Ctrl-C here does not stop a stack that another command uses.
-            self._supervisor = subprocess.Popen(
-                [*command, str(theirs.fileno())],
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=output,
-                pass_fds=[theirs.fileno()],
-                env=environment,
-                start_new_session=True,
-            )
+            self._supervisor_ended = launch(settings, theirs, output)
         if greeting := self._read_greeting(ours):
             return greeting
-        self._supervisor.wait()
+        self._supervisor_ended()
         if shutil.disk_usage(settings.data).free < 2**16:
             raise LogFullError(f"The disk of {settings.data} is full. Free some space and try again.")
         reason = (logs / "keeper.log").read_text(errors="replace").strip().rpartition("\n")[2]

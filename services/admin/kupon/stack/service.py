@@ -4,9 +4,12 @@ import argparse
 import re
 import sys
 from collections.abc import Collection
+from contextlib import suppress
+from importlib import import_module
 from pkgutil import resolve_name
 
 import structlog
+from sqlalchemy.orm import configure_mappers
 
 from kupon.stack import CORES
 from kupon_contracts.core import SERVICES
@@ -14,8 +17,11 @@ from kupon_contracts.registry import MESSAGES
 from kupon_log import runtime
 from kupon_log.presence import reason_of
 from kupon_log.settings import Settings
-from kupon_log.snapshots import fingerprint
+from kupon_log.snapshots import prepare
 from kupon_log.writers import Writer
+
+_LOADED_LATE = ("anyio._backends._asyncio", "sqlalchemy.dialects.sqlite", "sqlite3")
+"""What each service would otherwise import for itself."""
 
 
 def serve(
@@ -44,10 +50,14 @@ def serve(
 
 def preload(cores: str) -> None:
     """Runs before the services are forked, so they share the work and fingerprint the code as loaded."""
+    for module in _LOADED_LATE:
+        with suppress(ImportError):
+            import_module(module)
+    configure_mappers()
     for kind in MESSAGES.values():
         kind.model_rebuild()
     for service in SERVICES:
-        fingerprint(resolve_name(cores)(Writer(service)))
+        prepare(resolve_name(cores)(Writer(service)))
 
 
 def _mistake(service: str, only: Collection[str], besides: Collection[str]) -> str | None:

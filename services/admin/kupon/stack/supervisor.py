@@ -18,7 +18,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from kupon.stack import server
 from kupon.stack.children import Child, start_reaper, stop
@@ -35,9 +35,9 @@ class _Holder:
 
 
 class _Supervisor:
-    def __init__(self, data: Path, lock: int, sockets: Path) -> None:
+    def __init__(self, data: Path, lock: int, sockets: Path, outside: str | None) -> None:
         self._data, self._lock, self._sockets = data, lock, sockets
-        self._outside = os.environ.get("KUPON_REDIS_URL") or None
+        self._outside = outside
         self._holders: dict[socket.socket, _Holder] = {}
         self._servers = (
             [] if self._outside else [Child("server", data / "logs/server.log", self._exec_server)]
@@ -165,7 +165,8 @@ def _send_line(connection: socket.socket, line: str) -> None:
         connection.sendall(line.encode() + b"\n")
 
 
-def _main(data: Path, first: socket.socket) -> None:
+def supervise(data: Path, outside: str | None, first: socket.socket) -> NoReturn:
+    """`outside` is the URL of a Redis that takes the embedded server's place."""
     gc.disable()  # This process makes little garbage, and imports are faster without the collector.
     os.umask(0o077)
     lock = os.open(data / "stack/lock", os.O_RDWR | os.O_CREAT)
@@ -174,7 +175,7 @@ def _main(data: Path, first: socket.socket) -> None:
     short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_SOCKET_FOLDER
     sockets = Path(tempfile.mkdtemp(prefix="kupon-", dir=None if short else "/tmp"))
     reaper = start_reaper(sockets, lock)
-    supervisor = _Supervisor(data, lock, sockets)
+    supervisor = _Supervisor(data, lock, sockets, outside)
     try:
         supervisor.run(first)
     finally:
@@ -185,4 +186,6 @@ def _main(data: Path, first: socket.socket) -> None:
 
 
 if __name__ == "__main__":
-    _main(Path(sys.argv[1]), socket.socket(fileno=int(sys.argv[2])))
+    supervise(
+        Path(sys.argv[1]), os.environ.get("KUPON_REDIS_URL") or None, socket.socket(fileno=int(sys.argv[2]))
+    )

@@ -65,6 +65,19 @@ def test_a_killed_run_finishes_when_run_again_with_no_false_correction(undisturb
         assert sum(event.rows for _, event in store.cache.events(TapeRecorded)) == rows
 
 
+def test_values_need_no_server_while_the_files_stand_and_a_lost_log_is_still_noticed(undisturbed, tmp_path):
+    data = shutil.copytree(undisturbed[0] / "data", tmp_path / "data")
+    asked, started = ("values", "--revisions", "--json", "--data", data), data / "logs/server.log"
+    started.unlink()
+    at_rest = kupon(*asked).stdout
+    assert not started.exists()
+    (data / "stack/checked.json").unlink()
+    assert kupon(*asked).stdout == at_rest and started.exists()
+    journal = next(data.glob("log/appendonlydir/*.incr.aof"))
+    os.truncate(journal, journal.stat().st_size // 2)
+    assert "lost" in kupon(*asked, exits=1).stderr
+
+
 def test_deleting_the_sql_files_loses_nothing(undisturbed, tmp_path):
     folder, _ = undisturbed
     cache = list((folder / "data").glob("cache.sqlite*"))

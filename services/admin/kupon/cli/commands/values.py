@@ -41,9 +41,10 @@ def values(
         revision="first" if first_published else "all" if revisions else "latest",
         as_of=as_of,
     )
+    at_rest = None if cli.url else closes.values_at_rest(cli.settings, request)
     show_page(
         cli,
-        cli.call(closes.values, request),
+        at_rest or cli.call(closes.values, request),
         ["Index", "Date", "Session", "Value", "Yield", "Duration", "Yield by duration", "Revision", "Note"],
         lambda v: (
             *(
