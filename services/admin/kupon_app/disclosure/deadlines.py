@@ -8,7 +8,8 @@ from kupon_app.operation import Reply
 from kupon_app.reviews.histories import ReviewRow, base_notice_due
 from kupon_app.values.standings import Standings
 from kupon_base.facade import slots_around
-from kupon_contracts.sessions import Session, closes_at
+from kupon_bonds.dates import add_months
+from kupon_contracts.sessions import Session
 from kupon_refdata.deadlines import value_due
 from kupon_refdata.refdata import RefData
 
@@ -26,7 +27,31 @@ class Due(Reply):
 
 def close_due(refdata: RefData, family: str, day: dt.date, session: Session) -> dt.datetime | None:
     rule = refdata.edition(family, day).definition.disclosure.values
-    return value_due(rule, closes_at(day, session), refdata.calendar)
+    return value_due(rule, refdata.calendar.closes_at(day, session), refdata.calendar)
+
+
+class ComingReview(Reply):
+    family: str
+    formation: dt.date
+    review_day: dt.date
+    effective: dt.date
+
+
+def coming_reviews(refdata: RefData, family: str, today: dt.date) -> list[ComingReview]:
+    """The scheduled reviews whose bases take effect within a year, each by the edition of its own time."""
+    timetables = {edition.definition.timetable for edition in refdata.editions[family]}
+    found = [
+        ComingReview(
+            family=family, formation=slot.formation, review_day=slot.review_day, effective=slot.effective
+        )
+        for timetable in timetables
+        if timetable
+        for slot in slots_around(timetable, today, refdata.calendar)
+        if today < slot.effective <= add_months(today, 12)
+        and refdata.edition(family, refdata.calendar.next_working(slot.review_day)).definition.timetable
+        == timetable
+    ]
+    return sorted(found, key=lambda review: review.effective)
 
 
 def coming_due(
@@ -52,10 +77,10 @@ def _everything_due(
         last_day = base_notice_due(refdata, review.family, review.kind, today, review.effective)
         what = f"approval and notice of {review.review}, in force from {review.effective}"
         yield "notice", review.family, what, dt.datetime.combine(last_day, _END_OF_DAY)
-    day = calendar.roll(today) if clock < closes_at(today, "main") else calendar.next_working(today)
+    day = calendar.roll(today) if clock < calendar.closes_at(today, "main") else calendar.next_working(today)
     for family in dict.fromkeys(i.family for i in now.indices if i.state not in ("dormant", "waiting")):
         yield "value", family, f"the values of {day}", close_due(refdata, family, day, "main")
         if timetable := refdata.edition(family, day).definition.timetable:
             slot = next(slot for slot in slots_around(timetable, day, calendar) if slot.review_day >= day)
             what = f"the scheduled review, in force from {slot.effective}"
-            yield "review", family, what, closes_at(slot.review_day, "main")
+            yield "review", family, what, calendar.closes_at(slot.review_day, "main")

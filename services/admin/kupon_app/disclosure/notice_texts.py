@@ -113,11 +113,17 @@ def edition_notice(adopted: EditionAdopted, before: Definition, after: Definitio
 def restatement_notice(proposed: RestatementProposed) -> Texts:
     reason, name = proposed.reason.rstrip("."), proposed.restatement
     by_index = groupby(sorted(proposed.changes, key=lambda c: (c.index, c.date)), key=lambda c: c.index)
+    corrected = Both(
+        "The input data was corrected, and index values were recalculated on it.",
+        "Исходные данные исправлены, и значения индексов пересчитаны с учётом исправлений.",
+    )
+    mended = Both(
+        "The calculation program was corrected, and index values were recalculated with it.",
+        "Программа расчёта исправлена, и значения индексов пересчитаны её новой версией.",
+    )
     lines = [
-        Both(
-            "The input data was corrected, and index values were recalculated on it.",
-            "Исходные данные исправлены, и значения индексов пересчитаны с учётом исправлений.",
-        ),
+        *([mended] if proposed.afresh else []),
+        *([corrected] if proposed.corrections or not proposed.afresh else []),
         Both(f"Reason: {reason}.", f"Причина: «{reason}»."),
         *(line for index, changes in by_index for line in _restated(index, list(changes))),
     ]

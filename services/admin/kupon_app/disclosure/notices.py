@@ -10,13 +10,15 @@ from kupon_app.days import Day
 from kupon_app.disclosure import notice_texts
 from kupon_app.disclosure.deadlines import close_due
 from kupon_app.disclosure.notice_texts import Text, Texts
+from kupon_app.disclosure.publications import Publications
 from kupon_app.errors import NotFoundError
 from kupon_app.lookup import named
 from kupon_app.operation import READERS, Page, Paged, Reply, Request, operation
 from kupon_app.reviews.histories import Approval, ReviewFile, base_notice_due, review_files
 from kupon_contracts.commands import AdvanceClock
-from kupon_contracts.events import EditionAdopted, RestatementApproved, RestatementProposed
+from kupon_contracts.events import BaseTookEffect, EditionAdopted, RestatementApproved, RestatementProposed
 from kupon_contracts.model import Code
+from kupon_contracts.restatements import Change
 from kupon_contracts.sessions import HOURS
 from kupon_refdata.deadlines import notice_due
 
@@ -49,6 +51,12 @@ class NoticeHead(Reply):
     """Absent for a restatement, which is due as soon as possible."""
     late: bool = False
     warnings: tuple[str, ...] = ()
+    withdrawn: bool = False
+    """Its decision was reopened or declined before it took effect."""
+    published: dt.datetime | None = None
+    """When it went out on the site, by the platform's clock."""
+    publication: int | None = None
+    """The moment of that record, which has the hashes. Absent until it has gone out."""
 
 
 class Notice(NoticeHead):
@@ -69,13 +77,18 @@ class LateValue(Reply):
     session: str
     due: dt.datetime
     published: dt.datetime
+    """When it went out on the site; with no such record, when it was calculated."""
+    publication: int | None = None
+    """The moment of that record."""
 
 
-class _Unworded(NamedTuple):
+class IssuedNotice(NamedTuple):
     """A notice whose text is made on demand, because that reads the whole review."""
 
     head: NoticeHead
     texts: Callable[[], Texts]
+    changes: tuple[Change, ...] = ()
+    """The values that it restates."""
 
     def worded(self) -> Notice:
         en, ru = self.texts()
@@ -86,9 +99,11 @@ class _Unworded(NamedTuple):
 def notices(app: App, request: NoticesRequest) -> Page[Notice]:
     """Notices in English and Russian, newest first, each with its deadline."""
     family = request.family and named("family", request.family, app.refdata().editions)
+    judged = partial(_judged, Publications(app), app.clock())
+    every = issued_notices(app, app.moment())
     chosen = [
         found
-        for found in _all_notices(app)
+        for found in (map(judged, every) if request.late else every)
         if family in (None, *found.head.families)
         and request.kind in (None, found.head.kind)
         and (found.head.late or not request.late)
@@ -96,16 +111,16 @@ def notices(app: App, request: NoticesRequest) -> Page[Notice]:
         <= (found.head.issued or dt.date.min)
         <= (request.until or dt.date.max)
     ]
-    rows = tuple(found.worded() for found in chosen[request.offset :][: request.limit])
+    rows = tuple(judged(found).worded() for found in chosen[request.offset :][: request.limit])
     return Page[Notice](rows=rows, total=len(chosen), offset=request.offset)
 
 
 @operation("GET", "/notices/{notice}", READERS)
 def notice(app: App, request: NoticeRequest) -> Notice:
     """One notice. It has the name of its review or restatement; an edition's is ED-1 and so on."""
-    for found in _all_notices(app):
+    for found in issued_notices(app, app.moment()):
         if found.head.notice == request.notice.upper():
-            return found.worded()
+            return _judged(Publications(app), app.clock(), found).worded()
     raise NotFoundError(f"There is no notice {request.notice}. A decision has one once it is approved.")
 
 
@@ -115,20 +130,24 @@ def late_values(app: App, request: LateValuesRequest) -> Page[LateValue]:
     _, refdata, clock = app.reference()
     family = request.family and named("family", request.family, refdata.editions)
     since = request.since or (clock.date() - _LATELY if clock else None)
-    published_at = cache(partial(_live_time, app))
+    calculated_at, publications = cache(partial(_live_time, app)), Publications(app)
     rows = []
     for row in app.store.cache.values(family=family, since=since, until=request.until, revision="first"):
         session = next(name for name in HOURS if name == row.session)
         due = row.state != "opening" and close_due(refdata, row.family, row.date, session)
-        if due and (published := published_at(row.moment, row.stream)) and published > due:
-            rows.append(
-                LateValue(index=row.index, date=row.date, session=session, due=due, published=published)
-            )
+        if not (due and (published := calculated_at(row.moment, row.stream))):
+            continue
+        record = None
+        if (out := publications.first_showing(row.moment)) and out.record.clock and not out.is_launch:
+            published, record = out.record.clock, out.moment
+        if published > due:
+            named_by = {"index": row.index, "date": row.date, "session": session}
+            rows.append(LateValue(**named_by, due=due, published=published, publication=record))
     return Page[LateValue].of(sorted(rows, key=lambda row: row.published, reverse=True), request)
 
 
 def _live_time(app: App, moment: int, stream: str) -> dt.datetime | None:
-    """When a value was published: the last live clock tick, plus the real time until it was written."""
+    """When a value was calculated: the last live clock tick, plus the real time until it was written."""
     events = app.store.cache
     for tick, advance in events.events(AdvanceClock, as_of=moment, newest_first=True, limit=1):
         if advance.live:
@@ -137,19 +156,53 @@ def _live_time(app: App, moment: int, stream: str) -> dt.datetime | None:
     return None
 
 
-def _all_notices(app: App) -> list[_Unworded]:
-    found = [*_of_bases(app), *_of_editions(app), *_of_restatements(app)]
+def issued_notices(app: App, as_of: int) -> list[IssuedNotice]:
+    """Newest first, and not yet judged by the record. The site publishes whatever this gives."""
+    found = [*_of_bases(app, as_of), *_of_editions(app, as_of), *_of_restatements(app, as_of)]
     return sorted(found, key=lambda notice: notice.head.moment)[::-1]
 
 
-def _of_bases(app: App) -> Iterator[_Unworded]:
-    refdata = app.refdata()
+def _judged(publications: Publications, clock: dt.datetime | None, notice: IssuedNotice) -> IssuedNotice:
+    """Judges the deadline by the record of publication, where the log has one."""
+    head, late = notice.head, notice.head.late
+    out = publications.first_showing(head.moment)
+    if out is None:
+        late |= bool(publications and clock and head.due and head.due < clock.date() and not head.withdrawn)
+        return notice._replace(head=head.model_copy(update={"late": late}))
+    if head.withdrawn and head.notice not in out.record.notices:
+        return notice
+    if (published := out.record.clock) and head.due:
+        # What was in effect when the site was launched, or when a backfill reached it, is only history there.
+        in_effect = (head.effective or head.due) <= published.date()
+        late |= head.due < published.date() and not (in_effect and (out.is_launch or out.record.backfill))
+    judged = {"late": late, "published": published, "publication": out.moment}
+    return notice._replace(head=head.model_copy(update=judged))
+
+
+def _is_withdrawn(app: App, file: ReviewFile, approval: Approval, as_of: int) -> bool:
+    event = approval.event
+    if not file.declined and any(event is standing for standing in file.standing_approvals):
+        return False
+    # A review that was approved for some of its bases may be reopened or declined after those took effect.
+    again = (row.moment for row, later in file.approvals if set(later.bases) & set(event.bases))
+    until = min((moment for moment in again if moment > approval.row.moment), default=as_of)
+    return not any(
+        file.id in took.base.reviews
+        for base in event.bases
+        for _, took in app.store.cache.events(
+            BaseTookEffect, subject=base, since=event.effective, as_of=until, limit=1
+        )
+    )
+
+
+def _of_bases(app: App, as_of: int) -> Iterator[IssuedNotice]:
+    refdata = app.refdata(as_of)
 
     def texts(file: ReviewFile, approval: Approval) -> Texts:
         rules = refdata.edition(file.family, approval.event.effective).definition
         return notice_texts.base_notice(file.as_approved(approval), approval.event, rules)
 
-    for file in review_files(app).values():
+    for file in review_files(app, as_of).values():
         for number, approval in enumerate(file.approvals, 1):
             event, issued = approval.event, approval.event.decided.date()
             due = base_notice_due(refdata, event.family, event.kind, issued, event.effective)
@@ -162,19 +215,20 @@ def _of_bases(app: App) -> Iterator[_Unworded]:
                 effective=event.effective,
                 due=due,
                 late=issued > due,
+                withdrawn=_is_withdrawn(app, file, approval, as_of),
             )
-            yield _Unworded(head, partial(texts, file, approval))
+            yield IssuedNotice(head, partial(texts, file, approval))
 
 
-def _of_editions(app: App) -> Iterator[_Unworded]:
+def _of_editions(app: App, as_of: int) -> Iterator[IssuedNotice]:
     def texts(adopted: EditionAdopted, moment: int) -> Texts:
         before, after = (
             app.refdata(m).edition(adopted.family, adopted.effective) for m in (moment - 1, moment)
         )
         return notice_texts.edition_notice(adopted, before.definition, after.definition)
 
-    refdata = app.refdata()
-    for number, (row, adopted) in enumerate(app.store.cache.events(EditionAdopted), 1):
+    refdata = app.refdata(as_of)
+    for number, (row, adopted) in enumerate(app.store.cache.events(EditionAdopted, as_of=as_of), 1):
         rule = refdata.edition(
             adopted.family, adopted.effective - dt.timedelta(1)
         ).definition.disclosure.edition
@@ -191,12 +245,12 @@ def _of_editions(app: App) -> Iterator[_Unworded]:
             late=bool(issued and due and issued > due),
             warnings=adopted.warnings,
         )
-        yield _Unworded(head, partial(texts, adopted, row.moment))
+        yield IssuedNotice(head, partial(texts, adopted, row.moment))
 
 
-def _of_restatements(app: App) -> Iterator[_Unworded]:
+def _of_restatements(app: App, as_of: int) -> Iterator[IssuedNotice]:
     events = app.store.cache
-    for row, approved in events.events(RestatementApproved):
+    for row, approved in events.events(RestatementApproved, as_of=as_of):
         ((_, proposed),) = events.events(
             RestatementProposed, subject=approved.restatement, as_of=row.moment, newest_first=True, limit=1
         )
@@ -207,4 +261,4 @@ def _of_restatements(app: App) -> Iterator[_Unworded]:
             moment=row.moment,
             issued=approved.decided and approved.decided.date(),
         )
-        yield _Unworded(head, partial(notice_texts.restatement_notice, proposed))
+        yield IssuedNotice(head, partial(notice_texts.restatement_notice, proposed), proposed.changes)

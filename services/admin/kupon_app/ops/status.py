@@ -4,6 +4,7 @@ import datetime as dt
 
 from kupon_app.app import App
 from kupon_app.disclosure.deadlines import Due, coming_due
+from kupon_app.disclosure.site_status import SiteStatus, site_status
 from kupon_app.operation import READERS, Reply, Request, operation
 from kupon_app.restatements.open_corrections import CorrectionInBrief, open_corrections
 from kupon_app.restatements.queries import OPEN, latest_restatement
@@ -50,6 +51,8 @@ class Status(Reply):
     services: tuple[Service, ...]
     hot_bytes: int
     archived_through: int
+    site: SiteStatus | None = None
+    """Absent where no site is published."""
 
 
 @operation("GET", "/status", READERS, need="log")
@@ -71,6 +74,7 @@ def status(app: App, request: StatusRequest) -> Status:
         services=tuple(Service(**service._asdict()) for service in platform.services),
         hot_bytes=platform.hot_bytes,
         archived_through=platform.archived_through,
+        site=site_status(app),
     )
 
 

@@ -3,7 +3,8 @@
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from decimal import Decimal, localcontext
-from typing import Literal
+from functools import lru_cache, partial
+from typing import Literal, NamedTuple
 
 from kupon_app.app import PLATFORM, App
 from kupon_app.as_of import AsOf
@@ -19,7 +20,8 @@ from kupon_base.facade import BaseState, Valuation, holdings_of
 from kupon_contracts.core import EXACT, Origin
 from kupon_contracts.events import BaseTookEffect, ClosePublished, SessionClosed, SessionOpened
 from kupon_contracts.model import Code
-from kupon_contracts.reviews import Constituent
+from kupon_contracts.reviews import Base, Constituent, Draft
+from kupon_contracts.values import Line
 from kupon_index.facade import dirty_value
 from kupon_refdata.refdata import RefData
 
@@ -35,12 +37,12 @@ _HOLDING = (
     "accrued",
     "weight",
 )
-_COLUMNS = {
+COLUMNS = {
     "close": ("base", "date", *_HOLDING, "coupon", "principal", "price_basis", "priced_on"),
     "opening": ("base", "date", *_HOLDING),
     "pro-forma": ("base", "effective", *_HOLDING, "review", "state"),
 }
-_Row = tuple[object, ...]
+Row = tuple[object, ...]
 
 
 class ConstituentsRequest(Request):
@@ -61,73 +63,139 @@ def export_constituents(app: App, request: ConstituentsRequest) -> File:
     if not app.store.cache.count(SessionClosed, subject="main", day=day, as_of=moment):
         raise NotFoundError(f"No main session closed on {day}.")
     codes = bases_named(app, request.index, moment)
-    with localcontext(EXACT):
-        if request.kind == "close":
-            rows = [row for code in codes for row in _close(app, code, day, moment, request.first_published)]
-        else:
-            rows = list((_opening if request.kind == "opening" else _pro_forma)(app, codes, day, moment))
-    return csv_file(f"constituents-{request.kind}-{day}.csv", _COLUMNS[request.kind], rows)
+    files = Constituents(app, moment, first_published=request.first_published)
+    rows_of = {"close": files.close, "opening": files.opening, "pro-forma": files.pro_forma}[request.kind]
+    rows = [row for code in codes for row in rows_of(code, day)]
+    return csv_file(f"constituents-{request.kind}-{day}.csv", COLUMNS[request.kind], rows)
 
 
-def _close(app: App, code: str, day: dt.date, moment: int, first: bool) -> Iterator[_Row]:
-    published = app.store.cache.events(ClosePublished, subject=code, day=day, as_of=moment)
-    closes = [event.close for _, event in published if event.close.session == "main"]
-    lines, refdata = closes[0 if first else -1].lines if closes else (), app.refdata(moment)
-    total = sum(map(dirty_value, lines), Decimal(0))
-    for line in lines:
-        weight = rounded(100 * dirty_value(line) / total, 4) if total else None
+class ComingBase(NamedTuple):
+    review: str
+    family: str
+    effective: dt.date
+    standing: Literal["approved", "proposed", "refused"]
+    draft: Draft
+
+
+class Constituents:
+    """The bases' constituents as known at one moment. It is quick for many days of one base, in order."""
+
+    def __init__(
+        self, app: App, moment: int, *, first_published: bool = False, decided_only: bool = False
+    ) -> None:
+        """`decided_only` keeps out of the next opening what an unattended run has yet to approve."""
+        self._app, self._moment, self._refdata = app, moment, app.refdata(moment)
+        self._first_published, self._decided_only = first_published, decided_only
+        self._lines = lru_cache(maxsize=4)(self._read_lines)
+        self._state_at = lru_cache(maxsize=2)(partial(app.store.state_at, BASE))
+        self._opening_of = lru_cache(maxsize=2)(self._bases_at_opening)
+
+    @property
+    def today(self) -> dt.date | None:
+        """The last day whose session has opened."""
+        return self._state_at(self._moment).today
+
+    def in_force(self, code: str) -> Base | None:
+        formed = self._state_at(self._moment).in_force.get(code)
+        return formed.base if formed else None
+
+    def announced(self, code: str) -> list[ComingBase]:
+        """The approved bases that are still to take effect, earliest first."""
+        coming = _coming(self._state_at(self._moment), code, self.today or dt.date.min)
+        return sorted((base for base in coming if base.standing == "approved"), key=lambda b: b.effective)
+
+    def close(self, code: str, day: dt.date) -> list[Row]:
+        lines, rows = self._lines(code, day), []
+        for line, weight in zip(lines, _weights(lines), strict=True):
+            paid = (line.coupon, line.principal)
+            rows.append((code, day, *self._holding(line, weight), *paid, line.basis, line.priced_on))
+        return rows
+
+    def opening(self, code: str, day: dt.date) -> list[Row]:
+        """The next working day's base, at this day's close. Once that day has closed, as it was counted."""
+        following = self._refdata.calendar.next_working(day)
+        if not self._first_published and (counted := self._lines(code, following)):
+            lines = [
+                line._replace(
+                    price_pct=line.opening_price_pct, face=line.opening_face, accrued=line.opening_accrued
+                )
+                for line in counted
+            ]
+            weighed = zip(lines, _weights(lines), strict=True)
+            return [(code, following, *self._holding(line, weight)) for line, weight in weighed]
+        state, bases = self._opening_of(day)
+        if bases is None:
+            bases = {base.base: base for base in bases_of(self._app, code, self._moment, until=following)}
+        if (base := bases.get(code)) is None:
+            return []
+        return [(code, following, *row) for row in _priced(state, base.family, base.constituents, day)]
+
+    def pro_forma(self, code: str, day: dt.date) -> list[Row]:
+        state = self._state_at(self._before_opening(day) or self._moment)
+        return [
+            (code, base.effective, *row, base.review, base.standing)
+            for base in _coming(state, code, day)
+            for row in _priced(state, base.family, base.draft.constituents, day)
+        ]
+
+    def _holding(self, line: Line, weight: Decimal | None) -> Row:
         numbers = (line.quantity, line.factor, line.price_pct, line.face, line.accrued, weight)
-        paid = (line.coupon, line.principal)
-        yield (code, day, *_names(refdata, line.bond), *numbers, *paid, line.basis, line.priced_on)
+        return (*_names(self._refdata, line.bond), *numbers)
 
+    def _read_lines(self, code: str, day: dt.date) -> tuple[Line, ...]:
+        published = self._app.store.cache.events(
+            ClosePublished, subject=code, day=day, as_of=self._moment, newest_first=not self._first_published
+        )
+        return next((event.close.lines for _, event in published if event.close.session == "main"), ())
 
-def _opening(app: App, codes: Sequence[str], day: dt.date, moment: int) -> Iterator[_Row]:
-    state, has_opened = _state_before_next_opening(app, day, moment)
-    following = state.refdata.calendar.next_working(day)
-    if has_opened:
-        bases = {b.base: b for code in codes for b in bases_of(app, code, moment, until=following)}
-    else:
+    def _before_opening(self, day: dt.date) -> int | None:
+        """The last moment between the day's close and the next working day's opening, if that has come."""
+        cache, following = self._app.store.cache, self._refdata.calendar.next_working(day)
+        if not (opened := cache.find(SessionOpened, since=following, as_of=self._moment, limit=1)):
+            return None
+        closed = cache.find(SessionClosed, subject="main", day=day, limit=1)
+        return max([opened[0].moment - 1, *(row.moment for row in closed)])
+
+    def _bases_at_opening(self, day: dt.date) -> tuple[BaseState, dict[str, Base] | None]:
+        """The state that prices the next opening, and its bases if the log does not have them yet."""
+        if before := self._before_opening(day):
+            return self._state_at(before), None
+        state = self._app.store.state_at(BASE, self._moment)  # Its own copy, as the step changes it.
+        state.unattended &= not self._decided_only
         bases = {code: formed.base for code, formed in state.in_force.items()}
-        events = BASE.step(state, SessionOpened(date=following, session="morning"), Origin(moment, PLATFORM))
-        bases |= {event.base.base: event.base for event in events if isinstance(event, BaseTookEffect)}
-    for code in (code for code in codes if code in bases):
-        for row in _priced(state, bases[code].family, bases[code].constituents, day):
-            yield (code, following, *row)
+        opened = SessionOpened(date=state.refdata.calendar.next_working(day), session="morning")
+        events = BASE.step(state, opened, Origin(self._moment, PLATFORM))
+        return state, bases | {e.base.base: e.base for e in events if isinstance(e, BaseTookEffect)}
 
 
-def _pro_forma(app: App, codes: Sequence[str], day: dt.date, moment: int) -> Iterator[_Row]:
-    state, _ = _state_before_next_opening(app, day, moment)
-    for code in codes:
-        for name, case in state.cases.items():
-            for draft in (draft for draft in case.review.drafts if draft.base == code):
-                approved = code in case.approved
-                effective = (approved and case.in_force_from) or case.review.effective
-                if approved and effective <= day:
-                    continue
-                standing = "approved" if approved else "refused" if draft.obstacles else "proposed"
-                for row in _priced(state, case.review.family, draft.constituents, day):
-                    yield (code, effective, *row, name, standing)
+def _coming(state: BaseState, code: str, day: dt.date) -> Iterator[ComingBase]:
+    """Every base that is proposed, or approved to take effect after the day."""
+    for name, case in state.cases.items():
+        for draft in (draft for draft in case.review.drafts if draft.base == code):
+            coming = partial(ComingBase, name, case.review.family)
+            if code not in case.approved:
+                yield coming(case.review.effective, "refused" if draft.obstacles else "proposed", draft)
+            elif (effective := case.in_force_from or case.review.effective) > day:
+                yield coming(effective, "approved", draft)
 
 
-def _state_before_next_opening(app: App, day: dt.date, moment: int) -> tuple[BaseState, bool]:
-    """A state that the caller may change, and whether the next working day has opened by the moment."""
-    cache, following = app.store.cache, app.refdata(moment).calendar.next_working(day)
-    if opened := cache.find(SessionOpened, since=following, as_of=moment, limit=1):
-        (closed,) = cache.find(SessionClosed, subject="main", day=day, limit=1)
-        return app.store.state_at(BASE, max(closed.moment, opened[0].moment - 1)), True
-    return app.store.state_at(BASE, moment), False
+def _weights(lines: Sequence[Line]) -> list[Decimal | None]:
+    with localcontext(EXACT):
+        values = [dirty_value(line) for line in lines]
+        total = sum(values, Decimal(0))
+        return [rounded(100 * value / total, 4) if total else None for value in values]
 
 
-def _priced(
-    state: BaseState, family: str, constituents: Sequence[Constituent], day: dt.date
-) -> Iterator[_Row]:
-    close = Valuation(state, family, day)
-    for bond, quantity, factor, weight in close.weigh(holdings_of(constituents)):
-        schedule = state.refdata.schedule(bond, day)
-        worth = (close.price_pct(bond), schedule.face(day), schedule.accrued(day))
-        yield (*_names(state.refdata, bond), quantity, factor, *worth, weight)
+def _priced(state: BaseState, family: str, constituents: Sequence[Constituent], day: dt.date) -> list[Row]:
+    close, rows = Valuation(state, family, day), []
+    with localcontext(EXACT):
+        for bond, quantity, factor, weight in close.weigh(holdings_of(constituents)):
+            schedule = state.refdata.schedule(bond, day)
+            worth = (close.price_pct(bond), schedule.face(day), schedule.accrued(day))
+            rows.append((*_names(state.refdata, bond), quantity, factor, *worth, weight))
+    return rows
 
 
-def _names(refdata: RefData, bond: str) -> _Row:
+def _names(refdata: RefData, bond: str) -> Row:
     issuer = refdata.issuer_of(bond)
     return bond, refdata.bonds[bond].isin, issuer and issuer.issuer, issuer and issuer.name

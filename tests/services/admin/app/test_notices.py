@@ -8,7 +8,7 @@ from kupon_app.disclosure.notice_texts import restatement_notice
 from kupon_app.reviews import decisions, definitions
 from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.events import RestatementProposed
-from kupon_contracts.restatements import Change
+from kupon_contracts.restatements import Afresh, Change
 from support.paper import close, day, load, paper, write
 
 
@@ -60,14 +60,15 @@ def test_a_notice_or_a_live_value_is_late_from_the_first_day_or_minute_past_its_
     assert [(row.index, str(row.due)) for row in came_late] == [("ONETR", "2026-03-04 20:00:00")]
 
 
-def restated(*changes):
+def restated(*changes, corrections=(1,), afresh=None):
     proposed = RestatementProposed(
         restatement="RS-1",
         proposer="operator",
         reason="A slip",
         basis=1,
         since=day("2026-03-02"),
-        corrections=(1,),
+        corrections=corrections,
+        afresh=afresh,
         materiality_bp=1,
         changes=[
             Change(
@@ -101,3 +102,9 @@ def test_a_restatement_notice_gives_each_value_old_beside_new():
 )
 def test_russian_numbers_agree_with_their_noun(count, words):
     assert f"пересмотрено {words}." in restated(*[(1, 2)] * count)[1]
+
+
+def test_a_restatement_of_the_programs_own_mistake_does_not_blame_the_data():
+    en, ru = restated((1, 2), corrections=(), afresh=Afresh(engine=2))
+    assert en.startswith("The calculation program was corrected") and "input data" not in en
+    assert ru.startswith("Программа расчёта исправлена") and "Исходные данные" not in ru

@@ -57,9 +57,10 @@ def notices_command(
     show_page(
         cli,
         cli.call(notices.notices, notices.NoticesRequest(**dict(request), kind=kind, late=late)),
-        ["Notice", "Issued", "Due", "Late", "Effective", "Title"],
+        ["Notice", "Issued", "Published", "Due", "Late", "Effective", "Title"],
         lambda n: (
-            *(n.notice, n.issued, n.due, Styled("LATE" if n.late else "", "red"), n.effective),
+            *(n.notice, n.issued, n.published and f"{n.published:%Y-%m-%d %H:%M}", n.due),
+            *(Styled("LATE" if n.late else "", "red"), "withdrawn" if n.withdrawn else n.effective),
             (n.ru if language == "ru" else n.en).title,
         ),
         empty="There are no such notices.",
@@ -81,5 +82,10 @@ def _show(notice: "Notice", language: _Language | None) -> None:
     if notice.due:
         verdict = Styled("LATE", "red") if notice.late else "in time"
         terminal.note(f"Issued on {notice.issued}, due by {notice.due}: ", verdict, ".")
+    if notice.publication:
+        when = f" at {notice.published}" if notice.published else ""
+        terminal.note(f"Published{when}. The record, with its hashes, is at moment {notice.publication}.")
+    if notice.withdrawn:
+        terminal.note(Styled("Withdrawn: ", "yellow"), "its decision no longer stands.")
     for warning in notice.warnings:
         terminal.note(Styled("Warning: ", "yellow"), warning)

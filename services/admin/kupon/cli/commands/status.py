@@ -11,6 +11,7 @@ from kupon_app.errors import RefusedError
 from kupon_audit.explain.wording import counted
 
 if TYPE_CHECKING:
+    from kupon_app.disclosure.site_status import SiteStatus
     from kupon_app.ops.status import Status
 
 
@@ -66,6 +67,8 @@ def _show_status(now: "Status", embedded: bool) -> None:
         ),
         indent="  ",
     )
+    if now.site:
+        _show_site(now.site)
     heading("Services")
     idle = Styled("starts when needed", "dim") if embedded else Styled("not running", "red")
     terminal.table(
@@ -91,3 +94,15 @@ def _show_status(now: "Status", embedded: bool) -> None:
     say(f"  Redis holds {now.hot_bytes / 2**20:,.1f} MiB of the log{archived}.")
     if now.moment < now.last:
         say(f"  The figures above are as of moment {now.moment:,}.")
+
+
+def _show_site(site: "SiteStatus") -> None:
+    heading("Public site")
+    if site.published:
+        say(f"  Published to {site.site} at {site.published}, through moment {site.through:,}.")
+        say(f"  Its manifest's hash is {site.manifest}.")
+    values = [counted(site.waiting_values, "value")] if site.waiting_values else []
+    if waiting := [*values, *site.waiting_notices]:
+        say("  Not yet published: ", waiting, ".", Styled(" OVERDUE" if site.overdue else "", "red"))
+    if site.failure:
+        say("  ", Styled(site.failure, "red"))
