@@ -69,6 +69,7 @@ services:
       BASE_PASSWORD: ${REDIS_BASE_PASSWORD:?run make up}
       INDEX_PASSWORD: ${REDIS_INDEX_PASSWORD:?run make up}
       GATEWAY_PASSWORD: ${REDIS_GATEWAY_PASSWORD:?run make up}
+      PUBLICATION_PASSWORD: ${REDIS_PUBLICATION_PASSWORD:?run make up}
       FEED_PASSWORD: ${REDIS_FEED_PASSWORD:?run make up}
       RESTORE_PASSWORD: ${REDIS_RESTORE_PASSWORD:?run make up}
     ports: ["127.0.0.1:${KUPON_REDIS_PORT:-6379}:6379"]
@@ -118,6 +119,28 @@ services:
     command: [kupon, serve, index, "--only=${KUPON_SPLIT:-}"]
     profiles: [split]
 
+  # One copy is enough: it catches up by itself, and no value waits for it.
+  publication:
+    <<: *kupon
+    command: [kupon, serve, publication]
+    tmpfs: [/tmp]
+    volumes:
+      - archive:/var/lib/kupon/archive:ro
+      - heads:/var/lib/kupon/heads:ro
+      - site:/var/lib/kupon/site
+    environment:
+      <<: *settings
+      KUPON_REDIS_URL: redis://publication:${REDIS_PUBLICATION_PASSWORD}@redis
+      KUPON_SITE_STORE: ${KUPON_SITE_STORE:-}
+      KUPON_ADMINISTRATOR: ${KUPON_ADMINISTRATOR:-}
+      KUPON_ADMINISTRATOR_RU: ${KUPON_ADMINISTRATOR_RU:-}
+      KUPON_SITE_NOTE: ${KUPON_SITE_NOTE:-}
+      KUPON_SITE_NOTE_RU: ${KUPON_SITE_NOTE_RU:-}
+      KUPON_WEBHOOKS: ${KUPON_WEBHOOKS:-}
+    healthcheck:
+      <<: *probe
+      test: [CMD, bash, /opt/probe.sh, "9100", /health]
+
   gateway:
     <<: *signer
     build: {<<: *build, target: kupon}
@@ -153,4 +176,5 @@ volumes:
   heads:
   key:
   users:
+  site:
   scratch:

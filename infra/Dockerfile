@@ -37,7 +37,8 @@ RUN python3 -m venv /opt/kupon \
     && /opt/kupon/bin/pip install --quiet --no-cache-dir \
         --requirement /opt/install/requirements.txt --constraint /opt/install/constraints.txt \
     && useradd --uid 10001 --home-dir /tmp service \
-    && cd /var/lib && install -d -o service -m 700 kupon/archive kupon/heads kupon/key kupon/users
+    && cd /var/lib && install -d -o service -m 700 kupon/archive kupon/heads kupon/key kupon/users \
+    && install -d -o service -m 755 kupon/site
 COPY --chown=service infra/probe.sh /opt/
 COPY --from=wheel /source/dist /opt/install/
 RUN /opt/kupon/bin/pip install --quiet --no-cache-dir --no-deps /opt/install/*.whl
@@ -48,6 +49,7 @@ ENV PATH=/opt/kupon/bin:$PATH \
     KUPON_HEADS_PATH=/var/lib/kupon/heads/heads.jsonl \
     KUPON_KEY_PATH=/var/lib/kupon/key/signing-key.pem \
     KUPON_USERS_PATH=/var/lib/kupon/users/users.json \
+    KUPON_SITE=/var/lib/kupon/site/public \
     KUPON_HOST=0.0.0.0 \
     KUPON_METRICS_HOST=0.0.0.0
 USER 10001

@@ -28,6 +28,7 @@ od -An -N24 -tx1 /dev/urandom | tr -d ' \n' >/tmp/probe
   user base "$BASE_PASSWORD" "$service ~kupon:base*"
   user index "$INDEX_PASSWORD" "$service ~kupon:index*"
   user gateway "$GATEWAY_PASSWORD" "$gateway ~kupon:commands* ~kupon:archive* ~kupon:inbox* (~kupon:* +xtrim)"
+  user publication "$PUBLICATION_PASSWORD" "$gateway ~kupon:commands* ~kupon:publication*"
   user feed "$FEED_PASSWORD" '~kupon:inbox +xadd +ping +hello'
   user restore "$RESTORE_PASSWORD" "$gateway ~kupon:*"
 } >/tmp/users.acl

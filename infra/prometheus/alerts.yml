@@ -25,7 +25,19 @@ groups:
         for: 2m
         labels: {severity: warning}
         annotations:
-          summary: "A copy of the {{ $labels.service }} service is stuck, or cannot reach Redis."
+          summary: "A copy of the {{ $labels.service }} service is stuck, or cannot reach Redis or the site."
+      - alert: KuponWebhookFailing
+        expr: kupon_webhooks_failing > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "A subscriber's webhook is not taking its messages."
+      - alert: KuponPublicationDown
+        expr: absent(kupon_webhooks_failing)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The publication service does not answer, so the public site is not updated."
       - alert: KuponLagging
         expr: kupon_lag_seconds > 5
         for: 1m

@@ -12,4 +12,4 @@ scrape_configs:
   - job_name: kupon-services
     dns_sd_configs:
       # Add index-split where families are split.
-      - {names: [reference, market, base, index], type: A, port: 9100}
+      - {names: [reference, market, base, index, publication], type: A, port: 9100}

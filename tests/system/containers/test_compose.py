@@ -1,5 +1,6 @@
 """`make up` in a fresh copy of the checkout, and the runbook's procedures on what it starts."""
 
+import csv
 import json
 import secrets
 import socket
@@ -81,11 +82,11 @@ def live(tmp_path_factory, base_images):
         yield live
 
 
-def test_make_up_starts_seven_healthy_confined_containers(live):
+def test_make_up_starts_eight_healthy_confined_containers(live):
     assert "infra/stack kupon user add" in live.greeting
     assert (live.folder / ".env").stat().st_mode & 0o077 == 0
     containers = live.containers()
-    assert [one["State"]["Health"]["Status"] for one in containers] == ["healthy"] * 7
+    assert [one["State"]["Health"]["Status"] for one in containers] == ["healthy"] * 8
     for one in containers:
         assert run("docker", "exec", one["Id"], "id", "-u").strip() != "0"
         assert one["HostConfig"]["ReadonlyRootfs"]
@@ -98,6 +99,20 @@ def test_only_the_gateway_holds_the_key_and_the_users(live):
     for service in live.containers(*SERVICES):
         mounts = {mount["Destination"]: mount["RW"] for mount in service["Mounts"]}
         assert mounts == {"/var/lib/kupon/archive": False, "/var/lib/kupon/heads": False}
+
+
+def test_the_site_is_published_and_recorded_by_a_user_that_can_write_no_event(live, tmp_path):
+    def is_up_to_date():
+        site = json.loads(live.platform(live.token).kupon("operator", "status", "--json"))["site"]
+        return site and site["published"] and not site["waiting_values"]
+
+    eventually(is_up_to_date, 120)
+    live.stack("site", tmp_path / "site")
+    with (tmp_path / "site/data/PAIRTR.csv").open() as file:
+        assert {row["date"]: float(row["value"]) for row in list(csv.DictReader(file))[1:]} == two_bonds.FIRST
+    assert (tmp_path / "site/assets/inter-latin.woff2").stat().st_size > 10_000
+    with live.redis("publication") as client, pytest.raises(redis.exceptions.NoPermissionError):
+        client.xadd(STREAMS["index"], {"a": "b"})
 
 
 @pytest.mark.parametrize("user", STREAMS)
@@ -127,12 +142,14 @@ def test_a_feed_cannot_read_the_log_and_a_stranger_can_do_nothing(live):
 def test_prometheus_would_find_every_target(live):
     jobs = yaml.safe_load((ROOT / "infra/prometheus/prometheus.yml").read_text())["scrape_configs"]
     targets = {(name, one["port"]) for job in jobs for one in job["dns_sd_configs"] for name in one["names"]}
-    assert {name for name, _ in targets} == {*SERVICES, "gateway"}
+    assert {name for name, _ in targets} == {*SERVICES, "publication", "gateway"}
     scrape = "import sys, urllib.request as r\nfor url in sys.argv[1:]: print(r.urlopen(url).read().decode())"
     urls = [f"http://{name}:{port}/metrics" for name, port in targets]
     text = live.stack("exec", "-T", "gateway", "python", "-c", scrape, *urls)
     assert "kupon_ready 1.0" in text
-    assert all(f'kupon_service_healthy{{service="{name}"}} 1.0' in text for name in SERVICES)
+    assert all(
+        f'kupon_service_healthy{{service="{name}"}} 1.0' in text for name in (*SERVICES, "publication")
+    )
 
 
 def test_the_log_outlives_the_death_of_redis_and_postgres(live):
@@ -164,7 +181,7 @@ def test_a_backup_restored_into_an_empty_stack_verifies_replays_and_goes_on(live
 
         # With one copy of each service dead, the standbys go on.
         copies = {one["Config"]["Labels"]["com.docker.compose.service"]: one for one in restored.containers()}
-        assert len(restored.containers()) == 3 + 2 * 5
+        assert len(restored.containers()) == 4 + 2 * 5
         run("docker", "kill", *(copies[name]["Id"] for name in (*SERVICES, "index-split")))
         (tmp_path / "next").mkdir()
         (tmp_path / "next/prices.csv").write_text("date,bond,price\n2026-02-05,A,95\n2026-02-05,B,115\n")

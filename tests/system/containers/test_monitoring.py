@@ -12,6 +12,7 @@ import yaml
 from kupon.testing import embedded
 from support import two_bonds
 from support.checkout import ROOT, run
+from support.server import eventually
 
 FOLDER = ROOT / "infra/prometheus"
 RULES = {
@@ -23,6 +24,8 @@ FAULTS = {
     "KuponNotReady": ("kupon_ready", 1, "0x300"),
     "KuponServiceDown": ('kupon_service_copies{service="base"}', 1, "0x300"),
     "KuponServiceUnhealthy": ('kupon_service_healthy{service="base"}', 1, "0x300"),
+    "KuponWebhookFailing": ("kupon_webhooks_failing", 0, "1x300"),
+    "KuponPublicationDown": ("kupon_webhooks_failing", 0, "stale"),
     "KuponLagging": ("kupon_lag_seconds", 1, "6x300"),
     "KuponNoValues": ("kupon_last_value_age_seconds", 15, "60+60x300"),
     "KuponClockHeld": ("kupon_clock_held", 0, "1x300"),
@@ -38,26 +41,28 @@ FAULTS = {
 }
 
 
-def four_free_ports():
+def five_free_ports():
     """Below the range that the system hands out by itself."""
-    for first in range(19100, 20000, 4):
+    for first in range(19100, 20000, 5):
         try:
             with ExitStack() as held:
-                for port in range(first, first + 4):
+                for port in range(first, first + 5):
                     held.enter_context(socket.create_server(("127.0.0.1", port)))
         except OSError:
             continue
         return first
-    raise AssertionError("no four ports in a row are free")
+    raise AssertionError("no five ports in a row are free")
 
 
 def test_every_rule_reads_metrics_and_labels_that_are_served(tmp_path):
-    port = four_free_ports()
-    with embedded(tmp_path / "data", {"KUPON_METRICS_PORT": str(port)}) as platform:
+    port = five_free_ports()
+    with embedded(tmp_path / "data", {"KUPON_METRICS_PORT": str(port), "KUPON_PUBLISH": "true"}) as platform:
         platform.kupon("operator", "run", two_bonds.write_market(tmp_path))
         with platform.client("viewer") as client:
             text = client.get(f"{platform.url}/metrics").text
-        text += httpx.get(f"http://127.0.0.1:{port}/metrics", trust_env=False).text
+        eventually((tmp_path / "data/site/manifest.json").exists)
+        for service in (port, port + 4):
+            text += httpx.get(f"http://127.0.0.1:{service}/metrics", trust_env=False).text
     served = dict(re.findall(r"^(kupon_\w+)(?:\{(\w+)=)?", text, re.MULTILINE))
     for rule in RULES.values():
         names = re.findall(r"kupon_\w+", rule["expr"])

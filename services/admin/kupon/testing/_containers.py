@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pydantic import TypeAdapter
+
 from kupon.testing._images import image
 from kupon.testing._platform import DEFAULTS, Platform, await_start, is_ready, write_users
 from kupon_contracts.core import SERVICES
@@ -15,7 +17,7 @@ from kupon_contracts.core import SERVICES
 if TYPE_CHECKING:
     from testcontainers.core.container import DockerContainer
 
-_REDIS_USERS = (*SERVICES, "gateway", "feed", "restore")
+_REDIS_USERS = (*SERVICES, "publication", "gateway", "feed", "restore")
 _CONFINED = {"init": True, "read_only": True, "cap_drop": ["ALL"], "security_opt": ["no-new-privileges:true"]}
 _STATE = "/var/lib/kupon"
 _GATEWAY = ["sh", "-c", 'printf %s "$USERS" >"$KUPON_USERS_PATH" && exec kupon up --gateway-only']
@@ -53,9 +55,12 @@ class _Stack:
 
     def start_kupon(self) -> tuple[str, dict[str, str]]:
         """Returns the gateway's URL and the tokens."""
+        mounts = {f"{_STATE}/{name}": "ro" for name in ("archive", "heads")}
         for service in SERVICES:
-            mounts = {f"{_STATE}/{name}": "ro" for name in ("archive", "heads")}
             self._start(service, "kupon", self._environment(service), mounts, ["kupon", "serve", service])
+        if TypeAdapter(bool).validate_python(self._settings["KUPON_PUBLISH"]):
+            name, mounts = "publication", mounts | {f"{_STATE}/site": "rw"}
+            self._start(name, "kupon", self._environment(name), mounts, ["kupon", "serve", name])
         with tempfile.TemporaryDirectory(prefix="kupon-") as folder:
             file = Path(folder, "users.json")
             tokens = write_users(file)

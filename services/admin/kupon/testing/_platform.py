@@ -16,7 +16,8 @@ from kupon_gateway.api import PREFIX
 from kupon_gateway.auth.users import Users
 
 # The live clock is off: a test's data is seldom dated today, so the test moves the clock itself.
-DEFAULTS = {"KUPON_CLOCK": "false"}
+# So is publication, whose records would move the log at times that the test does not choose.
+DEFAULTS = {"KUPON_CLOCK": "false", "KUPON_PUBLISH": "false"}
 _PATIENCE_SECONDS = 300
 
 

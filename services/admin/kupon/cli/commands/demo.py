@@ -20,6 +20,7 @@ from kupon_audit.explain.wording import counted
 if TYPE_CHECKING:
     from kupon.demo.spec import BadDeal, Market
     from kupon_app.app import App
+    from kupon_publisher.facade import PublisherSettings
 
 _FOLDER = Path("kupon-demo")
 _ACTOR = "demo"
@@ -42,7 +43,7 @@ def demo(
     ] = False,
     small: Annotated[bool, typer.Option("--small", help="Six weeks instead of fourteen months.")] = False,
 ) -> None:
-    """Run all 15 indices over a made-up market, restate a bad deal, and open the console.
+    """Run all 15 indices over a made-up market, restate a bad deal, write the site, and open the console.
 
     It works in ./kupon-demo, or in --data. Where there is no terminal, it exits instead of serving.
     """
@@ -69,11 +70,13 @@ def demo(
         _restate(cli, app, market.bad_deal)
     summaries.show_indices(standings.standings(app).indices)
     export_results(cli, data / "out")
+    site = _publish(cli, app, data)
     _show_what_to_try(data, market)
+    say("The public site: ", Styled((site.folder / "en" / "index.html").as_uri(), "bold"))
     if not no_serve and sys.stdin.isatty() and sys.stdout.isatty():
         from kupon.cli.commands.up import serve_demo
 
-        serve_demo(cli)
+        serve_demo(cli, site)
 
 
 def _demo_app(cli: Invocation) -> "App":
@@ -155,6 +158,26 @@ def _restate(cli: Invocation, app: "App", bad: "BadDeal") -> None:
         ),
         indent="  ",
     )
+
+
+def _publish(cli: Invocation, app: "App", data: Path) -> "PublisherSettings":
+    """Every setting is given, so that made-up values never reach a real site or webhook."""
+    from kupon_publisher.facade import PublisherSettings, publish_once
+
+    site = PublisherSettings(
+        data=data,
+        site=data / "site",
+        site_store="",
+        webhooks="",
+        administrator="Demo Index Company",
+        administrator_ru="Демонстрационная индексная компания",
+        site_note=_MADE_UP,
+        site_note_ru="Все эмитенты, облигации и значения здесь вымышлены и не относятся к реальным индексам.",
+    )
+    app.store.wait()
+    publish_once(app, site)
+    cli.progress.clear()
+    return site
 
 
 def _show_what_to_try(data: Path, market: "Market") -> None:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from kupon_gateway.gateway import Gateway
     from kupon_gateway.settings import GatewaySettings
     from kupon_log.store import Store
+    from kupon_publisher.facade import PublisherSettings
 
 _Host = Annotated[str | None, typer.Option(help="The address to listen on (KUPON_HOST; default 127.0.0.1).")]
 _Port = Annotated[
@@ -41,13 +42,15 @@ def up(
         bool, typer.Option("--gateway-only", help="Start no server and no service: they run elsewhere.")
     ] = False,
 ) -> None:
-    """Run the services, the console, the API and the live clock until stopped."""
+    """Run the services, the console, the API, the live clock and the public site until stopped."""
     from kupon_gateway.gateway import Gateway
     from kupon_gateway.server import listening, open_metrics
+    from kupon_publisher.facade import PublisherSettings, publishing
 
     settings = gateway_settings(cli, host=host, port=port, clock=False if no_clock else None)
     if catch_up and not settings.clock:
         raise BadInputError("--catch-up moves the clock, and the clock is turned off.")
+    site = None if gateway_only else PublisherSettings(data=cli.settings.data)
     with ExitStack() as stack:
         listener = stack.enter_context(listening(settings.host, settings.port))
         store = (
@@ -60,15 +63,20 @@ def up(
             stack.enter_context(open_metrics(gateway, cli.settings.metrics_host, cli.settings.metrics_port))
         if catch_up:
             gateway.live.catch_up(cli.user)
-        serve(gateway, listener, lambda url: _announce(gateway, url))
+        place = None
+        if site and site.publish:
+            stack.enter_context(publishing(store.settings, site))
+            place = site.place
+        serve(gateway, listener, lambda url: _announce(gateway, url, place))
 
 
-def serve_demo(cli: Invocation) -> None:
+def serve_demo(cli: Invocation, site: "PublisherSettings | None" = None) -> None:
     """Serves the console over the demo's log, with a made-up feed, until stopped."""
     from kupon.demo.feed import SimulatedFeed
     from kupon_gateway.auth.credentials import new_password
     from kupon_gateway.gateway import Gateway
     from kupon_gateway.server import listening
+    from kupon_publisher.facade import publishing
 
     settings, app = gateway_settings(cli, clock=True, backlog_seconds=0), cli.app("supervised")
     feed = SimulatedFeed(app)
@@ -82,7 +90,8 @@ def serve_demo(cli: Invocation) -> None:
 
     def announce(url: str) -> None:
         terminal.heading(f"Live, with a made-up feed and a clock set to {feed.time.now():%Y-%m-%d %H:%M}")
-        terminal.fields([("Console", terminal.Styled(url, "bold")), *passwords.items()])
+        home = site and (site.folder / "en" / "index.html").as_uri()
+        terminal.fields([("Console", terminal.Styled(url, "bold")), *passwords.items(), ("Site", home)])
         terminal.note("These passwords are shown only now. Ctrl-C stops the demo.")
 
     with ExitStack() as stack:
@@ -93,6 +102,8 @@ def serve_demo(cli: Invocation) -> None:
                 raise
             listener = stack.enter_context(listening(settings.host, 0))
         stack.enter_context(feed.running())
+        if site:
+            stack.enter_context(publishing(app.store.settings, site))
         serve(gateway, listener, announce)
 
 
@@ -152,7 +163,7 @@ def _external_store(cli: Invocation) -> Iterator["Store"]:
         store.sign()
 
 
-def _announce(gateway: "Gateway", url: str) -> None:
+def _announce(gateway: "Gateway", url: str, site: str | None) -> None:
     from urllib.parse import urlsplit
 
     from kupon_gateway.api import PREFIX
@@ -167,6 +178,7 @@ def _announce(gateway: "Gateway", url: str) -> None:
             ("Console", terminal.Styled(url, "bold")),
             ("API", f"{url}{PREFIX}/openapi.json"),
             ("Inbox", f"{gateway.live.inbox.key} at {place}"),
+            ("Site", site),
             ("Clock", gateway.live.faults.get("live") or gateway.live.clock_status.note),
             ("Users", None if gateway.users.all() else nobody),
         ]

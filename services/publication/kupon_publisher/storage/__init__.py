@@ -1,0 +1,1 @@
+"""Where the site is kept, and how an update replaces it whole."""
