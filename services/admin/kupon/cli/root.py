@@ -18,7 +18,7 @@ _PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": "markdown
 _WHERE = "Where and who"
 # The order within each panel of `kupon --help`. A command that is not listed comes last in its panel.
 _HELP_ORDER = (
-    "demo run up check template fetch load close export notices values bases intraday bonds value-after "
+    "demo run up check template fetch load close export site notices values bases intraday bonds value-after "
     "release source reconcile corrections explain evidence replay log verify what-if "
     "status alerts archive backup restore serve"
 )

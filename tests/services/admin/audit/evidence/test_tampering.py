@@ -233,18 +233,34 @@ def test_a_formula_replaced_by_a_number_is_located_by_its_cell(forgery):
 
 
 @pytest.mark.parametrize(
-    ("part", "old", "new"),
+    ("part", "old", "new", "fault"),
     [
-        ("xl/styles.xml", b"0.0000000000", b"&quot;171.42&quot;"),
-        ("xl/worksheets/sheet1.xml", b"</f><v />", b"</f><v>1</v>"),
+        ("xl/styles.xml", b"0.0000000000", b"&quot;171.42&quot;", "it is formatted otherwise"),
+        ("xl/worksheets/sheet1.xml", b"</f><v />", b"</f><v>1</v>", "it has 1, and the entries give None"),
+        ("xl/worksheets/sheet1.xml", b'<row r="6"', b'<row hidden="1" r="6"', "rows or columns are hidden"),
     ],
 )
-def test_a_misleading_format_or_stored_result_is_located_by_its_part(forgery, part, old, new):
+def test_a_misleading_format_or_stored_result_is_located(forgery, part, old, new, fault):
     parts = bundle.unpack(forgery.members[bundle.WORKBOOK], "")
     spelt = parts[part].replace(b"<v></v>", b"<v />").replace(b"<v/>", b"<v />")
     assert old in spelt
     forgery.members[bundle.WORKBOOK] = bundle.pack(parts | {part: spelt.replace(old, new)})
-    assert forgery.faults() == {"workbook": f"workbook.xlsx differs in {part}"}
+    assert list(faults := forgery.faults()) == ["workbook"] and fault in faults["workbook"]
+
+
+def test_the_same_workbook_as_another_version_of_the_library_spells_it_passes(forgery):
+    parts = bundle.unpack(forgery.members[bundle.WORKBOOK], "")
+    respelt = {name: part.replace(b"<row ", b'<row spans="1:30" ') for name, part in parts.items()}
+    assert respelt != parts
+    forgery.members[bundle.WORKBOOK] = bundle.pack(respelt)
+    assert forgery.faults() == {}
+
+
+def test_claiming_another_release_does_not_hide_a_changed_figure(forgery):
+    forgery.replace(bundle.MANIFEST, bundle.release().encode(), b"kupon 0.0.1")
+    assert forgery.faults() == {}
+    forgery.replace(bundle.REPORT, b"</h1>", b" or 987.65</h1>")
+    assert forgery.faults() == {"report": "it shows 987.65, which the entries do not give"}
 
 
 @pytest.mark.parametrize(
