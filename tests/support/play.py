@@ -13,22 +13,26 @@ from kupon.stack import running
 from kupon_contracts.registry import MESSAGES
 from kupon_log.settings import Settings
 
-data, steps = sys.argv[1], json.load(sys.stdin)
-results = []
-with running(Settings(data=data)) as store:
-    for step in steps:
-        if isinstance(step, dict):
-            command = MESSAGES[step.pop("type")]
-            actor = step.pop("by", "operator")
-            turn = store.ask(command.model_validate(step), actor)
-            results.append((int(bool(turn.refusals)), " ".join(refusal.reason for refusal in turn.refusals)))
-            continue
-        sys.argv = ["kupon", "--data", data, "--user", "operator", *step]
-        printed = io.TextIOWrapper(io.BytesIO(), encoding="utf-8")
-        with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
-            try:
-                main()
-            except SystemExit as exit:
-                printed.seek(0)
-                results.append((exit.code, printed.read()))
-print(json.dumps(results))
+
+def send(store, step):
+    command, actor = MESSAGES[step.pop("type")], step.pop("by", "operator")
+    refusals = store.ask(command.model_validate(step), actor).refusals
+    return int(bool(refusals)), " ".join(refusal.reason for refusal in refusals)
+
+
+def type_in(data, words):
+    sys.argv = ["kupon", "--data", data, "--user", "operator", *words]
+    printed = io.TextIOWrapper(io.BytesIO(), encoding="utf-8")
+    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+        try:
+            main()
+        except SystemExit as exit:
+            printed.seek(0)
+            return exit.code, printed.read()
+
+
+if __name__ == "__main__":
+    data, steps = sys.argv[1], json.load(sys.stdin)
+    with running(Settings(data=data)) as store:
+        results = [send(store, step) if isinstance(step, dict) else type_in(data, step) for step in steps]
+    print(json.dumps(results))

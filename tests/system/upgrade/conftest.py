@@ -1,0 +1,1 @@
+from support.releases import earlier_release  # noqa: F401
