@@ -10,10 +10,14 @@ import exchange_calendars
 
 TARGET = Path(__file__).parents[1] / "services" / "reference_data" / "kupon_reference" / "calendar.csv"
 FIRST_YEAR = 2002
-# XMOS 4.13 has the days moved by decree up to 2024. Later years get the statutory holidays alone.
 LAST_YEAR = 2027
 # XMOS misses this closure. Federal bonds traded again on 21 March.
 CLOSURE = (dt.date(2022, 2, 28), dt.date(2022, 3, 18))
+# XMOS 4.13 has the days moved by decree up to 2024. After that it closes the Monday that follows a holiday
+# on a weekend, and knows no working Saturday. The exchange traded on these days.
+TRADED = frozenset(
+    map(dt.date.fromisoformat, ("2025-02-24", "2025-03-10", "2025-11-01", "2026-03-09", "2026-05-11"))
+)
 
 
 def main() -> None:
@@ -21,7 +25,7 @@ def main() -> None:
     sessions = {day.date() for day in exchange_calendars.get_calendar("XMOS", first, last).sessions}
     lines = ["date,day"]
     for day in map(dt.date.fromordinal, range(first.toordinal(), last.toordinal() + 1)):
-        working = day in sessions and not CLOSURE[0] <= day <= CLOSURE[1]
+        working = (day in sessions or day in TRADED) and not CLOSURE[0] <= day <= CLOSURE[1]
         if working != (day.weekday() < 5):
             lines.append(f"{day},{'working' if working else 'closed'}")
     TARGET.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")

@@ -55,3 +55,5 @@ def test_the_built_in_calendar_has_the_closure_of_2022_and_only_exceptions():
     days = {day(row["date"]): row["day"] for row in csv.DictReader(table.splitlines())}
     assert Calendar(days).next_working(day("2022-02-25")) == day("2022-03-21")
     assert all(kind != Calendar({}).kind(date) for date, kind in days.items())
+    traded = ("2025-02-24", "2025-03-10", "2025-11-01", "2025-11-03", "2026-03-09", "2026-05-11")
+    assert [date for date in traded if not Calendar(days).is_working(day(date))] == []
