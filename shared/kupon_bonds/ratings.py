@@ -97,6 +97,20 @@ def parse_grade(agency: Agency, text: str) -> Grade | None:
     )
 
 
+_SPELLINGS: dict[Agency, str] = {
+    "ACRA": r"E?[A-DRS]+[+-]?\(RU\)",
+    "Expert RA": r"RU[A-DRS]+[+-]?",
+    "NKR": r"[A-DRS]+[+-]?\.RU",
+    "NRA": r"[A-DRS]+[+-]?\|RU\|",
+}
+
+
+def agency_of(grade: str) -> Agency | None:
+    """The Russian agency that spells its national scale so, if one does."""
+    tidied = _MARKS.sub("", "".join(grade.upper().split()).translate(_LOOK_ALIKES))
+    return next((agency for agency, form in _SPELLINGS.items() if re.fullmatch(form, tidied)), None)
+
+
 _NAMES: dict[Agency, tuple[str, ...]] = {
     "ACRA": ("AKRA", "АКРА", "Аналитическое кредитное рейтинговое агентство", "ACRA Ratings"),
     "Expert RA": ("Эксперт РА", "Эксперт", "RAEX", "RA Expert", "Expert", "РА Эксперт"),

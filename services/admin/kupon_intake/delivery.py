@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 from kupon_intake.problems import BadInputError, Problem
-from kupon_intake.reports import FileReport, PublishedValue, SetAside
+from kupon_intake.reports import Doubt, FileReport, PublishedValue, SetAside
 
 if TYPE_CHECKING:
     from kupon_contracts.facts import Fact
@@ -27,6 +27,7 @@ class Delivery:
     problems: tuple[Problem, ...]
     problem_count: int
     set_aside: tuple[SetAside, ...]
+    doubts: tuple[Doubt, ...]
     _facts: tuple[Fact, ...]
     _published: tuple[PublishedValue, ...]
     _tape: Tape

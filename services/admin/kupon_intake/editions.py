@@ -19,9 +19,13 @@ from kupon_contracts.rules import Rated
 from kupon_intake.formats.decoding import text_of
 from kupon_intake.messages import validation_message
 from kupon_intake.options import Options
+from kupon_intake.parsing.dates import FIRST_YEAR, LAST_YEAR
 from kupon_intake.problems import BadInputError, Problem, UnreadableError, quoted, visible
 
 _TAGS = ("rule", "on")
+_MISTAKES_LISTED = 200
+# The parser's memory grows with the square of a key's length, so a long key is refused before it is parsed.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){16}""")
 
 
 def read_edition(path: Path, options: Options | None = None) -> Edition:
@@ -41,6 +45,9 @@ def read_edition(path: Path, options: Options | None = None) -> Edition:
 
 def parse_edition(text: str, name: str) -> Edition:
     """`name` is the file name to show in problems."""
+    if long_key := _LONG_KEY.search(text):
+        row = text.count("\n", 0, long_key.start()) + 1
+        raise _refusal(name, "a key has more than 16 parts, which is the limit", row)
     try:
         given = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError) as error:
@@ -53,9 +60,10 @@ def parse_edition(text: str, name: str) -> Edition:
         raise BadInputError([Problem(visible(name), None, "effective", "must be a date such as 2026-03-31")])
     try:
         edition = Edition.model_validate({"definition": given, "effective": effective})
-        mistakes = list(_unknown_grades(edition.definition))
+        mistakes = [*_unknown_grades(edition.definition), *_impossible_starts(edition.definition)]
     except ValidationError as refusal:
-        mistakes = list(dict.fromkeys(_mistake(error) for error in _causes(refusal.errors())))
+        errors = refusal.errors()[:_MISTAKES_LISTED]
+        mistakes = list(dict.fromkeys(_mistake(error) for error in _causes(errors)))
     if mistakes:
         raise BadInputError(
             [Problem(visible(name), None, visible(k) or None, visible(c)) for k, c in mistakes]
@@ -74,6 +82,15 @@ def _causes(errors: list[ErrorDetails]) -> Iterator[ErrorDetails]:
         inner = any(len(other["loc"]) > depth and other["loc"][:depth] == error["loc"] for other in errors)
         if not (error["type"] == "too_short" and inner):
             yield error
+
+
+def _impossible_starts(definition: Definition) -> Iterator[tuple[str, str]]:
+    for number, index in enumerate(definition.index, 1):
+        if index.start and not FIRST_YEAR <= index.start.date.year <= LAST_YEAR:
+            yield (
+                f"index[{number}].start.date",
+                f"{index.start.date} is not between {FIRST_YEAR} and {LAST_YEAR}",
+            )
 
 
 def _unknown_grades(definition: Definition) -> Iterator[tuple[str, str]]:

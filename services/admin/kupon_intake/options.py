@@ -14,10 +14,13 @@ if TYPE_CHECKING:
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal["point", "comma"]
 
+_BOARDS_BY_MODE: Mapping[Mode, str] = {
+    "main": "TQOB TQCB TQIR TQRD TQOD TQOE TQOY TQUD TQIU TQIY EQOB EQNB",
+    "negotiated": "PSOB PSIR PSDB PSEU PSEO PSYO",
+    "negotiated_ccp": "PTOB PTIR PTDB PTOD PTOE PTOY",
+}
 BOARDS: Mapping[str, Mode] = {
-    **dict.fromkeys(("TQOB", "TQCB", "TQIR", "TQRD", "TQOD", "TQOE", "TQOY", "EQOB", "EQNB"), "main"),
-    "PSOB": "negotiated",
-    "PTOB": "negotiated_ccp",
+    board: mode for mode, boards in _BOARDS_BY_MODE.items() for board in boards.split()
 }
 
 
@@ -28,10 +31,14 @@ class Limits:
     """Deals, quotes and prices in one delivery. They wait on disk."""
     reference_rows: int = 1_000_000
     """All other rows in one delivery. They are held in memory."""
+    json_cells: int = 3_000_000
+    """Values of a JSON file that is laid out by columns. They are held in memory."""
     line_bytes: int = 2**20
     columns: int = 1000
     nesting: int = 16
     unpacked_workbook_bytes: int = 2**30
+    unpacked_parquet_bytes: int = 2**30
+    """Of one row group, which is unpacked whole."""
     definition_bytes: int = 2**20
     problems: int = 200
     """At most this many problems are listed, though all are counted."""
@@ -50,6 +57,8 @@ class Options:
     """The day of an exchange snapshot that names none."""
     published: bool = False
     """Reads `index,date,value` as a published series rather than as openings."""
+    index: str | None = None
+    """The index of a published series that names none."""
     limits: Limits = Limits()
 
     def mode_of(self, board: str) -> Mode | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from kupon_intake import folders
+from kupon_intake.accounts import Accounts, TableId
 from kupon_intake.delivery import Delivery, Progress
 from kupon_intake.editions import read_edition
 from kupon_intake.exchange import joining, prices
@@ -13,16 +14,19 @@ from kupon_intake.exchange.listing import UNKNOWN
 from kupon_intake.exchange.replies import Replies
 from kupon_intake.formats import detection, rows
 from kupon_intake.formats.source import Chunk, Source
+from kupon_intake.layouts import exchange, native
 from kupon_intake.options import Options
 from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import BadInputError, Place, Problems, UnreadableError, visible
-from kupon_intake.reference import checks
+from kupon_intake.reference import checks, coupon_doubts
 from kupon_intake.reference.codes import CodeResolver
 from kupon_intake.reference.collection import Reference
 from kupon_intake.reference.native_tables import NativeTables
-from kupon_intake.reports import FileReport, TableReport
+from kupon_intake.reports import FileReport, RowCount, TableReport
 from kupon_intake.tape.store import Mention, Tape
 from kupon_refdata.refdata import RefData
+
+_ABOUT_THE_REPLY = (exchange.CURSOR.name, exchange.DATAVERSION.name)
 
 
 @dataclass
@@ -37,9 +41,11 @@ class DeliveryReader:
         self._options = options
         self._progress = progress or (lambda *_: None)
         self._problems = Problems(options.limits.problems)
-        self._reference = Reference(known or RefData(), self._problems)
+        self._accounts = Accounts()
+        self._tables: dict[str, dict[TableId, _Table]] = {}
+        self._reference = Reference(known or RefData(), self._problems, self._accounts)
         self._native = NativeTables(self._reference, options.published)
-        self._tape = Tape(self._problems)
+        self._tape = Tape(self._problems, self._accounts)
         self._replies = Replies(self._reference, self._tape)
         self._rows: Counter[bool] = Counter()
         self._bytes_done = self._bytes = 0
@@ -53,16 +59,31 @@ class DeliveryReader:
             raise
         problems, reference = self._problems, self._reference
         return Delivery(
-            reports,
+            tuple(self._accounted(file, report) for file, report in reports),
             problems.listed(),
             problems.count,
             reference.aside(),
+            self._accounts.doubts(),
             reference.facts(),
             reference.published(),
             self._tape,
         )
 
-    def _read_all(self, paths: list[Path]) -> tuple[FileReport, ...]:
+    def _accounted(self, file: str, report: FileReport) -> FileReport:
+        tables = [
+            TableReport(
+                key.name,
+                key.block and visible(key.block),
+                t.rows,
+                tuple(t.ignored),
+                self._accounts.fates(key, t.rows),
+            )
+            for key, t in self._tables.get(file, {}).items()
+            if key.name != native.UNHEEDED_STATUS.name
+        ]
+        return replace(report, tables=(*report.tables, *tables), notes=self._accounts.notes(file))
+
+    def _read_all(self, paths: list[Path]) -> list[tuple[str, FileReport]]:
         found = [
             (path, why, None if why else self._size(path))
             for path, why in folders.files(paths, self._problems)
@@ -71,14 +92,13 @@ class DeliveryReader:
         reports = []
         for path, skipped, size in found:
             if size is None:
-                reports.append(FileReport(visible(str(path)), skipped=skipped))
+                reports.append((str(path), FileReport(visible(str(path)), skipped=skipped)))
                 continue
-            reports.append(
-                self._definition(path) if path.suffix.lower() == ".toml" else self._data_file(path)
-            )
+            report = self._definition(path) if path.suffix.lower() == ".toml" else self._data_file(path)
+            reports.append((str(path), report))
             self._bytes_done += size
-            self._progress(reports[-1].file, self._bytes_done, self._bytes)
-        return tuple(reports)
+            self._progress(report.file, self._bytes_done, self._bytes)
+        return reports
 
     def _size(self, path: Path) -> int | None:
         limit = self._options.limits.file_bytes
@@ -101,7 +121,11 @@ class DeliveryReader:
             self._reference.unread.add("editions")
             for problem in refusal.problems:
                 self._problems.add(Place(str(path), row=problem.row), problem.cause, problem.column)
-        return FileReport(visible(str(path)), "toml", tables=(TableReport("editions", None, 1),))
+        return FileReport(
+            visible(str(path)),
+            "toml",
+            tables=(TableReport("editions", None, 1, (), (RowCount("recorded", 1),)),),
+        )
 
     def _data_file(self, path: Path) -> FileReport:
         try:
@@ -109,30 +133,31 @@ class DeliveryReader:
         except OSError as error:
             self._problems.add(Place(str(path)), f"cannot be read: {error.strerror}")
             return FileReport(visible(str(path)))
-        source = Source(path, stream, self._options, self._problems)
-        tables: dict[tuple[str, str | None], _Table] = {}
+        source = Source(path, stream, self._options, self._problems, self._accounts)
+        tables = self._tables.setdefault(str(path), {})
         reached = 0
         with stream:
             try:
                 for chunk in detection.chunks(source):
-                    key = chunk.match.layout.name, chunk.place.block
-                    self._take(chunk, tables.setdefault(key, _Table(source.spelling())), source)
+                    for part in chunk.parts():
+                        table = tables.setdefault(part.table, _Table(source.spelling()))
+                        self._take(part, table, source)
+                    tables[chunk.table].ignored |= dict.fromkeys(map(visible, chunk.match.ignored))
                     reached = max(reached, stream.tell())
                     self._progress(visible(str(path)), self._bytes_done + reached, self._bytes)
             except UnreadableError as error:
                 self._problems.add(source.place(row=error.row), str(error))
-                source.unread.update(name for name, _ in tables)
+                source.unread.update(key.name for key in tables)
+            else:
+                source.finish(gave_data=any(key.name not in _ABOUT_THE_REPLY for key in tables))
         self._replies.end_file(source)
         self._reference.unread |= source.unread
-        read = [TableReport(n, b and visible(b), t.rows, tuple(t.ignored)) for (n, b), t in tables.items()]
-        report = FileReport(visible(str(path)), source.format, source.encoding, source.separator)
-        return replace(report, tables=tuple(read), notes=tuple(source.notes))
+        return FileReport(visible(str(path)), source.format, source.encoding, source.separator)
 
     def _take(self, chunk: Chunk, table: _Table, source: Source) -> None:
         layout, limits = chunk.match.layout, self._options.limits
         table.rows += len(chunk.rows)
-        table.ignored |= dict.fromkeys(map(visible, chunk.match.ignored))
-        self._rows[layout.tape] += len(chunk.rows)
+        self._rows[layout.tape] += 0 if layout is native.UNHEEDED_STATUS else len(chunk.rows)
         limit = limits.tape_rows if layout.tape else limits.reference_rows
         if self._rows[layout.tape] > limit:
             what = "deals, quotes and prices" if layout.tape else "reference data"
@@ -150,13 +175,15 @@ class DeliveryReader:
             self._native.add(rows.rows(chunk, table.spelling))
 
     def _settle(self) -> None:
-        joining.join(self._replies, self._reference, self._options)
+        self._native.add_last_curves()
+        joining.join(self._replies, self._reference, self._native, self._options)
         checks.resolve(self._reference, self._native.supplied_bases())
         checks.check(self._reference)
+        coupon_doubts.report(self._reference, self._replies.accrued, self._tape.first_day())
         resolver = checks.bond_resolver(self._reference)
         self._tape.resolve(lambda mention: self._bond_of(mention, resolver))
-        prices.merge(self._tape, self._problems)
-        self._tape.settle()
+        prices.merge(self._tape, self._problems, self._accounts)
+        self._tape.settle(self._reference.calendar())
 
     def _bond_of(self, mention: Mention, resolver: CodeResolver) -> str | None:
         code = resolver.find(mention.code)

@@ -22,6 +22,7 @@ _NEEDS = {
 _FORMATS: dict[cells.Parser, str] = {
     dates.day: "yyyy-mm-dd",
     dates.moment: "yyyy-mm-dd hh:mm:ss",
+    dates.time_of_day: "hh:mm",
     cells.whole: "0",
     **dict.fromkeys((cells.number, cells.percent, cells.money_or_percent), "General"),
 }
@@ -35,12 +36,14 @@ _MEANINGS = {
     "subject": "The code of an issuer or a bond.",
     "grade": "As the agency spells it, or withdrawn.",
     "time": "Date and time, in Moscow.",
+    "since": "The first day of these hours.",
+    **dict.fromkeys(("opens", "closes"), "Moscow time."),
     "weight": "In %, in place of the quantity.",
     "turnover": "Clean value traded, in the currency of the face.",
     **dict.fromkeys(("price", "bid", "ask", "price_step"), _PRICE),
 }
 # Read where a file has them, but of no use to someone who starts from a blank sheet.
-_LEFT_OUT = {("deals", "date"), ("quotes", "date"), ("opening", "session")}
+_LEFT_OUT = {("deals", "date"), ("quotes", "date"), ("opening", "session"), ("curve", "tradetime")}
 
 
 def write_templates(folder: Path) -> list[Path]:

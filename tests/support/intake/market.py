@@ -1,6 +1,7 @@
 """A small made-up folder with every one of Kupon's native tables, and ways to look at a delivery."""
 
 import json
+from collections import Counter
 
 from kupon_contracts.tape import DailyPrices, Deals, Quotes, price_pct
 from kupon_intake import Options, read
@@ -11,6 +12,7 @@ DEALS = "deal,time,bond,price,quantity"
 FOLDER = {
     "family.toml": 'base = "OWN"\n[[index]]\ncode = "OWNTR"\n',
     "calendar.csv": "date,day\n2026-03-09,closed\n2026-03-14,weekend_session\n",
+    "hours.csv": "since,session,opens,closes\n2026-09-14,morning,06:50,08:50\n2026-09-14,main,09:00,19:00\n",
     "issuers.csv": 'issuer,name,kind,sector\nE1,"Завод «Север», АО",corporate,energy\nE2,Область,region,\n',
     "bonds.csv": f"{BONDS},price_step,subordinated\n"
     "A,E1,RUB,1000,2500000,2024-06-03,2028-03-31,act/365,0.01,false\n"
@@ -55,8 +57,11 @@ class Seen:
         with read(paths, Options(**options), known) as delivery:
             self.files, self.count = delivery.files, delivery.problem_count
             self.problems = delivery.problems
+            self.doubts = [str(doubt) for doubt in delivery.doubts]
             self.aside = {item.bond: item.reason for item in delivery.set_aside}
             if not delivery.problems:
+                counts = [count for file in self.files for table in file.tables for count in table.fates]
+                assert all(count.rows > 0 for count in counts), f"a row is counted twice: {counts}"
                 self.facts, self.published = delivery.facts, delivery.published
                 self.batches = [batch for day in delivery.days() for batch in delivery.batches(day)]
 
@@ -74,7 +79,16 @@ class Seen:
 
     @property
     def notes(self):
-        return " | ".join(note for file in self.files for note in file.notes)
+        whys = (count.why or "" for file in self.files for table in file.tables for count in table.fates)
+        return " | ".join([*(note for file in self.files for note in file.notes), *whys])
+
+    def fates(self, table):
+        """The rows of all tables of this name, by what became of them."""
+        found = Counter()
+        for read_as in (t for file in self.files for t in file.tables if t.table == table):
+            for count in read_as.fates:
+                found[count.fate] += count.rows
+        return dict(found)
 
     def deals(self):
         self.content()

@@ -72,7 +72,13 @@ def _show_intake(intake: "Intake") -> None:
         )
     for note in few(intake.notes):
         say("Note: ", note)
+    for line in few([f"{counted(group.rows, 'row')}: {group.why}" for group in intake.passed_over]):
+        say("Passed over ", line)
     show_set_aside(intake.set_aside)
+    for warning in intake.warnings[:_FEW]:
+        say(Styled("Warning: ", "yellow"), warning)
+    if len(intake.warnings) > _FEW:
+        say(f"and {counted(len(intake.warnings) - _FEW, 'more warning')}. To see all: kupon check")
 
 
 def show_set_aside(groups: Sequence["SetAsideBonds"]) -> None:

@@ -1,20 +1,19 @@
-"""Files that are read and never recorded: a trial reading, and a published series to compare with."""
+"""A trial reading: files are read as for a load, and nothing is recorded."""
 
 import datetime as dt
-from decimal import Decimal
-from typing import Annotated
+from collections.abc import Callable
 
-from pydantic import Field
-
-import kupon_intake.reconcile
 from kupon_app.app import App, Progress
 from kupon_app.as_of import moscow_time
-from kupon_app.errors import BadInputError
 from kupon_app.history import first_day
 from kupon_app.ingest import deliveries
+from kupon_app.ingest.ingress import Deduplicator, tape_commands_at
 from kupon_app.operation import STAFF, Reply, operation
 from kupon_app.state_cache import Reference
-from kupon_contracts.model import Amount
+from kupon_contracts.events import TapeRecorded
+from kupon_intake import Delivery
+from kupon_intake.reports import Fate
+from kupon_market.facade import TapeCommand, rows_of
 from kupon_reference.facade import first_fault
 
 
@@ -23,11 +22,20 @@ class CheckRequest(deliveries.Files):
     """Reads `index,date,value` as a published series, not as opening values."""
 
 
+class RowCount(Reply):
+    fate: Fate
+    """`recorded` rows go to the log, unless it has them. `used` rows serve the reading, as a date does."""
+    rows: int
+    why: str | None
+
+
 class TableRead(Reply):
     table: str
     block: str | None
     rows: int
     ignored_columns: tuple[str, ...]
+    fates: tuple[RowCount, ...] = ()
+    """What would become of the rows, if there is no problem. The counts add up to `rows`."""
 
 
 class FileRead(Reply):
@@ -40,6 +48,16 @@ class FileRead(Reply):
     skipped: str | None
 
 
+class News(Reply):
+    """What a load would record."""
+
+    facts: int
+    rows: int
+    """Of market data."""
+    repeats: int
+    """Facts and rows that the log has already."""
+
+
 class Checked(Reply):
     ok: bool
     files: tuple[FileRead, ...]
@@ -47,45 +65,38 @@ class Checked(Reply):
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
     set_aside: tuple[deliveries.SetAsideBonds, ...]
-
-
-class ReconcileRequest(deliveries.Files):
-    tolerance_bp: Annotated[Amount, Field(le=10**6)] = Decimal(0)
-
-
-class ReconciledClose(Reply):
-    index: str
-    date: dt.date
-    ours: Decimal | None = None
-    published: Decimal | None = None
-    difference_bp: Decimal | None = None
-    within_tolerance: bool = False
-
-
-class Reconciled(Reply):
-    ok: bool
-    """Something was compared, all of it is within the tolerance, and we lack no published day in between."""
-    tolerance_bp: Decimal
-    closes: tuple[ReconciledClose, ...]
-    """Those that both sides have, and the published ones in between that we lack."""
-    only_ours: int
-    only_published: int
+    doubts: tuple[deliveries.Doubt, ...] = ()
+    """Those of the warnings that are about one place in a file."""
+    news: News | None = None
 
 
 @operation("POST", "/checks", STAFF, need="read")
 def check(app: App, request: CheckRequest) -> Checked:
     """Says what each file is read as, and all of its problems at once. Nothing is recorded."""
-    return check_against(app.reference(), first_day(app), request, app.progress)
+
+    def tape_of(day: dt.date) -> list[TapeCommand]:
+        return tape_commands_at(app, [row.moment for row in app.store.cache.find(TapeRecorded, day=day)])
+
+    return check_against(app.reference(), first_day(app), request, app.progress, tape_of)
 
 
 def check_against(
-    reference: Reference, first: dt.date | None, request: CheckRequest, progress: Progress
+    reference: Reference,
+    first: dt.date | None,
+    request: CheckRequest,
+    progress: Progress,
+    tape_of: Callable[[dt.date], list[TapeCommand]] = lambda _: [],
 ) -> Checked:
     _, refdata, clock = reference
     with deliveries.read_files(request, refdata, progress, published=request.published) as delivery:
         problems, count, stray = deliveries.problems_of(delivery), delivery.problem_count, None
+        news = None
         if not count:
-            if fault := first_fault([fact for fact, _ in refdata.diff(delivery.facts)], refdata, clock):
+            fresh = [fact for fact, _ in refdata.diff(delivery.facts)]
+            rows = _new_rows(delivery, tape_of)
+            repeats = len(delivery.facts) + delivery.tape_rows - len(fresh) - rows
+            news = News(facts=len(fresh), rows=rows, repeats=repeats)
+            if fault := first_fault(fresh, refdata, clock):
                 problems, count = [fault], 1
             recorded = [day for day in (first, clock and clock.date()) if day]
             stray = deliveries.stray_day(delivery.days(), recorded, moscow_time().date())
@@ -94,36 +105,19 @@ def check_against(
             files=tuple(FileRead.model_validate(report, from_attributes=True) for report in delivery.files),
             problem_count=count,
             problems=tuple(problems),
-            warnings=(stray,) if stray else (),
+            warnings=(*([stray] if stray else []), *map(str, delivery.doubts)),
             set_aside=deliveries.set_aside_by_reason(delivery),
+            doubts=deliveries.doubts_of(delivery),
+            news=None if count else news,
         )
 
 
-@operation("POST", "/reconciliations", STAFF, need="read")
-def reconcile(app: App, request: ReconcileRequest) -> Reconciled:
-    """Our main closes beside a published series, with the differences in basis points."""
-    with deliveries.read_files(request, app.refdata(), app.progress, published=True) as delivery:
-        deliveries.require_no_problems(delivery)
-        theirs = delivery.published
-    if not theirs:
-        raise BadInputError("The files hold no published series: it has the columns index, date and value.")
-    ours = {
-        (row.index, row.date): row.value
-        for index in sorted({value.index for value in theirs})
-        for row in app.store.cache.values(index, session="main")
-        if row.value is not None
-    }
-    found = kupon_intake.reconcile.reconcile(ours, theirs, request.tolerance_bp)
-    published = {(value.index, value.date): value.value for value in theirs}
-    missing = [gap for gap in found.gaps if gap in published]
-    closes = [
-        *(ReconciledClose.model_validate(line, from_attributes=True) for line in found.lines),
-        *(ReconciledClose(index=index, date=day, published=published[index, day]) for index, day in missing),
-    ]
-    return Reconciled(
-        ok=found.agrees and not missing,
-        tolerance_bp=request.tolerance_bp,
-        closes=tuple(sorted(closes, key=lambda close: (close.index, close.date))),
-        only_ours=len(found.only_ours),
-        only_published=len(found.only_published),
-    )
+def _new_rows(delivery: Delivery, tape_of: Callable[[dt.date], list[TapeCommand]]) -> int:
+    repeats = 0
+    for day in delivery.days():
+        if recorded := tape_of(day):
+            deduplicator = Deduplicator(recorded, restoring=True, distinct=True)
+            for batch in delivery.batches(day):
+                fresh = deduplicator.admit(batch, None)
+                repeats += rows_of(batch) - (rows_of(fresh.batch) if fresh else 0)
+    return delivery.tape_rows - repeats

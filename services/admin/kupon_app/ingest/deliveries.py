@@ -1,8 +1,9 @@
 """Reads input files, and makes every check that comes before they are recorded."""
 
 import datetime as dt
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, cast
@@ -50,6 +51,20 @@ class SetAsideBonds(Reply):
     bonds: tuple[str, ...]
 
 
+class Doubt(Reply):
+    """A warning about input that was taken as it stands."""
+
+    file: str
+    block: str | None
+    row: int | None
+    text: str
+
+
+class PassedOverRows(Reply):
+    why: str
+    rows: int
+
+
 class Intake(Reply):
     """What became of the files' contents."""
 
@@ -64,9 +79,15 @@ class Intake(Reply):
     """Facts and rows left out because they repeat a version that a correction has replaced."""
     set_aside: tuple[SetAsideBonds, ...]
     notes: tuple[str, ...]
+    passed_over: tuple[PassedOverRows, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """The doubts, each as one line."""
 
 
-def read_files(request: Files, refdata: RefData, progress: Progress, *, published: bool = False) -> Delivery:
+def read_files(
+    request: Files, refdata: RefData, progress: Progress, *, published: bool = False, index: str | None = None
+) -> Delivery:
     options = Options(
         date_order=request.date_order,
         decimal=request.decimal,
@@ -74,6 +95,7 @@ def read_files(request: Files, refdata: RefData, progress: Progress, *, publishe
         boards={code: cast(Mode, mode) for code, mode in (board.split("=") for board in request.board)},
         date=request.date,
         published=published,
+        index=index,
     )
 
     def reading(file: str, done: int, total: int) -> None:
@@ -142,7 +164,22 @@ def intake_of(
         superseded=superseded,
         set_aside=set_aside_by_reason(delivery),
         notes=(*warnings, *notes),
+        passed_over=_passed_over(delivery),
+        doubts=doubts_of(delivery),
+        warnings=tuple(str(replace(doubt, file=Path(doubt.file).name)) for doubt in delivery.doubts),
     )
+
+
+def doubts_of(delivery: Delivery) -> tuple[Doubt, ...]:
+    return tuple(Doubt.model_validate(doubt, from_attributes=True) for doubt in delivery.doubts)
+
+
+def _passed_over(delivery: Delivery) -> tuple[PassedOverRows, ...]:
+    rows: Counter[str] = Counter()
+    for count in (count for report in delivery.files for table in report.tables for count in table.fates):
+        if count.fate == "passed_over":
+            rows[count.why or ""] += count.rows
+    return tuple(PassedOverRows(why=why, rows=count) for why, count in rows.most_common())
 
 
 def set_aside_by_reason(delivery: Delivery) -> tuple[SetAsideBonds, ...]:

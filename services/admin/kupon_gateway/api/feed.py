@@ -31,6 +31,12 @@ class RefusedRow(Reply):
     reason: str
 
 
+class RowWarning(Reply):
+    row: int
+    """Counted from 0."""
+    text: str
+
+
 class Receipt(Reply):
     moment: int
     """The accepted rows are durable in the log, at or before this moment."""
@@ -38,6 +44,8 @@ class Receipt(Reply):
     refused: int
     refusals: tuple[RefusedRow, ...]
     """The first thousand."""
+    warnings: tuple[RowWarning, ...] = ()
+    """About accepted deals that name no session and lie in none. The first thousand."""
 
 
 def _body(kind: LiveKind) -> dict[str, Any]:
@@ -92,12 +100,19 @@ async def _take(request: Request, kind: LiveKind, key: str | None) -> Receipt:
             raise BadInputError(f"The body is refused: {error}.") from None
         if len(rows) > MOST_ROWS:
             raise HttpError(413, f"A request takes at most {MOST_ROWS:,} rows. Nothing of it was recorded.")
-        moment, accepted, refused = gateway.live.feed.take(actor, kind, rows, key)
+        moment, accepted, refused, doubts = gateway.live.feed.take(actor, kind, rows, key)
         listed = refused[:_REFUSALS_LISTED]
         if refused and not accepted:
             lines = (one.reason if one.row is None else f"row {one.row}: {one.reason}" for one in listed)
             raise BadInputError("Every row is refused.", lines)
         refusals = tuple(RefusedRow(row=one.row, reason=one.reason) for one in listed)
-        return Receipt(moment=moment, accepted=accepted, refused=len(rows) - accepted, refusals=refusals)
+        warnings = tuple(RowWarning(row=row, text=text) for row, text in doubts[:_REFUSALS_LISTED])
+        return Receipt(
+            moment=moment,
+            accepted=accepted,
+            refused=len(rows) - accepted,
+            refusals=refusals,
+            warnings=warnings,
+        )
 
     return await gateway.feeds.run(work)

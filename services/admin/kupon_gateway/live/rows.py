@@ -2,12 +2,13 @@
 
 import datetime as dt
 import json
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from kupon_contracts.tape import Deals, Quotes
-from kupon_intake.tape.live_rows import LiveKind, read_rows
+from kupon_intake.tape.live_rows import LiveKind, Refusal, read_rows
 from kupon_market.facade import rows_of
+from kupon_refdata.refdata import RefData
 
 
 class Refused(NamedTuple):
@@ -36,16 +37,16 @@ def parsed(data: bytes) -> list[object]:
 
 
 def split(
-    kind: LiveKind, rows: Sequence[object], bonds: Container[str], today: dt.date
-) -> tuple[list[Deals | Quotes], list[Refused]]:
-    """Splits rows into the batches to record and the refusals."""
-    read = read_rows(kind, rows, bonds)
+    kind: LiveKind, rows: Sequence[object], refdata: RefData, today: dt.date
+) -> tuple[list[Deals | Quotes], list[Refused], tuple[Refusal, ...]]:
+    """Splits rows into the batches to record, the refusals, and warnings about rows in those batches."""
+    read = read_rows(kind, rows, refdata.bonds, refdata.calendar)
     refused = [Refused(cause, _as_json(rows[at]), at) for at, cause in read.refusals]
     for batch in read.batches:
         if batch.date > today:
             reason = f"time: {batch.date} has not begun"
             refused.append(Refused(reason, batch.model_dump_json(), rows=rows_of(batch)))
-    return [batch for batch in read.batches if batch.date <= today], refused
+    return [batch for batch in read.batches if batch.date <= today], refused, read.doubts
 
 
 def _as_json(row: object) -> str:

@@ -1,4 +1,4 @@
-"""Makes a bond's facts from its listing. Known terms are never overwritten, only completed."""
+"""Makes a bond's facts from its listing. Known terms are completed, and only its kind is mended."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,10 +6,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from kupon_contracts.facts import Action, Bond, Cashflow, Fact
-from kupon_intake.exchange import schedules
+from kupon_intake.exchange import kinds, schedule_notes, schedules
 from kupon_intake.exchange.listing import UNKNOWN, Listing, UnusableError
 from kupon_intake.messages import validation_message
 from kupon_intake.reference import checks
+from kupon_intake.reference.collection import Reference
 
 _FILLED_IN = ("issuer", "listed", "isin", "name")
 
@@ -21,8 +22,9 @@ def facts(
     old: Bond | None,
     rows: Sequence[Cashflow],
     actions: Sequence[Action],
+    reference: Reference,
 ) -> list[Fact]:
-    """The bond, then its payments and changes of quantity. The last three arguments are already known."""
+    """The bond, then its payments and changes of quantity. `old`, `rows` and `actions` are already known."""
     if listing.fault:
         raise UnusableError(listing.fault)
     try:
@@ -37,9 +39,12 @@ def facts(
     schedule = checks.in_force((*rows, *new))
     if (rest := checks.unpaid(bond.face, schedule)) < 0:
         raise UnusableError(f"its {checks.overpayment(bond.face, rest)}")
-    if old is None or (old.schedule_note and (listing.coupons or listing.amortizations)):
-        bond = bond.model_copy(update={"schedule_note": schedules.schedule_note(bond, listing, schedule)})
-    return [bond, *new, *changes]
+    note, warnings = schedule_notes.after_the_exchange(bond, listing, schedule, is_new=old is None)
+    bond = bond.model_copy(update={"schedule_note": note})
+    bond, contradictions = kinds.mended(bond, kinds.stated(code, listing), reference.stated.get(code, ()))
+    for warning in (*warnings, *contradictions):
+        reference.accounts.doubt(listing.place, warning)
+    return [kinds.by_its_schedule(bond, schedule), *new, *changes]
 
 
 def _terms(code: str, listing: Listing, issuer: str | None) -> dict[str, Any]:
@@ -47,7 +52,6 @@ def _terms(code: str, listing: Listing, issuer: str | None) -> dict[str, Any]:
     face, volume = listing.value("initialfacevalue"), listing.value("issuevalue")
     placed = listing.dated("issuesizeplaced")
     sizes = (placed[0][1] if placed else listing.value("issuesizeplaced"), listing.value("issuesize"))
-    floating = code.startswith(("SU29", "SU24")) or "флоатер" in (listing.value("bondtype") or "").lower()
     return {
         "bond": code,
         "issuer": issuer,
@@ -59,7 +63,7 @@ def _terms(code: str, listing: Listing, issuer: str | None) -> dict[str, Any]:
         "maturity": listing.value("matdate") or _last_instalment(listing),
         "day_count": "act/period" if federal else "act/365",
         "kind": "eurobond" if code.startswith("XS") or listing.value("type") == "euro_bond" else "bond",
-        "coupon_type": "floating" if floating else "fixed",
+        "unstated": kinds.NEVER_STATED,
         "price_step": listing.value("minstep"),
         "isin": listing.value("isin"),
         "name": listing.value("shortname") or listing.value("name"),
@@ -78,9 +82,11 @@ def _last_instalment(listing: Listing) -> Any:
 def _merged(old: Bond | None, terms: dict[str, Any], listing: Listing) -> Bond:
     given = {name: value for name, value in terms.items() if value is not None}
     if old is None:
-        described = listing.snapshots or any("matdate" in row.values for row in listing.descriptions)
-        if not (described or terms["maturity"] or (listing.coupons and listing.value("issuesize"))):
-            raise UnusableError(UNKNOWN)
+        # An empty MATDATE is a perpetual's, and so is none at all in a whole description. Else it is unknown.
+        described = any(row.values.get("issuesize") for row in listing.descriptions)
+        if not (listing.has_column("matdate") or terms["maturity"] or (listing.coupons and described)):
+            unknown_end = "the exchange's files do not give its maturity (MATDATE)"
+            raise UnusableError(unknown_end if listing.snapshots else UNKNOWN)
         for name, column in (("currency", "FACEUNIT"), ("face", "FACEVALUE"), ("quantity", "ISSUESIZE")):
             if name not in given:
                 raise UnusableError(f"the exchange's files do not give its {name} ({column})")
@@ -90,7 +96,6 @@ def _merged(old: Bond | None, terms: dict[str, Any], listing: Listing) -> Bond:
     if old.schedule_note:
         filled["face"] = listing.value("initialfacevalue") or old.face
         filled["price_step"] = given.get("price_step", old.price_step)
-        filled["coupon_type"] = "floating" if given["coupon_type"] == "floating" else old.coupon_type
     return Bond.model_validate(dict(old) | filled)
 
 

@@ -1,6 +1,7 @@
 """Asks ISS for whole tables: throttled, retried, paged to the end and counted."""
 
 import json
+import ssl
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,6 +21,14 @@ _SMALLEST_PAGE = 20
 
 class FetchError(Exception):
     """ISS did not give something whole. What was fetched before is kept."""
+
+
+class NotServedError(FetchError):
+    """ISS has no such path."""
+
+
+class UntrustedError(FetchError):
+    """The server's certificate did not pass. Trying again cannot help."""
 
 
 class _TransientError(Exception):
@@ -75,12 +84,15 @@ class Client:
                 if status in (408, 429) or status >= 500:
                     raise _TransientError(f"ISS answered {status}", float(wait) if wait.isdecimal() else 0)
                 if status != 200:
-                    raise FetchError(f"{path}: ISS answered {status}")
+                    raise (NotServedError if status == 404 else FetchError)(f"{path}: ISS answered {status}")
                 for piece in response.iter_bytes():
                     body += piece
                     if len(body) > _LARGEST_REPLY:
                         raise FetchError(f"{path}: the reply is larger than {_LARGEST_REPLY:,} bytes")
         except httpx.RequestError as error:
+            if refusal := _certificate_refusal(error):
+                host = self._http.base_url.host
+                raise UntrustedError(f"The certificate of {host} is not trusted: {refusal}.") from None
             raise _TransientError(str(error) or type(error).__name__) from None
         return bytes(body)
 
@@ -96,6 +108,14 @@ class Client:
             if not unfinished:
                 return whole
         raise FetchError(f"{path}: the table does not end within {_MOST_PAGES:,} pages")
+
+
+def _certificate_refusal(error: BaseException | None) -> str | None:
+    while error is not None:
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return error.verify_message.rstrip(".")
+        error = error.__cause__ or error.__context__
+    return None
 
 
 def _extend(path: str, name: str, reply: Reply, whole: Reply, totals: dict[str, int]) -> bool:

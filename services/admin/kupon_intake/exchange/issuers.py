@@ -1,11 +1,12 @@
 """Issuers from the exchange's lists and the ratings register. An issuer's code is its tax number (INN)."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from kupon_contracts.facts import Bond, Issuer
+from kupon_contracts.facts import Issuer
 from kupon_contracts.rules import IssuerKind
 from kupon_intake.exchange.listing import Listing
+from kupon_intake.formats.rows import Row
 from kupon_intake.problems import Place
 from kupon_intake.reference.collection import Reference
 
@@ -44,18 +45,51 @@ def _codes(listing: Listing) -> list[str]:
 
 class Issuers:
     def __init__(
-        self, reference: Reference, listings: Mapping[str, Listing], bonds: Mapping[str, Bond]
+        self, reference: Reference, listings: Mapping[str, Listing], emitters: Sequence[Row]
     ) -> None:
         self._reference = reference
         self._issuers = dict(reference.issuers())
+        links = [codes for codes in map(_codes, listings.values()) if len(codes) == 2]
+        links += [
+            [row.values["inn"], f"moex-{row.values['emitent_id']}"] for row in emitters if row.values["inn"]
+        ]
+        self._places = {listing.value("inn"): listing.place for listing in listings.values()}
+        self._places |= {row.values["inn"]: row.place for row in emitters}
+        self._leave_numbers(links, listings)
+        bonds = reference.bonds()
         # An issuer that already has a code keeps it. Its bonds link the tax number to that code.
         self._same: dict[str, str] = {}
         for bond, listing in listings.items():
             if bond in bonds and (issuer := bonds[bond].issuer):
                 self._same |= {code: issuer for code in _codes(listing) if code not in self._issuers}
-        for codes in map(_codes, listings.values()):
-            if len(codes) == 2:
-                self._same.setdefault(codes[1], self.code(codes[0]))
+        for inn, number in links:
+            if number in self._same and inn not in self._issuers:
+                self._same.setdefault(inn, self._same[number])
+            elif any(bonds[code].issuer == number for code in reference.known.bonds_of(number)):
+                self._same.setdefault(inn, number)
+            else:
+                self._same.setdefault(number, self.code(inn))
+        for row in emitters:
+            code = self.code(row.values["inn"] or f"moex-{row.values['emitent_id']}")
+            self.take(code, row.values["issuer_name"], None, row.place)
+
+    def _leave_numbers(self, links: list[list[str]], listings: Mapping[str, Listing]) -> None:
+        """Moves bonds from the exchange's number to the tax number, under which ratings come.
+
+        An issuer with a rating or an action of its own keeps its number, or its bonds would lose them.
+        """
+        known, bonds = self._reference.known, self._reference.bonds()
+        inns = {number: inn for inn, number in links}
+        for code, listing in listings.items():
+            if code in bonds and (inn := listing.value("inn")):
+                inns.setdefault(bonds[code].issuer or "", inn)
+        for number, inn in inns.items():
+            if number.startswith("moex-") and number not in known.ratings and number not in known.actions:
+                for code in (code for code in known.bonds_of(number) if code not in self._reference.stated):
+                    place = self._places[inn]
+                    old = self._issuers[number]
+                    self.take(inn, old.name if old.name != number else None, old.kind, place)
+                    self._reference.put(bonds[code].model_copy(update={"issuer": inn}), place)
 
     def code(self, given: str) -> str:
         return self._same.get(given, given)

@@ -1,9 +1,12 @@
 """Everything that the exchange's files say about one bond, gathered before it is checked."""
 
 import datetime as dt
+from collections import Counter
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
+from kupon_intake.accounts import TableId
 from kupon_intake.formats.rows import Row
 from kupon_intake.problems import Place
 
@@ -25,6 +28,10 @@ class Listing:
     amortizations: list[Row] = field(default_factory=list)
     offers: list[Row] = field(default_factory=list)
     fault: str | None = None
+    has_no_coupons: bool = False
+    """A reply gave its repayments beside an empty block of coupons."""
+    rows: Counter[TableId] = field(default_factory=Counter)
+    """How many rows of each table share the bond's fate."""
 
     def absorb(self, other: "Listing") -> None:
         self.snapshots += other.snapshots
@@ -33,11 +40,18 @@ class Listing:
         self.amortizations += other.amortizations
         self.offers += other.offers
         self.fault = self.fault or other.fault
+        self.has_no_coupons |= other.has_no_coupons
+        self.rows += other.rows
 
     def value(self, column: str) -> Any:
         """The column's value from the first row that has one. Snapshots are tried first."""
-        rows = (*(row for _, row in self.snapshots), *self.descriptions, *self.amortizations, *self.coupons)
+        rows = chain((row for _, row in self.snapshots), self.descriptions, self.amortizations, self.coupons)
         return next((row.values[column] for row in rows if row.values.get(column) is not None), None)
+
+    def has_column(self, column: str) -> bool:
+        return any(
+            column in row.values for row in chain((row for _, row in self.snapshots), self.descriptions)
+        )
 
     def dated(self, column: str) -> list[tuple[dt.date, Any]]:
         """Each day's value, oldest first."""

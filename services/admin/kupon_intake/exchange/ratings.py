@@ -26,18 +26,22 @@ def join(rows: Iterable[Row], reference: Reference, issuers: Issuers) -> None:
         subject = bonds.find(isin) if isin else inn and issuers.code(inn)
         if not subject:
             reference.set_aside(named, UNKNOWN if isin else "its rating names no ISIN or tax number")
+            reference.accounts.count(row.table, "set_aside", "their subject or grade is not known")
             continue
         try:
             grade = _grade(row)
         except ValueError as error:
             reference.set_aside(named, f"the rating in {row.place} is left out: {error}")
+            reference.accounts.count(row.table, "set_aside", "their subject or grade is not known")
             continue
         if inn:
             kind = kind_in_register(values.get("objecttype"), values.get("country"))
             issuers.take(subject, values.get("objectname"), kind, row.place)
         rating = Rating(subject=subject, agency=values["kraname"], date=values["releasedate"], grade=grade)
-        if rating.key not in given:
-            reference.add(rating, row.place)
+        if rating.key in given:
+            reference.accounts.count(row.table, "passed_over", "another table gives the rating")
+        else:
+            reference.add(rating, row.place, row.table)
 
 
 def _grade(row: Row) -> str:

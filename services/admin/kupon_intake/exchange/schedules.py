@@ -1,18 +1,14 @@
-"""A bond's payments from the exchange's records, and whether the schedule is complete."""
+"""A bond's payments from the exchange's records."""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from itertools import pairwise
 
-from kupon_bonds.coupons import SLACK
-from kupon_contracts.facts import Bond, Cashflow
+from kupon_contracts.facts import Cashflow
 from kupon_intake.exchange.listing import Listing, UnusableError
 from kupon_intake.reference import checks
 
 _PAR = Decimal(100)
-_FACE_AHEAD = dt.timedelta(days=10)
-"""The exchange lowers the face from the record date, some days before it pays."""
 
 
 def new_rows(code: str, listing: Listing, recorded: Sequence[Cashflow]) -> list[Cashflow]:
@@ -77,54 +73,3 @@ def _options(code: str, listing: Listing) -> Iterator[Cashflow]:
                 is_buyback = kind == "put" or not row.values.get("putoptiondate")
                 price = (is_buyback and row.values.get("buybackprice")) or prices.get(date) or _PAR
                 yield Cashflow(bond=code, kind=kind, date=date, amount=price)
-
-
-def schedule_note(bond: Bond, listing: Listing, rows: Sequence[Cashflow]) -> str | None:
-    """Why these payments cannot give a yield, if they cannot."""
-    coupons = [row for row in rows if row.kind == "coupon"]
-    principal = [row for row in rows if row.kind == "principal"]
-    if not coupons and not principal:
-        return "the exchange's files give no schedule"
-    if bond.maturity and (rest := checks.unpaid(bond.face, principal)):
-        if any(not row.values["value"] for row in listing.amortizations):
-            return "the schedule has instalments of principal that are not yet fixed"
-        return (
-            f"the schedule is cut off: principal adds up to {bond.face - rest:f} of a face of {bond.face:f}"
-        )
-    if not coupons and (listing.value("nextcoupon") or listing.value("couponperiod")):
-        return "the schedule is cut off: the bond pays coupons, but none is given"
-    end = principal[-1].date if principal else None
-    if coupons and end and end - coupons[-1].date > SLACK:
-        return f"the schedule is cut off: coupons stop at {coupons[-1].date}, and the bond runs to {end}"
-    if coupons and not bond.maturity and listing.day and coupons[-1].date <= listing.day:
-        return f"the schedule is cut off: coupons stop at {coupons[-1].date}, and the bond is perpetual"
-    for before, after in pairwise(coupons):
-        if after.start and after.start - before.date > SLACK and after.start > (listing.day or dt.date.min):
-            return f"the schedule lacks the coupons between {before.date} and {after.start}"
-    return _face_disagrees(bond, listing, principal) or _unplaced_offer(listing, rows)
-
-
-def _face_disagrees(bond: Bond, listing: Listing, principal: Sequence[Cashflow]) -> str | None:
-    face, day = listing.value("facevalue"), listing.day
-    if face is None or day is None:
-        return None
-    days = [day - _FACE_AHEAD, *(row.date for row in principal if abs(row.date - day) < _FACE_AHEAD)]
-    if all(checks.unpaid(bond.face - face, [row for row in principal if row.date <= d]) for d in days):
-        return f"the exchange's face of {face:f} on {day} does not follow from the schedule"
-    return None
-
-
-def _unplaced_offer(listing: Listing, rows: Sequence[Cashflow]) -> str | None:
-    if any("putoptiondate" in row.values for _, row in listing.snapshots):
-        return None
-    placed = {row.date for row in rows if row.kind in ("put", "call")}
-    for offer in listing.offers:
-        date = offer.values["offerdate"]
-        if (
-            offer.values["offertype"] == "open"
-            and date
-            and date not in placed
-            and date > (listing.day or dt.date.min)
-        ):
-            return f"the offer of {date} may be a put or a call; a snapshot with PUTOPTIONDATE tells which"
-    return None

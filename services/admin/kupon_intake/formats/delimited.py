@@ -13,7 +13,6 @@ import pyarrow.csv
 
 from kupon_intake.formats.grid import TITLE_ROWS, Grid
 from kupon_intake.formats.source import Chunk, Source
-from kupon_intake.layouts import recognition
 from kupon_intake.layouts.layout import Match
 from kupon_intake.problems import UnreadableError
 
@@ -48,7 +47,7 @@ class _Lines:
 
 
 def chunks(source: Source, text: TextIO) -> Iterator[Chunk]:
-    source.separator = separator = _separator(text.read(2**16))
+    source.separator = separator = _separator(source, text.read(2**16))
     source.format = "tsv" if separator == "\t" else "csv"
     text.seek(0)
     lines, grid, number = _Lines(text, source.options.limits.line_bytes), Grid(source), 0
@@ -65,7 +64,8 @@ def chunks(source: Source, text: TextIO) -> Iterator[Chunk]:
                     lines.waiting.extend(io.StringIO(segment))
                     break
                 first, number = number + 1, number + len(next(iter(columns.values())))
-                yield Chunk(source.place(grid.block), grid.match, np.arange(first, number + 1), columns)
+                rows = np.arange(first, number + 1)
+                yield Chunk.of_columns(source.place(grid.block), grid.match, rows, columns.__getitem__)
     except csv.Error:
         raise UnreadableError(
             "a cell is too long, or its opening quote is never closed", number + 1
@@ -82,27 +82,27 @@ def _check_whole(cells: list[str], lines: _Lines, separator: str, found: Match |
         raise UnreadableError(f"the file ends inside this row: it has {len(cells)} of {width} cells", number)
 
 
-def _separator(head: str) -> str:
+def _separator(source: Source, head: str) -> str:
     if told := re.match(r'"?sep=([,;\t|])', head, re.IGNORECASE):
         return told[1]
     lines = [line for line in head.split("\n") if line.strip()][: TITLE_ROWS + 1]
     for line in lines:
         for separator in _SEPARATORS:
             if separator in line:
-                found = recognition.closest(line.replace('"', "").split(separator)[:1000])
+                found = source.closest(line.replace('"', "").split(separator)[:1000])
                 if found and not found.missing:
                     return separator
     # Commas also stand in numbers and names, so any other mark that is in most lines comes first.
     return next((mark for mark in ";\t|" if 2 * sum(mark in line for line in lines) > len(lines)), ",")
 
 
-def _regular(segment: str, separator: str, found: Match) -> dict[str, pa.StringArray] | None:
+def _regular(segment: str, separator: str, found: Match) -> dict[int, pa.StringArray] | None:
     """The segment's columns, if each of its lines is one full row of data."""
     if '"' in segment and (segment.count('"') % 2 or f'{separator} "' in segment):
         return None
     data = segment.encode()
     names = [str(at) for at in range(len(found.header))]
-    wanted = [str(at) for at in found.positions.values()]
+    wanted = [str(at) for at in found.used]
     try:
         table = pyarrow.csv.read_csv(
             pa.py_buffer(data),
@@ -116,6 +116,6 @@ def _regular(segment: str, separator: str, found: Match) -> dict[str, pa.StringA
         return None
     if table.num_rows != np.count_nonzero(np.frombuffer(data, np.uint8) == 10) + (data[-1] != 10):
         return None
-    columns = {name: table[str(at)].combine_chunks() for name, at in found.positions.items()}
-    bonds = {bond.strip() for bond in columns["bond"].unique().to_pylist()}
-    return None if bonds & {"", found.title("bond")} else columns
+    columns = {at: table[str(at)].combine_chunks() for at in found.used}
+    key = columns[found.positions.get("bond", found.used[0])]
+    return None if {cell.strip() for cell in key.unique().to_pylist()} & {"", *found.header} else columns

@@ -11,6 +11,10 @@ from kupon_intake.problems import UnreadableError
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "this is an old or password-protected Excel file; save it as plain XLSX",
     b"\x1f\x8b": "this is a compressed file; unpack it first",
+    b"SQLite f": "this is an SQLite database; export its tables as CSV",
+    b"ARROW1": "this is a Feather file; save it as Parquet or CSV",
+    b"\x80\x04\x95": "this is a Python pickle, which is never opened; save it as Parquet or CSV",
+    b"\x80\x05\x95": "this is a Python pickle, which is never opened; save it as Parquet or CSV",
     b"%PDF": "this is a PDF, not a table",
 }
 
@@ -24,6 +28,11 @@ def chunks(source: Source) -> Iterator[Chunk]:
         from kupon_intake.formats import workbook
 
         yield from workbook.chunks(source)
+        return
+    if head.startswith(b"PAR1"):
+        from kupon_intake.formats import parquet
+
+        yield from parquet.chunks(source)
         return
     with decoding.decoded(source.stream, source.options.encoding) as text:
         source.encoding = text.encoding

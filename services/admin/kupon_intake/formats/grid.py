@@ -10,6 +10,7 @@ from kupon_intake.parsing.cells import trimmed
 from kupon_intake.problems import quoted
 
 TITLE_ROWS = 30
+_CHUNK_CHARACTERS = 2**24
 _BLOCK_NAME = re.compile(r"[a-z][a-z_]*(\.[a-z]+)?")
 
 
@@ -26,6 +27,8 @@ class Grid:
         self._above: list[tuple[int, list[str]]] = []
         self._numbers: list[int] = []
         self._rows: list[list[str]] = []
+        self._characters = 0
+        self._has_rows = False
 
     def take(self, number: int, cells: list[str]) -> Iterator[Chunk]:
         filled = len(cells)
@@ -39,19 +42,25 @@ class Grid:
             self.block, self.match, self._seeking, self._in_reply = cells[0], None, True, True
         elif self._seeking:
             yield from self._seek(number, cells[:filled])
+        elif self.match and self._is_another_header(self.match, cells[:filled]):
+            yield from self.flush()
+            yield from self._seek(number, cells[:filled])
         elif self.match:
             self._keep(self.match, number, cells, filled)
-            if len(self._rows) >= CHUNK_ROWS:
+            if len(self._rows) >= CHUNK_ROWS or self._characters > _CHUNK_CHARACTERS:
                 yield from self.flush()
 
     def flush(self) -> Iterator[Chunk]:
         if self.match and self._rows:
             yield Chunk.of(self._source.place(self.block), self.match, self._numbers, self._rows)
-        self._numbers, self._rows = [], []
+        self._numbers, self._rows, self._characters = [], [], 0
 
     def finish(self) -> Iterator[Chunk]:
         if self._above:
             self._refuse_header()
+        elif not self._has_rows and self.match and not self.match.layout.tape:
+            self._source.empty.add(self.block)
+        self._has_rows = False
         yield from self.flush()
 
     def _starts_block(self, cell: str) -> bool:
@@ -59,9 +68,16 @@ class Grid:
         at_top = self._seeking and not self._above and not recognition.is_known_header(cell)
         return (self._in_reply or at_top) and bool(_BLOCK_NAME.fullmatch(cell))
 
+    def _is_another_header(self, found: Match, cells: list[str]) -> bool:
+        """Files joined end to end repeat their header, and a later one may have other columns."""
+        if not any(found.header[at] in cells for at in found.positions.values()):
+            return False
+        other = self._source.closest(cells, self.block)
+        return other is not None and not other.missing and other.header != found.header
+
     def _seek(self, number: int, cells: list[str]) -> Iterator[Chunk]:
         self._source.check_width(len(cells), number)
-        found = recognition.closest(cells)
+        found = self._source.closest(cells, self.block)
         if found is None or found.missing:
             self._above.append((number, cells))
             if len(self._above) > TITLE_ROWS:
@@ -77,8 +93,9 @@ class Grid:
 
     def _refuse_header(self) -> None:
         def promise(row: tuple[int, list[str]]) -> tuple[int, int]:
-            found = recognition.closest(row[1])
-            return len(found.positions) if found else 0, len(row[1])
+            found = self._source.closest(row[1], self.block)
+            filled = sum(map(bool, row[1]))
+            return len(found.positions) if found and filled > 1 else 0, filled
 
         number, cells = max(self._above, key=promise)
         if self._sheet and all(len(row) == 1 for _, row in self._above) and len(self._above) <= TITLE_ROWS:
@@ -97,4 +114,6 @@ class Grid:
             self._source.problems.add(self._source.place(self.block, number), cause)
             return
         self._numbers.append(number)
-        self._rows.append(cells if len(cells) >= width else cells + [""] * (width - len(cells)))
+        self._rows.append(cells[:width] + [""] * (width - len(cells)))
+        self._characters += width + sum(map(len, cells))
+        self._has_rows = True

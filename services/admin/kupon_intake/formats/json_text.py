@@ -1,5 +1,6 @@
-"""JSON and JSON Lines, streamed: lists of records, ISS's two forms, and records filed under keys."""
+"""JSON and JSON Lines, streamed: lists of records, ISS's two forms, pandas' forms, and envelopes."""
 
+import re
 from collections.abc import Generator, Iterator
 from typing import Any, TextIO
 
@@ -8,10 +9,15 @@ import ijson
 from kupon_intake.formats.records import Record
 from kupon_intake.formats.source import Source
 from kupon_intake.layouts import recognition
+from kupon_intake.layouts.lookalikes import BOND_CODE, KEYED_BY_BOND
 from kupon_intake.parsing.cells import NOT_A_CELL
 from kupon_intake.problems import UnreadableError, quoted
 
-_NOT_DATA = ("metadata", "charsetinfo")
+_NOT_DATA = ("metadata", "charsetinfo", "schema")
+_WRAPPED = frozenset({"payload", "response", "body", "result", "data", "securities", "history", "coupons"})
+"""Keys under which an envelope keeps its reply."""
+_NAME = re.compile(r"_?[a-z][a-zA-Z_.]{2,}")
+_BARE = "a bare value stands where a record is expected; give a list of objects with the columns as keys"
 _OPENERS = ("start_map", "start_array")
 _NESTED = f"{NOT_A_CELL}a list or an object"
 
@@ -62,78 +68,136 @@ def _is_a_record(cells: dict[str, str]) -> bool:
     return sum(map(recognition.is_known_header, cells)) > 2
 
 
+class _Column(dict[str, str]):
+    """Bare values by their row's label, as pandas saves a column."""
+
+
+def _transposed(block: str | None, columns: dict[str, _Column]) -> Iterator[Record]:
+    """Columns with the same rows are one table. Any others are each a block of its own."""
+    labels = next(iter(columns.values()), _Column()).keys()
+    if len(columns) > 1 and all(column.keys() == labels for column in columns.values()):
+        for label in labels:
+            yield block, {name: column[label] for name, column in columns.items()}
+    else:
+        for name, column in columns.items():
+            yield from ((name, {name: text}) for text in column.values())
+
+
 class _Walk:
     def __init__(self, events: Iterator[tuple[str, Any]], source: Source) -> None:
         self._events = events
         self._source = source
         self._deepest = source.options.limits.nesting
+        self._held = 0
 
     def value(self, event: str, block: str | None, keys: tuple[str, ...], depth: int) -> Iterator[Record]:
         self._check_depth(depth)
         if event == "start_map":
             yield from self._object(block, keys, depth)
-        elif event == "start_array":
-            yield from self._array(block, None, depth)
-        else:
-            raise UnreadableError("a bare value stands where a record is expected")
+        elif event != "start_array" or (yield from self._array(block, None, depth)):
+            raise UnreadableError(_BARE)
 
-    def _array(self, block: str | None, header: list[str] | None, depth: int) -> Iterator[Record]:
-        """Reads a list of records or of rows. If `header` is None, the first row is the header."""
-        rows = 0
-        for event, _ in self._events:
+    def _array(
+        self, block: str | None, header: list[str] | None, depth: int
+    ) -> Generator[Record, None, _Column | None]:
+        """Reads a list of records, of bare values, or of rows. With no `header`, the first row is it."""
+        rows, items, bare = 0, 0, _Column()
+        for event, value in self._events:
             if event == "end_array":
-                return
-            if event != "start_array":
+                break
+            items += 1
+            if event == "start_map":
                 yield from self.value(event, block, (), depth + 1)
+            elif event != "start_array":
+                self._hold(bare, str(items), value)
             elif header is None:
                 header = self._header(depth + 1)
             else:
                 rows += 1
                 yield block, self._paired(header, self._row(depth + 1), rows)
+        if bare and (len(bare) < items or header):
+            raise UnreadableError(_BARE)
+        if not items:
+            self._source.empty.add(block)
+        return bare or None
 
-    def _object(self, block: str | None, keys: tuple[str, ...], depth: int) -> Iterator[Record]:
-        """Reads one record, or an object that wraps tables and records."""
+    def _hold(self, column: dict[str, str], label: str, value: Any) -> None:
+        column[label] = _cell(value)
+        self._held += 1
+        if self._held > (limit := self._source.options.limits.json_cells):
+            raise UnreadableError(
+                f"more than {limit:,} values stand in columns, which is the limit; save it by rows"
+            )
+
+    def _object(
+        self, block: str | None, keys: tuple[str, ...], depth: int
+    ) -> Generator[Record, None, _Column | None]:
+        """Reads one record, one column, or an object that wraps tables, columns and records."""
         cells: dict[str, str] = {}
         nested: dict[str, Any] = {}
+        numbered = bool(keys)
         for event, key in self._events:
             if event == "end_map":
                 break
             event, value = next(self._events)
             if key in cells:
                 raise UnreadableError(f"the key {quoted(key)} stands twice in one record")
-            if event not in _OPENERS:
+            numbered = numbered and key.isdecimal() and event not in _OPENERS
+            if numbered:
+                self._hold(cells, key, value)
+            elif event not in _OPENERS:
                 cells[key] = _cell(value)
+                if len(cells) > self._source.options.limits.columns and BOND_CODE.fullmatch(key):
+                    raise UnreadableError(KEYED_BY_BOND)
                 self._source.check_width(len(cells), None)
-            elif _is_a_record(cells) or key in _NOT_DATA:
+            elif key in _NOT_DATA or (key not in _WRAPPED and _is_a_record(cells)):
                 self._skip(depth + 1)
                 cells |= {} if key in _NOT_DATA else {key: _NESTED}
             else:
                 nested[key] = yield from self._member(event, key, block, keys, nested, depth + 1)
+        if numbered and cells:
+            return _Column(cells)
+        name = keys[-1] if keys else block
         for number, row in enumerate(nested.get("data") or (), 1):
             if not nested.get("columns"):
                 raise UnreadableError("the rows in `data` have no `columns` beside them")
-            yield keys[-1] if keys else block, self._paired(nested["columns"], row, number)
-        if cells and nested and _is_a_record(cells):
+            yield name, self._paired(nested["columns"], row, number)
+        if (
+            cells
+            and nested
+            and _is_a_record(cells)
+            and (nested.keys().isdisjoint(_WRAPPED) or self._is_whole(cells))
+        ):
             yield block, cells | dict.fromkeys(nested, _NESTED)
-        elif cells and not nested:
+        elif nested:
+            if cells:
+                self._source.note(f"the fields around the tables are passed over: {quoted(', '.join(cells))}")
+            if "columns" not in nested:
+                yield from _transposed(name, {k: c for k, c in nested.items() if isinstance(c, _Column)})
+        elif cells and keys and _NAME.fullmatch(keys[-1]) and not (len(keys) > 1 and self._is_whole(cells)):
+            yield name, cells
+        elif cells:
             # The central bank's register files each record under its subject and then its agency.
             yield block, cells | ({"filed under": keys[-2]} if len(keys) > 1 else {})
+        return None
+
+    def _is_whole(self, cells: dict[str, str]) -> bool:
+        found = self._source.closest(list(cells))
+        return found is not None and not found.missing
 
     def _member(
         self, event: str, key: str, block: str | None, keys: tuple[str, ...], seen: dict[str, Any], depth: int
     ) -> Generator[Record, None, Any]:
         self._check_depth(depth)
         if event == "start_map":
-            yield from self._object(block, (*keys, key), depth)
-        elif key == "columns":
+            return (yield from self._object(block, (*keys, key), depth))
+        if key == "columns":
             return self._header(depth)
-        elif key != "data":
-            yield from self._array(key, None, depth)
-        elif "columns" in seen:
-            yield from self._array(keys[-1] if keys else block, seen["columns"], depth)
-        else:
-            return (yield from self._early_rows(block, depth))
-        return None
+        if key != "data":
+            return (yield from self._array(key, None, depth))
+        if "columns" in seen:
+            return (yield from self._array(keys[-1] if keys else block, seen["columns"], depth))
+        return (yield from self._early_rows(block, depth))
 
     def _early_rows(self, block: str | None, depth: int) -> Generator[Record, None, list[list[str]]]:
         rows: list[list[str]] = []

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from kupon_intake import arrays
+from kupon_intake.accounts import TableId
 from kupon_intake.formats.source import Chunk
 from kupon_intake.layouts.layout import Column, Match
 from kupon_intake.parsing import cells, dates
@@ -21,6 +22,10 @@ class Row(NamedTuple):
     """By column, for the columns that the file has. An empty cell is None."""
     errors: dict[str, CellError]
 
+    @property
+    def table(self) -> TableId:
+        return TableId(self.place.file, self.place.block, self.match.layout.name)
+
 
 def offer_samples(chunk: Chunk, spelling: Spelling) -> None:
     """Gives `spelling` lazy access to this chunk's numbers and dates, to settle ambiguous cells."""
@@ -35,6 +40,11 @@ def offer_samples(chunk: Chunk, spelling: Spelling) -> None:
 
 def parsed(column: Column, text: str, spelling: Spelling) -> Any:
     """The cell's value, None, or the CellError that says why it has none."""
+    if text.startswith(cells.UNCALCULATED):
+        address = visible(text.removeprefix(cells.UNCALCULATED)[:12])
+        return cells.FileFaultError(
+            f"the formula in {address} was never calculated; open the workbook, recalculate it and save it"
+        )
     if text.startswith(cells.NOT_A_CELL):
         return CellError(
             f"{visible(text.removeprefix(cells.NOT_A_CELL)[:60])} stands where one value is expected"
@@ -51,6 +61,8 @@ def rows(chunk: Chunk, spelling: Spelling) -> Iterator[Row]:
     flawed = []
     for name, texts in chunk.columns.items():
         different, positions = arrays.distinct(texts)
+        if chunk.match.layout.exchange:
+            different = ["" if cells.is_blank(text) else text for text in different]
         values = [parsed(chunk.match.layout.by_name[name], text, spelling) for text in different]
         columns.append([values[at] for at in positions.tolist()])
         if any(isinstance(value, CellError) for value in values):

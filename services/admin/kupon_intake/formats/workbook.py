@@ -5,33 +5,53 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from decimal import Decimal
-from itertools import islice
-from typing import Any
+from itertools import islice, repeat
+from typing import Any, NamedTuple
 
 import openpyxl
 
 from kupon_intake.formats.grid import Grid
 from kupon_intake.formats.source import Chunk, Source
+from kupon_intake.parsing.cells import UNCALCULATED
 from kupon_intake.problems import UnreadableError, quoted
 
 _SHEET_ROWS = 2**20
-_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ />]")
+_NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+# Real sheets shrink some tens of times. A large part that shrank more is one thing repeated.
+_LARGE_PART, _MOST_SHRUNK = 2**23, 150
+_LARGEST_HELD_PART = 2**27
+"""Of a part that is not a sheet. Sheets are streamed, but the others are held in memory."""
+
+
+class _Formulas(NamedTuple):
+    present: bool
+    stale: bool
+    """The program that wrote the workbook asks for a recalculation, and stored 0 for what it did not know."""
 
 
 def chunks(source: Source) -> Iterator[Chunk]:
     source.format = "xlsx"
-    with _as_damage():
-        _inspect(source)
-        workbook = openpyxl.load_workbook(source.stream, read_only=True, data_only=True, keep_links=False)
-    with closing(workbook):
-        for sheet in workbook.worksheets:
+    with ExitStack() as opened:
+
+        def load(*, results: bool) -> openpyxl.Workbook:
+            book = openpyxl.load_workbook(source.stream, read_only=True, data_only=results, keep_links=False)
+            return opened.enter_context(closing(book))
+
+        with _as_damage():
+            formulas = _inspect(source)
+            workbook = load(results=True)
+            # A cell is read either as its formula or as its result, so telling them apart takes two readings.
+            twins = load(results=False).worksheets if formulas.present else repeat(None)
+        source.from_1904 = workbook.epoch.year == 1904
+        for sheet, twin in zip(workbook.worksheets, twins, strict=False):
             if sheet.sheet_state != "visible":
                 source.note(f"the hidden sheet {quoted(sheet.title)} is not read")
                 continue
             grid = Grid(source, sheet.title)
-            for number, cells in enumerate(_rows(sheet), 1):
+            for number, cells in enumerate(_rows(sheet, twin, stale=formulas.stale), 1):
                 if number > _SHEET_ROWS:
                     raise UnreadableError(
                         f"the sheet {quoted(sheet.title)} has more rows than a workbook can"
@@ -55,7 +75,7 @@ def _as_damage() -> Iterator[None]:
         ) from None
 
 
-def _inspect(source: Source) -> None:
+def _inspect(source: Source) -> _Formulas:
     limit = source.options.limits.unpacked_workbook_bytes
     with zipfile.ZipFile(source.stream) as archive:
         if not any(name.startswith("xl/") for name in archive.namelist()):
@@ -64,34 +84,58 @@ def _inspect(source: Source) -> None:
             raise UnreadableError(
                 f"the workbook unpacks to {size:,} bytes, and the limit is {limit:,}; use CSV"
             )
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/"):
-                _refuse_uncalculated(archive, name)
+        sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
+        for part in archive.infolist():
+            held = part.filename.endswith(".xml") and part.filename not in sheets
+            if part.file_size > max(_LARGE_PART, part.compress_size * _MOST_SHRUNK) or (
+                held and part.file_size > _LARGEST_HELD_PART
+            ):
+                raise UnreadableError(
+                    f"{quoted(part.filename)} in the workbook unpacks from {part.compress_size:,} bytes to "
+                    f"{part.file_size:,}, which is past the limit; use CSV"
+                )
+        books = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+        return _Formulas(
+            present=any(_holds(archive, name, _FORMULA) for name in sheets),
+            stale=any(_holds(archive, name, _NEVER_CALCULATED) for name in books),
+        )
 
 
-def _refuse_uncalculated(archive: zipfile.ZipFile, name: str) -> None:
-    """A formula with no stored result would read as an empty cell, which may mean "unknown"."""
+def _holds(archive: zipfile.ZipFile, name: str, pattern: re.Pattern[bytes]) -> bool:
     with archive.open(name) as part:
         tail = b""
         while block := part.read(2**20):
-            if b"<f" in tail + block and (found := _UNCALCULATED.search(tail + block)):
-                cell = found[1].decode()
-                raise UnreadableError(
-                    f"the formula in {cell} has no result; open the workbook and save it again"
-                )
-            tail = block[-(2**14) :]
+            if pattern.search(tail + block):
+                return True
+            tail = block[-100:]
+    return False
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _rows(sheet: Any, twin: Any, *, stale: bool) -> Iterator[list[str]]:
+    """`twin` is the same sheet with its formulas, if the workbook has any."""
     # Some programs state a wrong size for the sheet, and rows beyond it would be lost.
     sheet.reset_dimensions()
-    rows = sheet.iter_rows()
+    if twin:
+        twin.reset_dimensions()
+    rows = zip(sheet.iter_rows(), twin.iter_rows() if twin else repeat(()), strict=False)
     while True:
         with _as_damage():
-            some = [[_text(cell) for cell in row] for row in islice(rows, 200)]
+            some = [_texts(row, written, stale=stale) for row, written in islice(rows, 200)]
         if not some:
             return
         yield from some
+
+
+def _texts(row: Any, written: Any, *, stale: bool) -> list[str]:
+    """A formula with no result would read as an empty cell or as 0, and either may be taken for a fact."""
+    texts = [_text(cell) for cell in row]
+    for at, formula in enumerate(written):
+        if formula.data_type == "f":
+            result = row[at]
+            absent = result.value is None and result.data_type != "str"
+            if absent or (stale and result.value in (None, 0, dt.time())):
+                texts[at] = UNCALCULATED + formula.coordinate
+    return texts
 
 
 def _text(cell: Any) -> str:

@@ -34,7 +34,7 @@ def records(source: Source, text: TextIO) -> Iterator[Record]:
     source.format = "xml"
     limits = source.options.limits
     path: list[Element] = []
-    block, has_table = None, False
+    block, has_table, has_rows = None, False, False
     try:
         for event, element in iterparse(_Guarded(text, limits.line_bytes), ("start", "end"), forbid_dtd=True):
             if event == "start":
@@ -47,6 +47,9 @@ def records(source: Source, text: TextIO) -> Iterator[Record]:
                     )
                 continue
             path.pop()
+            if element.tag == "data" and not has_rows:
+                source.empty.add(block)
+            has_rows = element.tag == "row" or (has_rows and element.tag != "data")
             if element.tag == "row":
                 if not element.attrib:
                     raise UnreadableError(

@@ -1,6 +1,7 @@
 """The columns that Kupon takes from ISS and from the ratings register."""
 
 import re
+from dataclasses import replace
 from decimal import Decimal
 
 from kupon_intake.layouts.layout import Column, Layout, optional
@@ -30,7 +31,7 @@ def offer_state(text: str, _: Spelling) -> str:
 
 def tax_number(text: str, spelling: Spelling) -> str | None:
     """A spreadsheet drops the leading zero that some regions' numbers have."""
-    digits = re.sub(r"[\s.,']", "", cells.deal_number(text, spelling))
+    digits = re.sub(r"[\s.,']", "", cells.deal_number(re.sub(r"(?i)^(инн|inn)\W*", "", text), spelling))
     return digits.zfill(10) if re.fullmatch(r"[0-9]{1,12}", digits) and int(digits) else None
 
 
@@ -38,8 +39,25 @@ def price_if_any(text: str, spelling: Spelling) -> Decimal | None:
     return percent(text, spelling) or None
 
 
-def _table(table: str, *columns: Column, tape: bool = False) -> Layout:
-    return Layout(f"exchange {table}", columns, exchange=True, tape=tape)
+def _if_readable(parse: cells.Parser) -> cells.Parser:
+    """For a column that only serves a cross-check, and so must not set its bond aside."""
+
+    def lenient(text: str, spelling: Spelling) -> object:
+        try:
+            return parse(text, spelling)
+        except CellError:
+            return None
+
+    return lenient
+
+
+def tick(text: str, spelling: Spelling) -> bool:
+    """The listing register writes a plus for yes."""
+    return text == "+" or (text != "-" and cells.flag(text, spelling))
+
+
+def _table(table: str, *columns: Column, tape: bool = False, marks: tuple[str, ...] = ()) -> Layout:
+    return Layout(f"exchange {table}", columns, exchange=True, tape=tape, marks=marks)
 
 
 _SECID = Column("bond", code, "secid")
@@ -50,7 +68,7 @@ _SESSION = optional(
     "tradingsession",
 )
 _OF_A_SCHEDULE = (
-    optional("bond", code, "secid"),
+    optional("bond", code, "secid|код бумаги"),
     optional("isin", upper_code),
     optional("name", name),
     optional("issuevalue", number),
@@ -59,76 +77,110 @@ _OF_A_SCHEDULE = (
 )
 _NAMES = (optional("isin", upper_code), optional("shortname", name))
 
-SECURITIES = _table(
-    "securities",
-    _SECID,
-    Column("facevalue", number, need="column"),
-    Column("issuesize", whole, need="column"),
-    Column("matdate", day, need="column"),
-    _BOARD,
+_ISSUER_NAME = "emitent_title|emitentname"
+_TERMS = (
     *_NAMES,
     optional("name", name, "secname"),
     optional("faceunit", cells.currency),
+    optional("initialfacevalue", number),
+    optional("issuedate", day),
+    optional("couponvalue", _if_readable(number)),
+    optional("couponfrequency", _if_readable(number)),
+    optional("bondtype", name),
+    optional("type", name, "typename"),
+    optional("emitent_id", cells.deal_number, "emitter_id"),
+    optional("hasdefault", tick),
+    optional("hastechnicaldefault", tick),
+)
+_OF_A_SNAPSHOT = (
+    _BOARD,
+    optional("day", day, "tradedate|systime"),
     optional("issuesizeplaced", whole),
     optional("minstep", percent),
-    optional("issuedate", day),
     optional("nextcoupon", day),
     optional("couponperiod", whole),
     optional("putoptiondate", day),
     optional("calloptiondate", day),
+    optional("offerdate", _if_readable(day)),
+    optional("buybackdate", _if_readable(day)),
     optional("buybackprice", price_if_any),
-    optional("bondtype", name),
-    optional("bondsubtype", name),
-    optional("type", name, "typename"),
-    optional("issuer_name", name, "emitentname"),
-    optional("inn", tax_number),
+    optional("accrued", _if_readable(number), "accruedint"),
+    optional("settledate", _if_readable(day)),
+    optional("currencyid", _if_readable(cells.currency)),
+    optional("issuer_name", name, _ISSUER_NAME),
+    optional("inn", tax_number, "emitent_inn"),
 )
+_SIZE_AND_END = (optional("facevalue", number), optional("issuesize", whole), optional("matdate", day))
+
+SECURITIES = _table(
+    "securities",
+    _SECID,
+    *(replace(column, need="column") for column in _SIZE_AND_END),
+    *_TERMS,
+    *_OF_A_SNAPSHOT,
+    marks=("issuesize",),
+)
+SOME_TERMS = _table(
+    "securities",
+    _SECID,
+    *_SIZE_AND_END,
+    *_TERMS,
+    *_OF_A_SNAPSHOT,
+    marks=("facevalue", "issuesize", "matdate", "bondtype", "putoptiondate", "calloptiondate"),
+)
+"""A chosen few of the columns of `securities`. It completes what other files say."""
 ISSUERS = _table(
     "issuers",
     _SECID,
-    Column("issuer_name", name, "emitent_title", "column"),
+    Column("issuer_name", name, _ISSUER_NAME, "column"),
     optional("inn", tax_number, "emitent_inn"),
     optional("emitent_id", cells.deal_number),
     optional("type", name),
     *_NAMES,
+)
+EMITTER = _table(
+    "emitter",
+    Column("emitent_id", cells.deal_number, "emitter_id"),
+    Column("inn", tax_number, "emitent_inn", "column"),
+    Column("issuer_name", name, "title|emitent_title|short_title", "column"),
+)
+LISTING = _table(
+    "listing register",
+    optional("bond", code, "trade_code"),
+    Column("isin", upper_code, need="column"),
+    Column("issuer_name", name, "emitent_full_name", "column"),
+    Column("inn", tax_number, need="column"),
+    optional("supertype", name),
+    optional("type", name, "instrument_type"),
+    optional("hasdefault", tick, "security_has_default"),
+    optional("hastechnicaldefault", tick, "security_has_tech_default"),
 )
 DESCRIPTION = _table(
     "description",
     Column("name", upper_code),
     Column("title", name, need="column"),
     Column("value", name, need="column"),
-    Column("sort_order", name, need="column"),
+    optional("sort_order", name),
 )
-DESCRIBED = _table(
-    "description",
-    _SECID,
-    *_NAMES,
-    optional("name", name),
-    optional("issuedate", day),
-    optional("matdate", day),
-    optional("initialfacevalue", number),
-    optional("faceunit", cells.currency),
-    optional("issuesize", whole),
-    optional("type", name),
-    optional("emitent_id", cells.deal_number, "emitter_id"),
-    optional("hasdefault", cells.flag),
-    optional("hastechnicaldefault", cells.flag),
-)
+DESCRIBED = _table("description", _SECID, *_SIZE_AND_END, *_TERMS)
 """A description has one row for each field. This is its layout once the rows are turned into columns."""
 COUPONS = _table(
     "coupons",
-    Column("coupondate", day),
-    Column("value", number, need="column"),
-    optional("startdate", day),
-    optional("valueprc", percent),
+    Column("coupondate", day, "дата купона|дата выплаты купона"),
+    Column("value", number, "купон в валюте|сумма купона|размер купона", "column"),
+    optional("startdate", day, "дата начала купона|начало купонного периода"),
+    optional("valueprc", percent, "ставка купона"),
+    optional("amortdate", day),
     *_OF_A_SCHEDULE,
+    marks=("coupondate",),
 )
 AMORTIZATIONS = _table(
     "amortizations",
-    Column("amortdate", day),
-    Column("value", number, need="column"),
+    Column("amortdate", day, "дата амортизации"),
+    Column("value", number, "сумма амортизации", "column"),
     optional("data_source", name),
     *_OF_A_SCHEDULE,
+    marks=("amortdate",),
 )
 OFFERS = _table(
     "offers",
@@ -136,6 +188,7 @@ OFFERS = _table(
     Column("offertype", offer_state, need="column"),
     optional("price", price_if_any),
     *_OF_A_SCHEDULE,
+    marks=("offertype",),
 )
 MARKETDATA = _table(
     "marketdata",
@@ -146,13 +199,14 @@ MARKETDATA = _table(
     optional("volume", whole, "voltoday"),
     optional("turnover", number, "valtoday"),
     optional("systime", day),
+    marks=("waprice", "numtrades"),
 )
-DATAVERSION = _table("dataversion", Column("trade_date", day), Column("data_version", name, need="column"))
+DATAVERSION = _table("dataversion", optional("trade_date", day), Column("data_version", name, need="column"))
 CURSOR = _table("cursor", Column("index", whole), Column("total", whole), Column("pagesize", whole))
 HISTORY = _table(
     "history",
-    _SECID,
-    Column("tradedate", day),
+    Column("bond", code, "secid|isin"),
+    Column("tradedate", day, "trade_date|date"),
     Column("waprice", price_if_any, need="column"),
     _BOARD,
     _SESSION,
@@ -162,7 +216,12 @@ HISTORY = _table(
     optional("facevalue", number),
     optional("faceunit", cells.currency),
     optional("currencyid", cells.currency),
+    optional("accrued", _if_readable(number), "accint"),
+    optional("bondtype", name),
+    # Only the history of yields has it. That table repeats the day's price, without its deals.
+    optional("effectiveyield", name),
     tape=True,
+    marks=("tradedate",),
 )
 TRADES = _table(
     "trades",
@@ -173,7 +232,7 @@ TRADES = _table(
     Column("board", upper_code, "boardid"),
     Column("price", percent),
     Column("quantity", whole),
-    optional("period", choice({"opening": "S", "continuous": "N", "closing": "L|E"})),
+    optional("period", choice({"opening": "S|O", "continuous": "N|I|D", "closing": "L|E|C|F"})),
     optional(
         "session", choice({"morning": "0", "main": "1", "evening": "2", "weekend": "5"}), "tradingsession"
     ),
@@ -190,6 +249,22 @@ INDEX_HISTORY = _table(
     # Not needed, but they tell an index's history from a bond's.
     *(optional(mark, name) for mark in ("name", "capitalization", "divisor", "decimals")),
 )
+WEIGHTS = _table(
+    "index weights",
+    Column("index", code, "indexid"),
+    Column("tradedate", day),
+    Column("bond", code, "secids|secid|ticker"),
+    Column("weight", percent),
+    _SESSION,
+)
+CALENDAR = _table(
+    "calendar",
+    Column("date", day, "tradedate"),
+    Column("is_work_day", cells.flag, "stock_workday|is_traded", "column"),
+    optional("counts_for", day, "trade_session_date|stock_trade_session_date"),
+    optional("reason", upper_code, "stock_reason"),
+    optional("engine", upper_code),
+)
 RATINGS = Layout(
     "central bank ratings",
     (
@@ -203,8 +278,49 @@ RATINGS = Layout(
     ),
     exchange=True,
 )
+_OF_AN_AGENCY = (
+    Column("grade", code, "rating|рейтинг|уровень рейтинга|кредитный рейтинг|значение рейтинга", "column"),
+    Column(
+        "date",
+        day,
+        "дата рейтинга|дата присвоения|дата присвоения/актуализации/изменения рейтинга|"
+        "дата опубликования пресс-релиза|дата рейтингового действия|дата пресс-релиза|rating date|дата",
+    ),
+    optional("agency", agency, "агентство|рейтинговое агентство|кра"),
+    optional("isin", upper_code),
+    optional("bond", code, "secid|код ценной бумаги|код бумаги|облигация"),
+    optional(
+        "objectname",
+        name,
+        "объект|субъект|объект рейтинга|эмитент|эмитент/объект|рейтингуемое лицо|название организации|"
+        "наименование организации|issuer|наименование|название|name",
+    ),
+    optional("status", name, "статус|статус рейтинга|рейтинговое действие"),
+    optional("kind", name, "вид рейтинга|тип рейтинга"),
+)
+AGENCY_LIST = Layout(
+    "agency ratings",
+    (Column("inn", tax_number, "инн|инн эмитента", "column"), *_OF_AN_AGENCY),
+    True,
+    unless="subject",
+)
+AGENCY_ISSUES = Layout("agency ratings", _OF_AN_AGENCY, True, marks=("isin", "bond"), unless="subject")
+"""An agency's list of rated issues, which has no tax numbers."""
+
+
+def series(index: str | None) -> Layout:
+    """A published series as charting sites and terminals export it. A column may be named after `index`."""
+    closes = f"{index or ''}|закрытие|цена закрытия|значение|значение индекса|цена|price|last|level|value"
+    return _table(
+        "index history",
+        Column("index", code, "secid|ticker|индекс|код индекса|тикер"),
+        Column("tradedate", day, "date|дата|дата торгов|begin"),
+        Column("close", number, closes, "column"),
+        _SESSION,
+    )
+
 
 EXCHANGE = (
-    *(SECURITIES, ISSUERS, DESCRIPTION, COUPONS, AMORTIZATIONS, OFFERS, MARKETDATA),
-    *(DATAVERSION, CURSOR, HISTORY, TRADES, INDEX_HISTORY, RATINGS),
+    *(SECURITIES, ISSUERS, EMITTER, LISTING, DESCRIPTION, COUPONS, AMORTIZATIONS, OFFERS, MARKETDATA),
+    *(DATAVERSION, CURSOR, HISTORY, TRADES, INDEX_HISTORY, WEIGHTS, CALENDAR, RATINGS, AGENCY_LIST),
 )

@@ -75,7 +75,7 @@ CHOICES: dict[str, dict[str, dict[str, str]]] = {
     },
 }
 SESSIONS = {"morning": "утренняя", "main": "основная", "evening": "вечерняя", "weekend": "выходного дня"}
-_STATUSES = {
+STATUSES = {
     "cancelled": "canceled|отменена|отменен|отменено|аннулирована",
     "active": "ok|действует|исполнена",
 }
@@ -90,12 +90,22 @@ _BOND = Column("bond", code, f"{_BOND_HEADERS}|выпуск|тикер|isin")
 _DATE = Column("date", dates.day, "дата|дата торгов")
 _SUBJECT = Column("subject", code, "объект|субъект|объект рейтинга|эмитент|облигация|isin")
 _QUANTITY = "количество|кол-во|qty"
-_STATUS = optional("status", choice(_STATUSES), "статус")
+_STATUS = optional("status", choice(STATUSES), "статус")
 _SESSION = optional("session", choice(SESSIONS), "сессия|торговая сессия")
 _TIME = Column("time", dates.moment, "время|дата и время|время сделки|timestamp|datetime")
 _DATE_OF_TIME = optional("date", dates.day, "дата|дата сделки|дата торгов")
 
 CALENDAR = Layout("calendar", (_DATE, Column("day", _kinds("calendar", "day"), "день|тип дня")))
+HOURS = Layout(
+    "hours",
+    (
+        Column("since", dates.day, "действует с|с даты|дата начала действия|дата|date"),
+        Column("session", choice(SESSIONS), "сессия|торговая сессия"),
+        Column("opens", dates.time_of_day, "открытие|начало|время начала|время открытия"),
+        Column("closes", dates.time_of_day, "закрытие|окончание|конец|время окончания|время закрытия"),
+        _STATUS,
+    ),
+)
 ISSUERS = Layout(
     "issuers",
     (
@@ -194,13 +204,14 @@ PRICES = Layout(
     (
         _DATE,
         _BOND,
-        Column("price", percent, "средневзвешенная цена|цена", "column"),
+        Column("price", percent, "средневзвешенная цена|цена|ср. взв. цена|средневзвешенная", "column"),
         _SESSION,
-        optional("deals", whole, "сделки|сделок|количество сделок|число сделок"),
+        optional("deals", whole, "сделки|сделок|количество сделок|число сделок|кол-во сделок"),
         optional("turnover", number, "оборот|объем торгов"),
         _STATUS,
     ),
     tape=True,
+    marks=("price",),
 )
 CURVE_TERMS = ("B1", "B2", "B3", "T1", *(f"G{n}" for n in range(1, 10)))
 CURVE = Layout(
@@ -208,6 +219,7 @@ CURVE = Layout(
     (
         Column("date", dates.day, "tradedate|дата|дата торгов"),
         *(Column(term, number) for term in CURVE_TERMS),
+        optional("tradetime", dates.time_of_day),
     ),
 )
 BASES = Layout(
@@ -231,8 +243,10 @@ OPENING = Layout(
     ),
 )
 SOURCES = Layout("sources", (Column("family", code, "семейство"), _DATE, Column("source", code, "источник")))
+UNHEEDED_STATUS = Layout("status", (Column("status", cells.name, "статус", "column"),))
+"""The status column of a table that has none. It is read only so that it is not ignored in silence."""
 
 NATIVE = (
-    *(CALENDAR, ISSUERS, BONDS, CASHFLOWS, RATINGS, ACTIONS),
+    *(CALENDAR, HOURS, ISSUERS, BONDS, CASHFLOWS, RATINGS, ACTIONS),
     *(DEALS, QUOTES, PRICES, CURVE, BASES, OPENING, SOURCES),
 )

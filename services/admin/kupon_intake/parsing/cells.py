@@ -21,13 +21,19 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ '.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,
 FLAG_HINT = "; settle it with --"
 NOT_A_CELL = "\x01\x02"
 """Starts the text of a value that no cell can hold. The rest says what it is."""
+UNCALCULATED = f"{NOT_A_CELL}="
+"""Starts the text of a formula that has no result. The rest is the cell's address."""
 
 
 class CellError(ValueError):
     """The cell cannot be read; the message says why."""
 
 
-class AmbiguousError(CellError):
+class FileFaultError(CellError):
+    """The fault is the file's and not the row's, so setting the row's bond aside would only hide it."""
+
+
+class AmbiguousError(FileFaultError):
     """The cell can be read two ways; the message names the flag that settles it."""
 
 
@@ -37,6 +43,11 @@ class Percentage(Decimal):
 
 def trimmed(text: str) -> str:
     return text.strip(_PADDING).strip()
+
+
+def is_blank(text: str) -> bool:
+    """Empty, or what a script prints for an absent value."""
+    return trimmed(text) in ("", "nan", "NaN", "NaT", "None", "<NA>", "null", "NULL")
 
 
 def keyword(text: str) -> str:
@@ -93,7 +104,9 @@ def choice(spellings: Mapping[str, str]) -> Parser:
     meanings.pop("", None)
 
     def parse(text: str, _: Spelling) -> str:
-        if (value := meanings.get(keyword(text))) is None or re.match(r"-\d", text):
+        # pandas writes a column of whole numbers as 1.0 once it has an empty cell.
+        key = keyword(re.sub(r"^(\d+)[.,]0+$", r"\1", text))
+        if (value := meanings.get(key)) is None or re.match(r"-\d", text):
             raise CellError(f"{quoted(text)} is not one of: {', '.join(spellings)}")
         return value
 

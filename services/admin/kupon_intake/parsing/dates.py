@@ -27,7 +27,9 @@ _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?([ap]m)? ?(z|utc|gmt|msk|мск|[+-]\d\d(?::?[0-5]\d)?)?",
     re.ASCII,
 )
-_EXCEL_EPOCH = dt.datetime(1899, 12, 30)
+_EPOCH_1900, _EPOCH_1904 = dt.datetime(1899, 12, 30), dt.datetime(1904, 1, 1)
+_MILLISECONDS = re.compile(r"[1-6]\d{12}|9\d{11}", re.ASCII)
+_MILLISECONDS_A_DAY = 86_400_000
 
 
 def day(text: str, spelling: Spelling) -> dt.date | None:
@@ -45,6 +47,19 @@ def moment(text: str, spelling: Spelling) -> dt.datetime:
     return in_moscow(date, time)
 
 
+def time_of_day(text: str, _: Spelling) -> dt.time:
+    """Moscow time with no date. A spreadsheet may hold it as a fraction of a day."""
+    plain = unicodedata.normalize("NFKC", text).lower()
+    if fraction := re.fullmatch(r"0[.,](\d{3,20})", plain, re.ASCII):
+        return _from_serial(_EPOCH_1900, 0, fraction[1][:9])[1] or dt.time()
+    if not _CLOCK.fullmatch(plain):
+        raise CellError(f"{quoted(text)} is not a time such as 09:50")
+    time = _clock(plain, text)
+    if time.utcoffset() not in (None, dt.timedelta(hours=3)):
+        raise CellError(f"{quoted(text)} is not in Moscow time")
+    return time.replace(tzinfo=None)
+
+
 def is_clock(text: str) -> bool:
     return bool(_CLOCK.fullmatch(text.lower()))
 
@@ -57,7 +72,10 @@ def in_moscow(date: dt.date, time: dt.time) -> dt.datetime:
 def _read(given: str, spelling: Spelling) -> tuple[dt.date, dt.time | None]:
     text = unicodedata.normalize("NFKC", given).lower()
     if serial := _SERIAL.fullmatch(text):
-        return _from_serial(int(serial[1]), serial[2])
+        return _from_serial(_EPOCH_1904 if spelling.from_1904 else _EPOCH_1900, int(serial[1]), serial[2])
+    # pandas writes a date to JSON as milliseconds since 1970. A time of day written so has no known zone.
+    if _MILLISECONDS.fullmatch(text) and int(text) % _MILLISECONDS_A_DAY == 0:
+        return dt.date(1970, 1, 1) + dt.timedelta(milliseconds=int(text)), None
     year, month, of_month, end = _date_parts(text, given, spelling)
     try:
         date = dt.date(year, month, of_month)
@@ -92,11 +110,11 @@ def _date_parts(text: str, given: str, spelling: Spelling) -> tuple[int, int, in
     return int(year), int(month), int(of_month), found.end()
 
 
-def _from_serial(days: int, fraction: str | None) -> tuple[dt.date, dt.time | None]:
+def _from_serial(epoch: dt.datetime, days: int, fraction: str | None) -> tuple[dt.date, dt.time | None]:
     # With fewer than ten decimals, a fraction of a day is only accurate to the second.
     step = 1 if len(fraction or "") >= 10 else 1000
-    millis = round(Decimal(f"0.{fraction or 0}") * 86_400_000 / step) * step
-    stamp = _EXCEL_EPOCH + dt.timedelta(days=days, milliseconds=millis)
+    millis = round(Decimal(f"0.{fraction or 0}") * _MILLISECONDS_A_DAY / step) * step
+    stamp = epoch + dt.timedelta(days=days, milliseconds=millis)
     return stamp.date(), stamp.time() if fraction else None
 
 

@@ -31,7 +31,11 @@ def decimal_mark_shown(text: str, percent: bool) -> DecimalMark | None:
 class Spelling:
     """How one table writes numbers and dates. Its cells are scanned only when one is ambiguous."""
 
-    def __init__(self, options: Options, *, typed: bool = False, comma_separated: bool = False) -> None:
+    def __init__(
+        self, options: Options, *, typed: bool = False, comma_separated: bool = False, from_1904: bool = False
+    ) -> None:
+        self.from_1904 = from_1904
+        """Whether a date that stands as a number counts its days from 1904, as old Mac workbooks do."""
         self._options = options
         self._typed = typed
         self._comma_separated = comma_separated

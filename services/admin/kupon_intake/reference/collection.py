@@ -5,7 +5,9 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
-from kupon_contracts.facts import Bond, Cashflow, Fact, Issuer, Key
+from kupon_bonds.calendar import Calendar
+from kupon_contracts.facts import Bond, CalendarDay, Cashflow, Fact, Issuer, Key, SessionHours
+from kupon_intake.accounts import Accounts, TableId
 from kupon_intake.problems import Place, Problems, visible
 from kupon_intake.reference.codes import CodeResolver
 from kupon_intake.reports import PublishedValue, SetAside
@@ -13,13 +15,16 @@ from kupon_refdata.refdata import RefData
 
 _F = TypeVar("_F", bound=Fact)
 _ORDER = (
-    *("editions", "calendar", "issuers", "bonds", "cashflows", "ratings"),
+    *("editions", "calendar", "hours", "issuers", "bonds", "cashflows", "ratings"),
     *("actions", "curve", "bases", "opening", "sources"),
 )
 
 
 class Reference:
-    def __init__(self, known: RefData, problems: Problems) -> None:
+    def __init__(self, known: RefData, problems: Problems, accounts: Accounts) -> None:
+        self.accounts = accounts
+        self.stated: dict[str, set[str]] = {}
+        """For each bond of the user's own table, the columns that its row fills."""
         self.known = known
         self.problems = problems
         self.refused: set[str] = set()
@@ -30,13 +35,15 @@ class Reference:
         self._tables: dict[str, dict[Key, tuple[Fact, Place]]] = {table: {} for table in _ORDER}
         self._published: dict[tuple[str, dt.date], tuple[PublishedValue, Place]] = {}
 
-    def add(self, fact: Fact, place: Place) -> None:
-        """An exact repeat is dropped."""
+    def add(self, fact: Fact, place: Place, table: TableId | None = None) -> None:
+        """An exact repeat is dropped, and counted against `table`: by default, the fact's native one."""
         first, its_place = self._tables[fact.table].setdefault(fact.key, (fact, place))
         if first is not fact and first != fact:
             key = " ".join(str(part) for part in fact.key[1:] if part is not None)
             fields = ", ".join(name for name, value in fact if getattr(first, name) != value)
             self.problems.add(place, f"{key} also stands in {its_place}, with different content ({fields})")
+        elif first is not fact:
+            self.accounts.repeated(table or TableId(place.file, place.block, fact.table))
 
     def report_unknown(self, resolver: CodeResolver, given: str, place: Place, column: str) -> None:
         if given not in self.refused and not self.unread & resolver.defined_in:
@@ -73,6 +80,12 @@ class Reference:
 
     def bonds(self) -> Mapping[str, Bond]:
         return ChainMap({fact.bond: fact for fact, _ in self.of(Bond)}, self.known.bonds)
+
+    def calendar(self) -> Calendar:
+        """The recorded days and hours, with those of this delivery over them."""
+        days = self.known.days | {fact.date: fact.day for fact, _ in self.of(CalendarDay)}
+        hours = {row.key: row for row in (*self.known.hours, *(fact for fact, _ in self.of(SessionHours)))}
+        return Calendar(days, hours.values())
 
     def cashflows(self) -> dict[str, list[Cashflow]]:
         by_bond: dict[str, list[Cashflow]] = {}

@@ -10,15 +10,20 @@ from pydantic import BaseModel, ValidationError
 from kupon_bonds.ratings import UnknownGradeError, parse_grade
 from kupon_contracts import facts
 from kupon_intake.formats.rows import Row
-from kupon_intake.layouts.native import CURVE_TERMS
+from kupon_intake.layouts.native import CURVE_TERMS, STATUSES
 from kupon_intake.messages import validation_message
-from kupon_intake.parsing.cells import Percentage
-from kupon_intake.problems import Place
+from kupon_intake.parsing.cells import Percentage, keyword
+from kupon_intake.problems import Place, quoted
 from kupon_intake.reference.collection import Reference
 from kupon_intake.reports import PublishedValue
 
 _M = TypeVar("_M", bound=BaseModel)
 _ROUNDING_OF_A_WEIGHT = Decimal("0.005")
+_CURVE_CLOSES = dt.time(18, 30)
+"""The exchange fixes the day's curve in the last minutes of the main session: about 18:40 or 18:50."""
+_STATUS_OF = {
+    keyword(text): status for status, others in STATUSES.items() for text in (status, *others.split("|"))
+}
 _COLUMN_OF = {"weight_pct": "weight", "b1": "B1", "b2": "B2", "b3": "B3", "t1": "T1"}
 
 
@@ -28,6 +33,8 @@ class NativeTables:
         self._published = published
         self._lines: dict[tuple[Place, str, dt.date], dict[str, tuple[facts.SuppliedLine, Place]]] = {}
         self._flawed_bases: set[Place] = set()
+        self._timed_curves: dict[dt.date, list[tuple[dt.time, facts.Curve, Row]]] = {}
+        self._statuses: set[tuple[str, str]] = set()
         self._recorded_flows: dict[str, dict[facts.Key, facts.Cashflow]] = {}
 
     def add(self, rows: Iterable[Row]) -> None:
@@ -62,6 +69,21 @@ class NativeTables:
     def _calendar(self, row: Row) -> facts.CalendarDay | None:
         return self._made(facts.CalendarDay, row, row.values)
 
+    def _hours(self, row: Row) -> facts.SessionHours | None:
+        return self._made(facts.SessionHours, row, row.values)
+
+    def _status(self, row: Row) -> None:
+        """A status in a table that has no such column."""
+        text = row.values["status"] or "active"
+        if (status := _STATUS_OF.get(keyword(text))) == "cancelled":
+            self._refuse(
+                row, "a row of this table cannot be cancelled; load the row that replaces it", "status"
+            )
+        elif status is None and (row.place.file, text) not in self._statuses:
+            self._statuses.add((row.place.file, text))
+            cause = f"the status {quoted(text)} means nothing to Kupon, so its rows are taken as in force"
+            self._reference.accounts.doubt(row.place, cause)
+
     def _sources(self, row: Row) -> facts.QuoteSource | None:
         return self._made(facts.QuoteSource, row, row.values)
 
@@ -72,7 +94,11 @@ class NativeTables:
 
     def _bonds(self, row: Row) -> facts.Bond | None:
         recorded = self._reference.known.bonds.get(row.values["bond"])
-        bond = self._made(facts.Bond, row, dict(recorded or ()) | {"schedule_note": None} | row.values)
+        unstated = tuple(term for term in (recorded and recorded.unstated) or () if term not in row.values)
+        # The note is decided anew once the delivery's payments are known.
+        anew = {"schedule_note": None, "unstated": unstated or None}
+        bond = self._made(facts.Bond, row, dict(recorded or ()) | anew | row.values)
+        self._reference.stated[row.values["bond"]] = {name for name, v in row.values.items() if v is not None}
         if bond and bond.listed and bond.maturity and bond.maturity < bond.listed:
             self._refuse(row, f"the maturity {bond.maturity} is before the listing {bond.listed}", "maturity")
             return None
@@ -119,22 +145,49 @@ class NativeTables:
     def _curve(self, row: Row) -> facts.Curve | None:
         terms = [row.values[term] for term in CURVE_TERMS]
         named = dict(zip(("b1", "b2", "b3", "t1"), terms, strict=False))
-        return self._made(facts.Curve, row, {"date": row.values["date"], "g": terms[4:], **named})
+        curve = self._made(facts.Curve, row, {"date": row.values["date"], "g": terms[4:], **named})
+        if curve and (time := row.values.get("tradetime")):
+            self._timed_curves.setdefault(curve.date, []).append((time, curve, row))
+            return None
+        return curve
+
+    def add_last_curves(self) -> None:
+        """Of the curves that the exchange makes during a day, the last one is the day's."""
+        accounts = self._reference.accounts
+        for curves in self._timed_curves.values():
+            last = max(time for time, _, _ in curves)
+            for time, curve, row in curves:
+                if time < last:
+                    accounts.count(row.table, "passed_over", "a later curve of the same day is given")
+                    continue
+                self._reference.add(curve, row.place)
+                if dt.time() < time < _CURVE_CLOSES:
+                    cause = (
+                        f"the curve of {curve.date} was taken at {time}, so it is not the day's closing curve"
+                    )
+                    accounts.doubt(row.place, f"{cause}; load that one when the day is over")
 
     def _opening(self, row: Row) -> facts.Opening | None:
         values = dict(row.values)
         if (values.pop("session", None) or "main") != "main":
             if not self._published:
                 self._refuse(row, "an index is taken over at a close of the main session", "session")
+            self._reference.accounts.count(
+                row.table, "passed_over", "only the main session's closes are compared"
+            )
             return None
         opening = self._made(facts.Opening, row, values)
         if opening and self._published:
             self._reference.publish(PublishedValue(opening.index, opening.date, opening.value), row.place)
+            self._reference.accounts.count(row.table, "used", "a published series, to compare with")
             return None
         return opening
 
     def _bases(self, row: Row) -> None:
-        given = row.values
+        self.add_to_base(row, row.values)
+
+    def add_to_base(self, row: Row, given: dict[str, Any]) -> None:
+        """`given` has the columns of the bases table. A base is put together once all rows are read."""
         # An exported base has both: its weights follow from its quantities.
         size = {"quantity": given["quantity"]} if given.get("quantity") is not None else {}
         size = size or {"weight_pct": given.get("weight")}
@@ -148,6 +201,8 @@ class NativeTables:
             first, place = lines.setdefault(line.bond, (line, row.place))
             if first != line:
                 self._refuse(row, f"{line.bond} also stands in this base in row {place.row}", "bond")
+            elif first is not line:
+                self._reference.accounts.repeated(row.table)
 
     def supplied_bases(self) -> list[tuple[facts.SuppliedBase, list[Place]]]:
         """Each whole base, with the places of its lines."""

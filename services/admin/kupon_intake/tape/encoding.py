@@ -8,7 +8,7 @@ from typing import Any, Generic, Literal, TypeVar, get_args
 import numpy as np
 import pyarrow as pa
 
-from kupon_contracts.sessions import HOURS, Session, second_of
+from kupon_contracts.sessions import Session
 from kupon_contracts.tape import Mode, Period, price_pct
 from kupon_intake import arrays
 from kupon_intake.arrays import Ints
@@ -19,6 +19,8 @@ Kind = Literal["prices", "quotes", "deals"]
 SESSIONS: tuple[Session, ...] = get_args(Session)
 MODES: tuple[Mode, ...] = get_args(Mode)
 PERIODS: tuple[Period, ...] = get_args(Period)
+UNNAMED = -1
+"""The session of a deal that names none, until the hours of its day are known."""
 TERM_SHAPE = (2**32, len(MODES), len(PERIODS), 2)
 """A deal's terms are one number, made of its settlement code, mode, period and being cancelled."""
 
@@ -70,11 +72,10 @@ class Encoder:
             columns.each("period", lambda given: PERIODS.index(given or "continuous")),
             columns.each("status", _is_cancelled),
         )
-        session = columns.each("session", lambda given: SESSIONS.index(given) if given else -1)
         numbers = {
             "key": key,
             "bond": bond,
-            "group": np.where(session < 0, _session_at(time_us), session) if session.min() < 0 else session,
+            "group": columns.each("session", lambda given: SESSIONS.index(given) if given else UNNAMED),
             "time_us": time_us,
             "price_e8": columns.prices("price"),
             "quantity": columns.quantities("quantity"),
@@ -113,13 +114,6 @@ class Encoder:
 
 def _is_cancelled(status: Any) -> int:
     return int(status == "cancelled")
-
-
-def _session_at(time_us: Ints) -> Ints:
-    morning = time_us < second_of(HOURS["morning"].closes) * 10**6
-    evening = time_us > second_of(HOURS["main"].closes) * 10**6
-    labels = [SESSIONS.index("morning"), SESSIONS.index("evening")]
-    return np.select([morning, evening], labels, SESSIONS.index("main"))
 
 
 def deal_count(count: int | None) -> int:

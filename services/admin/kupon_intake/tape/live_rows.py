@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
+from kupon_bonds.calendar import Calendar
 from kupon_contracts.tape import Deals, Quotes
 from kupon_intake import arrays
 from kupon_intake.formats.source import Chunk
@@ -16,9 +17,10 @@ from kupon_intake.options import Options
 from kupon_intake.parsing.cells import FLAG_HINT, NOT_A_CELL, CellError
 from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import Place, quoted
+from kupon_intake.tape import sessions
 from kupon_intake.tape.batches import Batcher
 from kupon_intake.tape.columns import EPOCH, Columns
-from kupon_intake.tape.encoding import Encoder, Numbering
+from kupon_intake.tape.encoding import Encoded, Encoder, Numbering
 
 LiveKind = Literal["deals", "quotes"]
 LAYOUTS: dict[LiveKind, Layout] = {"deals": native.DEALS, "quotes": native.QUOTES}
@@ -34,13 +36,18 @@ class Refusal(NamedTuple):
 class ParsedRows(NamedTuple):
     batches: tuple[Deals | Quotes, ...]
     refusals: tuple[Refusal, ...]
+    doubts: tuple[Refusal, ...] = ()
+    """Deals that are in the batches, but name no session and lie in none."""
 
 
-def read_rows(kind: LiveKind, rows: Sequence[object], bonds: Container[str]) -> ParsedRows:
+def read_rows(
+    kind: LiveKind, rows: Sequence[object], bonds: Container[str], calendar: Calendar
+) -> ParsedRows:
     """Each row maps the columns of the `kind` table to texts or numbers. Repeats are kept, in order."""
     causes: dict[int, str] = {}
     chunk = _chunk(LAYOUTS[kind], rows, causes)
     batches: list[Deals | Quotes] = []
+    doubts: list[Refusal] = []
     codes: Numbering[str] = Numbering()
 
     def refuse(position: int, column: str, cause: str) -> None:
@@ -56,13 +63,32 @@ def read_rows(kind: LiveKind, rows: Sequence[object], bonds: Container[str]) -> 
         columns, encoder = Columns(chunk, Spelling(Options(), typed=True), refuse), Encoder()
         encode = encoder.deals if kind == "deals" else encoder.quotes
         encoded = encode(columns, columns.each("bond", number))
-        valid, table = ~columns.refused, encoded.batch()
+        valid = ~columns.refused
+        if kind == "deals":
+            doubts = _give_sessions(encoded, valid, chunk.rows, calendar)
+        table = encoded.batch()
         batcher = Batcher(codes.values, encoder.labels.values)
         for day in sorted(set(encoded.day[valid].tolist())):
             of_day = table.take(arrays.to_arrow(np.flatnonzero(valid & (encoded.day == day))))
             made = batcher.batches(kind, EPOCH.date() + dt.timedelta(day), [of_day])
             batches += (cast(Deals | Quotes, batch) for batch in made)
-    return ParsedRows(tuple(batches), tuple(Refusal(*refusal) for refusal in sorted(causes.items())))
+    refusals = tuple(Refusal(*refusal) for refusal in sorted(causes.items()))
+    return ParsedRows(tuple(batches), refusals, tuple(doubts))
+
+
+def _give_sessions(
+    deals: Encoded, valid: arrays.Mask, positions: arrays.Ints, calendar: Calendar
+) -> list[Refusal]:
+    doubts = []
+    for number in set(deals.day[valid].tolist()):
+        day, rows = EPOCH.date() + dt.timedelta(number), np.flatnonzero(valid & (deals.day == number))
+        group, time_us, term = (deals.numbers[name][rows] for name in ("group", "time_us", "term"))
+        for at in np.flatnonzero(sessions.outside_the_hours(calendar, day, group, time_us, term)):
+            doubts.append(
+                Refusal(int(positions[rows[at]]), sessions.outside_warning(calendar, day, int(time_us[at])))
+            )
+        deals.numbers["group"][rows] = sessions.by_the_hours(calendar, day, group, time_us)
+    return sorted(doubts)
 
 
 def _chunk(layout: Layout, rows: Sequence[object], causes: dict[int, str]) -> Chunk:

@@ -1,6 +1,7 @@
 """A delivery's tape. It spools chunks, drops repeats once all bonds are known, then yields batches."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple, cast, get_args
@@ -8,16 +9,18 @@ from typing import NamedTuple, cast, get_args
 import numpy as np
 import pyarrow as pa
 
+from kupon_bonds.calendar import Calendar
 from kupon_contracts.tape import Batch
 from kupon_intake import arrays
+from kupon_intake.accounts import BOND_SET_ASIDE, Accounts, TableId
 from kupon_intake.arrays import Ints, Mask
 from kupon_intake.formats.source import Chunk
 from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import Place, Problems
-from kupon_intake.tape import repeats
+from kupon_intake.tape import repeats, sessions
 from kupon_intake.tape.batches import Batcher
 from kupon_intake.tape.columns import EPOCH, Columns
-from kupon_intake.tape.encoding import Encoded, Encoder, Kind, Numbering
+from kupon_intake.tape.encoding import SESSIONS, UNNAMED, Encoded, Encoder, Kind, Numbering
 from kupon_intake.tape.spool import Spool
 
 _KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -34,11 +37,14 @@ class Mention(NamedTuple):
 
 
 class Tape:
-    def __init__(self, problems: Problems) -> None:
+    def __init__(self, problems: Problems, accounts: Accounts) -> None:
+        self._accounts = accounts
+        self._calendar = Calendar({})
+        self._days_by_the_hours: set[int] = set()
         self.encoder = Encoder()
         self.spool = Spool()
         self._problems = problems
-        self._places: Numbering[Place] = Numbering()
+        self._tables: Numbering[TableId] = Numbering()
         self._spellings: Numbering[tuple[str, str]] = Numbering()
         self._parsed: dict[str, dict[str, int]] = {}
         self._mentions: dict[int, Mention] = {}
@@ -75,22 +81,27 @@ class Tape:
         kind = cast(Kind, chunk.match.layout.name)
         columns, bond = self.columns(chunk, spelling)
         encoded = getattr(self.encoder, kind)(columns, bond)
-        self.keep(kind, encoded, self.table(chunk.place), chunk.rows, columns.refused)
+        self.keep(kind, encoded, self.table(chunk.table), chunk.rows, columns.refused)
 
-    def table(self, place: Place) -> int:
-        return self._places.number(place)
+    def table(self, table: TableId) -> int:
+        return self._tables.number(table)
 
     def keep(
         self, kind: str, encoded: Encoded, table: int | Ints, rows: Ints, refused: Mask | None = None
     ) -> None:
         encoded.numbers |= {"table": np.full(len(rows), table), "row": rows}
         days, batch = encoded.day, encoded.batch()
+        if kind == "deals" and (unnamed := encoded.numbers["group"] == UNNAMED).any():
+            self._days_by_the_hours.update(np.unique(days[unnamed]).tolist())
         if refused is not None and refused.any():
             days, batch = days[~refused], batch.take(arrays.to_arrow(np.flatnonzero(~refused)))
         self.spool.add(kind, days, batch)
 
+    def table_at(self, table: int) -> TableId:
+        return self._tables.values[table]
+
     def place(self, table: int, row: int) -> Place:
-        return self._places.values[table].at(row)
+        return self.table_at(table).at(row)
 
     def resolve(self, bond_of: Callable[[Mention], str | None]) -> None:
         """Maps each mentioned code to a bond. The rows of a code that has none are dropped."""
@@ -100,8 +111,9 @@ class Tape:
     def bonds_of(self, mentions: Ints) -> Ints:
         return self._bond_of[mentions]
 
-    def settle(self) -> None:
-        """Drops repeated rows and reports those that contradict each other."""
+    def settle(self, calendar: Calendar) -> None:
+        """Drops repeated rows, and reports those that contradict each other or lie in no session."""
+        self._calendar = calendar
         for (name, day), count in self.spool.rows.items():
             if name not in _KINDS:
                 continue
@@ -114,12 +126,71 @@ class Tape:
                     self._problems.add(self.place(table, row), cause)
             if dropped.any():
                 self._dropped[kind, day] = np.packbits(dropped).tobytes()
+                self._count_dropped(kind, day, dropped)
             self._kept[day] = self._kept.get(day, 0) + count - int(np.count_nonzero(dropped))
+        self._report_sessions()
+
+    def _count_dropped(self, kind: Kind, day: int, dropped: Mask) -> None:
+        start = 0
+        for batch in self.spool.pieces(kind, day):
+            gone, table = dropped[start : (start := start + len(batch))], arrays.to_numpy(batch["table"])
+            unknown = self.bonds_of(arrays.to_numpy(batch["bond"])) < 0
+            for number, rows in Counter(table[gone & unknown].tolist()).items():
+                self._accounts.count(self.table_at(number), "set_aside", BOND_SET_ASIDE, rows)
+            for number, rows in Counter(table[gone & ~unknown].tolist()).items():
+                self._accounts.repeated(self.table_at(number), rows)
+
+    def _report_sessions(self) -> None:
+        """Says of each table how many deals lie in no session, and how many in a side session."""
+        firsts: dict[tuple[int, bool], tuple[int, str]] = {}
+        outside: Counter[tuple[int, bool]] = Counter()
+        aside: Counter[int] = Counter()
+        for number in sorted(self._days_by_the_hours):
+            day = EPOCH.date() + dt.timedelta(number)
+            closed = self._calendar.kind(day) == "closed"
+            for batch in self.spool.pieces("deals", number):
+                group, time_us, term, table, row = (
+                    arrays.to_numpy(batch[name]) for name in ("group", "time_us", "term", "table", "row")
+                )
+                # A spooled piece comes from one chunk, and so from one table.
+                key = int(table[0]), closed
+                strays = sessions.outside_the_hours(self._calendar, day, group, time_us, term)
+                if strays.any():
+                    at = strays.argmax()
+                    outside[key] += int(strays.sum())
+                    firsts.setdefault(
+                        key, (int(row[at]), sessions.outside_warning(self._calendar, day, int(time_us[at])))
+                    )
+                if self._calendar.is_working(day):
+                    side = sessions.by_the_hours(self._calendar, day, group, time_us) != SESSIONS.index(
+                        "main"
+                    )
+                    aside[key[0]] += int((side & (group == UNNAMED) & ~strays).sum())
+        for key, (first, warning) in firsts.items():
+            self._accounts.doubt(
+                self.place(key[0], first), f"{warning} (such deals in this table: {outside[key]:,})"
+            )
+        for number, count in (+aside).items():
+            self._accounts.note(
+                self.table_at(number).file,
+                f"deals that name no session, and by their time are the morning's or the evening's: "
+                f"{count:,}; if the main session's hours were other, load hours.csv",
+            )
+
+    def _pieces(self, kind: Kind, day: int) -> Iterator[pa.RecordBatch]:
+        """The day's spooled rows, each deal with its session."""
+        for batch in self.spool.pieces(kind, day):
+            if kind != "deals" or day not in self._days_by_the_hours:
+                yield batch
+                continue
+            given, time_us = arrays.to_numpy(batch["group"]), arrays.to_numpy(batch["time_us"])
+            group = sessions.by_the_hours(self._calendar, EPOCH.date() + dt.timedelta(day), given, time_us)
+            yield batch.set_column(batch.schema.get_field_index("group"), "group", arrays.to_arrow(group))
 
     def _numbered(self, kind: Kind, day: int, dropped: Mask) -> Iterator[repeats.Piece]:
         """Yields the rows whose bond was resolved, and marks the others in `dropped`."""
         start = 0
-        for batch in self.spool.pieces(kind, day):
+        for batch in self._pieces(kind, day):
             piece = {name: arrays.to_numpy(batch[name]) for name in batch.schema.names if name != "deal"}
             piece["bond"] = self.bonds_of(piece["bond"])
             piece["position"] = np.arange(start, start := start + len(batch))
@@ -131,6 +202,10 @@ class Tape:
     @property
     def rows(self) -> int:
         return sum(self._kept.values())
+
+    def first_day(self) -> dt.date | None:
+        """Of any spooled row. Unlike `days`, it is known before the tape is settled."""
+        return min((EPOCH.date() + dt.timedelta(day) for _, day in self.spool.rows), default=None)
 
     def days(self) -> list[dt.date]:
         return [EPOCH.date() + dt.timedelta(day) for day, rows in sorted(self._kept.items()) if rows]
@@ -144,7 +219,7 @@ class Tape:
         packed = self._dropped.get((kind, day))
         dropped = np.unpackbits(np.frombuffer(packed, np.uint8)) if packed else None
         start = 0
-        for batch in self.spool.pieces(kind, day):
+        for batch in self._pieces(kind, day):
             bond = arrays.to_arrow(self.bonds_of(arrays.to_numpy(batch["bond"])))
             rows = batch.set_column(batch.schema.get_field_index("bond"), "bond", bond)
             if dropped is not None:

@@ -7,11 +7,11 @@ import tomli_w
 
 from kupon_app.csv_files import cell
 from kupon_app.errors import BadInputError, NotFoundError
-from kupon_app.ingest import check
 from kupon_app.ops import events
 from kupon_app.registry import operations
 from kupon_app.restatements import decisions
 from kupon_app.reviews import queries
+from kupon_app.shadow import reconciliation
 from kupon_app.state_cache import as_shipped
 from kupon_app.values import bonds, constituent_files, exports, intraday
 from kupon_contracts.definition import Definition
@@ -95,7 +95,9 @@ def test_values_can_be_read_as_they_were_known(settled):
 def test_a_series_reconciles_within_its_tolerance_and_no_further(settled, tmp_path):
     def agrees(tolerance, *rows):
         file = write(tmp_path / "published.csv", "index,date,value", *(f"PAPERTR,{row}" for row in rows))
-        return check.reconcile(settled, check.ReconcileRequest(files=[file], tolerance_bp=tolerance)).ok
+        return reconciliation.reconcile(
+            settled, reconciliation.ReconcileRequest(files=[file], tolerance_bp=tolerance)
+        ).ok
 
     assert agrees(0, "2026-03-02,102.50", "2026-03-04,110")
     assert agrees(1000, "2026-03-04,100")

@@ -242,8 +242,8 @@ def test_a_reply_reads_the_same_as_json_xml_and_csv_blocks(see):
     assert see({"r.xml": f"<document>{xml}</document>"}).content() == expected
 
 
-def test_an_unknown_block_is_a_problem_not_a_silence(see):
-    assert (
-        see({"r.json": TERMS["securities.json"] | {"auctions": block({"x": 1})}}).problem().block
-        == "auctions"
-    )
+def test_an_unknown_block_is_passed_over_by_name_unless_it_is_all_there_is(see):
+    unknown = {"auctions": block({"x": 1})}
+    seen = see({"r.json": TERMS["securities.json"] | unknown})
+    assert len(seen.of("bonds")) == 1 and "the block 'auctions' is passed over" in seen.notes
+    assert see({"r.json": unknown}).problem().block == "auctions"

@@ -1,18 +1,26 @@
 import datetime as dt
+import ipaddress
 import json
+import ssl
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import pairwise
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
-from kupon_intake.fetch import FetchError, fetch
+from kupon_intake.fetch import FetchError, UntrustedError, fetch
 from support.intake import iss
 from support.intake.iss import BOND, block
 from support.intake.market import Seen
 
 FIRST, TODAY = dt.date(2026, 2, 12), dt.date(2026, 2, 16)
+TOTALS = "/history/engines/stock/markets/bonds/securities"
+MAIN = "/history/engines/stock/markets/bonds/sessions/1/securities"
 MONTHS = [f"{2020 + n // 12}-{n % 12 + 1:02}-01" for n in range(84)]
 COUPONS = [iss.coupon(start, end, 5) for start, end in pairwise(MONTHS)]
 
@@ -29,7 +37,10 @@ def _page(name, records, like, query, size):
 def _answer(path, query):
     if path == "/engines/stock/markets/bonds/securities":
         return iss.snapshot([iss.security()], [iss.price(50)])
-    if path == "/history/engines/stock/markets/bonds/securities":
+    if path == TOTALS:
+        total = iss.history(99.61, date=query["date"])
+        return _page("history", [total] if query["date"] < "2026-02-14" else [], total, query, 100)
+    if path == MAIN:
         boards = (
             [*(f"B{n:03}" for n in range(230)), "TQCB"]
             if query["date"] in ("2026-02-12", "2026-02-13")
@@ -37,7 +48,7 @@ def _answer(path, query):
         )
         return _page(
             "history",
-            [iss.history(99.4, board=b, date=query["date"]) for b in boards],
+            [iss.history(99.4, 1, board=b, date=query["date"]) for b in boards],
             iss.history(0),
             query,
             100,
@@ -64,10 +75,31 @@ def _answer(path, query):
     if path == "/engines/stock/markets/bonds/trades":
         after = int(query.get("tradeno", 0))
         return {"trades": _page("t", [iss.trade(n) for n in range(after + 1, 8)], iss.trade(0), {}, 3)["t"]}
+    if path == "/engines/stock/markets/ndm/trades":
+        rows = [] if "tradeno" in query else [iss.trade(8, "PSIR"), iss.trade(9, "PSEQ", secid="SHARE")]
+        return {"trades": _page("t", rows, iss.trade(0), {}, 3)["t"]}
     if path == "/history/engines/stock/markets/index/securities/IDX":
         row = {"SECID": "IDX", "TRADEDATE": "2026-02-13", "CLOSE": 101.25}
         return _page("history", [row], row, query, 100)
     return 404
+
+
+def _certified(folder):
+    """A server's context, with a certificate that only `ca.pem` in the folder vouches for."""
+    key, now = ec.generate_private_key(ec.SECP256R1()), dt.datetime.now(dt.UTC)
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "Made-up root")])
+    certificate = (
+        x509.CertificateBuilder(name, name, key.public_key(), 1, now - dt.timedelta(1), now + dt.timedelta(1))
+        .add_extension(
+            x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]), False
+        )
+        .sign(key, hashes.SHA256())
+    )
+    (folder / "ca.pem").write_bytes(certificate.public_bytes(Encoding.PEM))
+    (folder / "key.pem").write_bytes(key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()))
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(folder / "ca.pem", folder / "key.pem")
+    return context
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -90,11 +122,14 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(tmp_path, monkeypatch):
+def server(tmp_path, monkeypatch, request):
     monkeypatch.setenv("no_proxy", "*")
     with HTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.asked, server.waits, server.fault = [], [], lambda number, path, reply: reply
-        url = f"http://127.0.0.1:{server.server_port}/iss"
+        secure = getattr(request, "param", None) == "https"
+        if secure:
+            server.socket = _certified(tmp_path).wrap_socket(server.socket, server_side=True)
+        url = f"http{'s' * secure}://127.0.0.1:{server.server_port}/iss"
         server.fetch = lambda folder="iss", **more: fetch(
             tmp_path / folder,
             FIRST,
@@ -124,7 +159,7 @@ def test_a_fetch_follows_every_cursor_into_a_folder_that_reads(server, tmp_path)
         "2026-02-12": "99.40",
         "2026-02-13": "99.40",
     }
-    assert [deal[0] for deal in seen.deals()] == list("1234567")
+    assert [deal[0] for deal in seen.deals()] == list("81234567")
     assert [str(value.value) for value in seen.published] == ["101.25"]
     assert (fetched.not_published, fetched.requests) == ((dt.date(2026, 2, 15), TODAY), len(server.asked))
 
@@ -165,7 +200,7 @@ def test_a_failed_fetch_cannot_be_read_and_resumes_where_it_stopped(server, tmp_
         ),
         (lambda reply: reply | {"history.cursor": block({"TOTAL": 232})}, "changed from 231 to 232"),
         (
-            lambda reply: _answer("/history/engines/stock/markets/bonds/securities", {"date": "2026-02-12"}),
+            lambda reply: _answer(MAIN, {"date": "2026-02-12"}),
             "do not follow",
         ),
         (lambda reply: {}, "no block history"),
@@ -185,3 +220,25 @@ def test_a_code_can_never_become_a_path(server):
     server.fault = lambda number, path, reply: iss.snapshot([iss.security("../x")])
     with pytest.raises(FetchError, match="for the code of a security"):
         server.fetch()
+
+
+def test_the_days_total_stands_in_only_with_a_warning(server, tmp_path):
+    def no_sessions(number, path, reply):
+        if "sessions" in path and "2026-02-13" in path:
+            return _page("history", [], iss.history(0), {}, 100)
+        return 404 if "ndm" in path else reply
+
+    server.fault = no_sessions
+    totals, negotiated = server.fetch().warnings
+    assert "for 1 of the days, the first being 2026-02-13" in totals and "negotiated" in negotiated
+    assert [price for price, _, _ in Seen([tmp_path / "iss"]).prices().values()] == ["99.40", "99.61"]
+
+
+@pytest.mark.parametrize("server", ["https"], indirect=True)
+def test_an_unknown_authority_stops_the_fetch_at_once_until_its_bundle_is_given(server, tmp_path):
+    with pytest.raises(UntrustedError, match=r"certificate of 127\.0\.0\.1 is not trusted"):
+        server.fetch()
+    assert (server.asked, len(server.waits)) == ([], 1)
+    with pytest.raises(ValueError, match="holds no certificate"):
+        server.fetch(ca_bundle=tmp_path / "key.pem")
+    assert server.fetch(ca_bundle=tmp_path / "ca.pem").requests == len(server.asked) > 0

@@ -29,3 +29,14 @@ def test_differences_are_in_basis_points_of_the_published_value(see):
 
 def test_nothing_in_common_is_no_agreement(see):
     assert not reconcile({}, see(PUBLISHED, published=True).published).agrees
+
+
+def test_returns_are_judged_day_by_day_so_one_bad_day_fails_no_later_one(see):
+    ours = {("X", _day(n)): Decimal(value) for n, value in ((2, 100), (3, 101), (4, "151.5"), (5, "151.5"))}
+    lines = reconcile(ours, see(PUBLISHED, published=True).published, Decimal("0.5"), returns=True).lines
+    assert [(line.return_difference_bp, line.within_tolerance) for line in lines] == [
+        (None, True),
+        (100, False),
+        (0, True),
+        (0, True),
+    ]

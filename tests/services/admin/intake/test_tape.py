@@ -7,15 +7,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from kupon_bonds.calendar import Calendar
 from kupon_contracts.tape import Deals
 from kupon_intake import read
 from kupon_intake.formats import delimited
-from kupon_intake.tape import repeats
-from kupon_intake.tape.live_rows import read_rows
+from kupon_intake.tape import live_rows, repeats
 from support.intake.market import DEALS, FOLDER, write
 
 AT = "2026-03-31T10:00:00"
 ROW = {"deal": 1, "time": AT, "bond": "A", "price": 99.02, "quantity": 5}
+
+
+def read_rows(kind, rows, bonds):
+    return live_rows.read_rows(kind, rows, bonds, Calendar({}))
 
 
 def test_a_repeated_deal_or_file_changes_nothing(see):
@@ -88,7 +92,7 @@ def test_the_spool_has_no_name_that_a_kill_could_leave_behind(tmp_path, monkeypa
 )
 def test_prices_and_times_convert_exactly_on_the_fast_way_and_the_slow(price, time, padding):
     row = ROW | {"price": f"{padding}{price:f}", "time": padding + time.isoformat()}
-    (batch,), refusals = read_rows("deals", [row], {"A"})
+    (batch,), refusals, _ = read_rows("deals", [row], {"A"})
     assert (batch.price_e8[0], batch.date, refusals) == (price * 10**8, time.date(), ())
     assert batch.time_us[0] == ((time.hour * 60 + time.minute) * 60 + time.second) * 10**6 + time.microsecond
 
@@ -109,7 +113,7 @@ def test_a_feed_refuses_each_bad_row_and_passes_the_rest():
         "text",
         ROW | {"status": "cancelled", "price": Decimal("99.020")},
     ]
-    (batch,), refusals = read_rows("deals", rows, {"A"})
+    (batch,), refusals, _ = read_rows("deals", rows, {"A"})
     assert (list(batch.price_e8), [batch.terms[t].cancelled for t in batch.term]) == (
         [9_902_000_000] * 2,
         [False, True],
@@ -141,4 +145,4 @@ def test_a_feeds_quotes_are_batched_by_source():
     feed = read_rows("quotes", [quote | {"source": "V"}, quote | {"ask": 99}, quote | {"ask": 99.2}], {"A"})
     assert [(b.source, list(b.ask_e8)) for b in feed.batches] == [(None, [9_920_000_000]), ("V", [0])]
     assert [refusal.position for refusal in feed.refusals] == [1]
-    assert read_rows("quotes", [], {"A"}) == ((), ())
+    assert read_rows("quotes", [], {"A"}) == ((), (), ())

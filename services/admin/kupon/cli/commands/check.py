@@ -14,6 +14,14 @@ from kupon_audit.explain.wording import counted
 if TYPE_CHECKING:
     from kupon_app.ingest.check import Checked
 
+_FATES = {
+    "recorded": "to record",
+    "repeated": "repeated",
+    "set_aside": "set aside",
+    "passed_over": "passed over",
+    "used": "used",
+}
+
 
 @command("check", "Put data in")
 def check_command(
@@ -67,10 +75,16 @@ def _show_checked(checked: "Checked") -> None:
                 "; columns not used: " if ignored else "",
                 ignored,
             )
+            for count in table.fates if checked.ok else ():
+                say(f"    {count.rows:,} {_FATES[count.fate]}", f": {count.why}" if count.why else "")
         for note in file.notes:
             say("  Note: ", note)
     summaries.show_set_aside(checked.set_aside)
     for warning in checked.warnings:
         say(Styled("Warning: ", "yellow"), warning)
+    if checked.news:
+        facts, rows = counted(checked.news.facts, "fact"), counted(checked.news.rows, "row")
+        repeats = f" Recorded already: {checked.news.repeats:,}." if checked.news.repeats else ""
+        say(f"A load would record {facts} and {rows} of market data.{repeats}")
     if checked.ok:
         say(Styled("No problems.", "green"), " Nothing was recorded.")

@@ -1,0 +1,1 @@
+"""A shadow run: our index beside the published one."""
