@@ -56,6 +56,9 @@ class AlertRaised(Event):
         "review_overdue",
         "edition",
         "family_failed",
+        "payment_missed",
+        "payment_in_doubt",
+        "late_news",
     ]
     text: str
     text_code: Coded | None = None

@@ -1,4 +1,7 @@
-"""Reference facts. Each has a key, and a later fact with the same key supersedes it."""
+"""Reference facts. Each has a key, and a later fact with the same key supersedes it.
+
+A fact that is `cancelled` withdraws the one with its key.
+"""
 
 import datetime as dt
 from decimal import Decimal
@@ -8,13 +11,23 @@ from pydantic import Field, StringConstraints, model_validator
 
 from kupon_contracts.definition import Definition
 from kupon_contracts.model import Amount, Code, IndexValue, Model, Number, Positive, Quantity, Text
+from kupon_contracts.model import Day as Day
 from kupon_contracts.rules import Agency, BondKind, IssuerKind
 from kupon_contracts.sessions import DayKind, Session
 
-Day = Annotated[dt.date, Field(ge=dt.date(1900, 1, 1), le=dt.date(2199, 12, 31))]
 DayCount = Literal["act/365", "act/period", "30/360"]
 ActionKind = Literal[
-    "default", "technical_default", "cured", "delisted", "suspended", "resumed", "quantity", "redeemed"
+    "default",
+    "technical_default",
+    "cured",
+    "delisted",
+    "suspended",
+    "resumed",
+    "quantity",
+    "redeemed",
+    "written_off",
+    "face",
+    "merged",
 ]
 Key = tuple[object, ...]
 
@@ -23,6 +36,7 @@ class CalendarDay(Model):
     table: Literal["calendar"] = "calendar"
     date: Day
     day: DayKind
+    cancelled: bool = False
 
     @property
     def key(self) -> Key:
@@ -59,6 +73,7 @@ class Issuer(Model):
     kind: IssuerKind | None = None
     """None where the source does not say; a screen that needs the kind then fails, and says why."""
     sector: Code | None = None
+    cancelled: bool = False
 
     @property
     def key(self) -> Key:
@@ -92,10 +107,16 @@ class Bond(Model):
     """Why the source's schedule cannot be trusted. Such a bond gets this note and no yield."""
     unstated: tuple[Literal["coupon_type", "convertible", "subordinated", "market_maker"], ...] | None = None
     """Terms that no source has stated. Their fields hold the default, which a screen must not rely on."""
+    known: Day | None = None
+    """These terms replace the earlier ones from this date. The first version stands from the beginning."""
+    set_aside: Text | None = None
+    """Why the source's newer terms could not be taken. From `known` on, the bond holds its base's closes."""
+    cancelled: bool = False
+    """With `known`, withdraws that version. Without, withdraws the bond."""
 
     @property
     def key(self) -> Key:
-        return (self.table, self.bond)
+        return (self.table, self.bond, self.known) if self.known else (self.table, self.bond)
 
 
 class Cashflow(Model):
@@ -111,6 +132,8 @@ class Cashflow(Model):
     known: Day | None = None
     """The row is known from this date. Of the rows for one payment, the latest known stands."""
     cancelled: bool = False
+    announced: Day | None = None
+    """Set by reference data on a coupon that it dated itself. A close held for it takes it at once."""
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -123,6 +146,29 @@ class Cashflow(Model):
     @property
     def key(self) -> Key:
         return (self.table, self.bond, self.kind, self.date, self.known)
+
+
+class Payment(Model):
+    """Money really paid, per bond. Once a payment has such a row, only its rows count."""
+
+    table: Literal["payments"] = "payments"
+    bond: Code
+    kind: Literal["coupon", "principal"]
+    due: Day
+    paid: Day | None = None
+    amount: Amount = Decimal(0)
+    """0 says that nothing came."""
+    cancelled: bool = False
+
+    @model_validator(mode="after")
+    def _has_its_day(self) -> Self:
+        if self.amount and self.paid is None and not self.cancelled:
+            raise ValueError("money that was paid needs the day on which it was paid")
+        return self
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.bond, self.kind, self.due, self.paid)
 
 
 class Rating(Model):
@@ -147,15 +193,25 @@ class Action(Model):
     date: Day
     action: ActionKind
     value: Amount | None = None
-    """The new quantity, or the price of an early redemption in % of face."""
+    """The new quantity, the price of an early redemption in % of face, or an indexed bond's new face."""
     cancelled: bool = False
+    into: Code | None = None
+    """The issuer that takes the subject over, if it is `merged`."""
 
     @model_validator(mode="after")
     def _has_its_value(self) -> Self:
-        if self.action in ("quantity", "redeemed") and self.value is None and not self.cancelled:
+        if self.action in ("quantity", "redeemed", "face") and self.value is None and not self.cancelled:
             raise ValueError(f"the action `{self.action}` needs a value")
         if self.action == "quantity" and self.value is not None and self.value % 1:
             raise ValueError(f"a quantity is a whole number, not {self.value}")
+        if self.action == "face" and self.value == 0:
+            raise ValueError("a face is above zero; a bond that is worth nothing is `written_off`")
+        if self.action == "written_off" and self.value is not None:
+            raise ValueError("a write-off takes the whole face and no value; for a part, give the new `face`")
+        if self.action == "merged" and self.into in (None, self.subject) and not self.cancelled:
+            raise ValueError("the action `merged` needs `into`: another issuer")
+        if self.action != "merged" and self.into is not None:
+            raise ValueError("only the action `merged` has an `into`")
         return self
 
     @property
@@ -175,6 +231,7 @@ class Curve(Model):
     g: Annotated[
         tuple[Annotated[Number, Field(ge=-(10**5), le=10**5)], ...], Field(min_length=9, max_length=9)
     ]
+    cancelled: bool = False
 
     @property
     def key(self) -> Key:
@@ -199,6 +256,7 @@ class SuppliedBase(Model):
     base: Code
     effective: Day
     lines: Annotated[tuple[SuppliedLine, ...], Field(min_length=1)]
+    cancelled: bool = False
 
     @model_validator(mode="after")
     def _is_one_portfolio(self) -> Self:
@@ -220,6 +278,7 @@ class Opening(Model):
     index: Code
     date: Day
     value: IndexValue
+    cancelled: bool = False
 
     @property
     def key(self) -> Key:
@@ -233,6 +292,7 @@ class QuoteSource(Model):
     family: Code
     date: Day
     source: Code
+    cancelled: bool = False
 
     @property
     def key(self) -> Key:
@@ -246,6 +306,7 @@ class Edition(Model):
     definition: Definition
     effective: Day | None = None
     """Where a later edition gives none, reference data sets the next day that has not begun."""
+    cancelled: bool = False
 
     @property
     def key(self) -> Key:
@@ -258,6 +319,7 @@ Fact = Annotated[
     | Issuer
     | Bond
     | Cashflow
+    | Payment
     | Rating
     | Action
     | Curve

@@ -38,7 +38,7 @@ def accrue(period: Period, day_count: DayCount, face: Decimal, day: dt.date) -> 
     start, end, amount, rate_pct = period
     if start is None:
         return None
-    if day <= start:
+    if day <= start or amount == 0:
         return NOTHING
     if rate_pct is None or day_count == "act/period":
         if amount is None:
@@ -49,6 +49,14 @@ def accrue(period: Period, day_count: DayCount, face: Decimal, day: dt.date) -> 
     else:
         cents, days, out_of = EXACT.multiply(face, rate_pct), _days_30_360(start, day), 360
     return EXACT.multiply(EXACT.divide_int(EXACT.fma(cents, 2 * days, out_of), 2 * out_of), _CENT)
+
+
+def at_the_rate_of(last: Period, its_face: Decimal, start: dt.date, face: Decimal) -> Period | None:
+    """A period from `start` that is as long as the last one, and earns the same rate on `face`."""
+    if last.start is None or last.start >= last.end or not its_face:
+        return None
+    amount = None if last.amount is None else EXACT.divide(EXACT.multiply(last.amount, face), its_face)
+    return Period(start, start + (last.end - last.start), amount, last.rate_pct)
 
 
 def _days_30_360(start: dt.date, end: dt.date) -> int:

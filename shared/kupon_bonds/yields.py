@@ -71,7 +71,7 @@ def _dirty_price(schedule: Schedule, price_pct: Decimal, settlement: dt.date) ->
         return NoYield(say("redeemed_by_settlement", "redeemed by settlement on {date}", date=settlement))
     if price_pct <= 0:
         return NoYield(say("price_not_positive", "the price is not above zero"))
-    accrued = schedule.accrued(settlement)
+    accrued = schedule.accrued_for_yield(settlement)
     if accrued is None:
         why = schedule.flows(settlement, schedule.horizon(settlement) or dt.date.max)
         return NoYield(why if isinstance(why, Sentence) else accrued_unknown(settlement))

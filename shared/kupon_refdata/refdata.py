@@ -2,19 +2,20 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field, fields
 from functools import cache, cached_property, lru_cache
 from hashlib import sha256
-from itertools import chain
-from operator import attrgetter
+from itertools import chain, pairwise
+from operator import attrgetter, itemgetter
 from typing import Any, TypeVar, assert_never
 
 import zstandard
 from pydantic import TypeAdapter
 
 from kupon_bonds.calendar import Calendar
+from kupon_bonds.ledger import DEFAULTS
 from kupon_bonds.ratings import Grade, parse_grade
 from kupon_bonds.schedule import Schedule
 from kupon_contracts.definition import Definition, Index
@@ -29,6 +30,7 @@ from kupon_contracts.facts import (
     Issuer,
     Key,
     Opening,
+    Payment,
     QuoteSource,
     Rating,
     SessionHours,
@@ -37,14 +39,36 @@ from kupon_contracts.facts import (
 from kupon_contracts.restatements import Level
 from kupon_contracts.rules import Agency
 from kupon_contracts.sessions import DayKind
-from kupon_refdata.schedule_cache import ScheduleCache, pack_cashflows, schedule_cache_of, unpack_cashflows
+from kupon_refdata.schedule_cache import (
+    OF_ISSUER,
+    ON_PAYMENTS,
+    BondFacts,
+    ScheduleCache,
+    pack_cashflows,
+    schedule_cache_of,
+    unpack_cashflows,
+)
+from kupon_refdata.terms import corrected_versions, version_on
 
-_Dated = TypeVar("_Dated", Rating, Action, QuoteSource)
+_Dated = TypeVar("_Dated", Rating, Action)
+_Row = TypeVar("_Row", Bond, Payment, QuoteSource, Edition)
 _Any = TypeVar("_Any")
 _PAYMENT = attrgetter("kind", "date", "known")
 _SCHEDULE_CACHES_KEPT = 6000
 # Longer than a base keeps a redeemed bond, so that a bond whose default is reported late still has a price.
 _REMEMBERED = dt.timedelta(days=100)
+_MEMOS = ("_issued", "_with_actions", "_dated", "_holidays", "_ever_suspended", "calendar", "saved")
+
+
+class _Register(dict[str, _Any]):
+    """Lists what stands. Asked for a withdrawn code it still answers, since the past may name that code."""
+
+    def __init__(self, standing: Mapping[str, _Any], withdrawn: dict[str, _Any]) -> None:
+        super().__init__(standing)
+        self.withdrawn = withdrawn
+
+    def __missing__(self, code: str) -> _Any:
+        return self.withdrawn[code]
 
 
 @dataclass
@@ -53,6 +77,7 @@ class RefData:
     hours: list[SessionHours] = field(default_factory=list)
     issuers: dict[str, Issuer] = field(default_factory=dict)
     bonds: dict[str, Bond] = field(default_factory=dict)
+    """Each bond's newest terms. `terms` gives those of a day."""
     packed_cashflows: dict[str, str] = field(default_factory=dict)
     """JSON text by bond. It takes a tenth of the rows' memory, and is parsed only when needed."""
     ratings: dict[str, list[Rating]] = field(default_factory=dict)
@@ -63,18 +88,34 @@ class RefData:
     sources: dict[str, list[QuoteSource]] = field(default_factory=dict)
     editions: dict[str, list[Edition]] = field(default_factory=dict)
     superseded: list[Fact] = field(default_factory=list)
+    versions: dict[str, list[Bond]] = field(default_factory=dict)
+    """Oldest first, for the bonds that have more than one."""
+    payments: dict[str, list[Payment]] = field(default_factory=dict)
+    withdrawn: list[Fact] = field(default_factory=list)
+    """The cancelled facts, except hours, cashflows, ratings and actions, which stay among their rows."""
+
+    def __post_init__(self) -> None:
+        bonds = {f.bond: f for f in self.withdrawn if isinstance(f, Bond) and f.bond not in self.bonds}
+        self.bonds = _Register(self.bonds, bonds)
+        self.issuers = _Register(self.issuers, {f.issuer: f for f in self.withdrawn if isinstance(f, Issuer)})
 
     # Recording
 
     def record(self, facts: Iterable[Fact]) -> None:
         cashflows: dict[str, list[Cashflow]] = defaultdict(list)
+        withdrawn = {fact.key: fact for fact in self.withdrawn}
         for fact in facts:
             if fact.table == "cashflows":
                 cashflows[fact.bond].append(fact)
                 continue
-            if (old := self._lookup(fact)) is not None:
+            if (old := withdrawn.pop(fact.key, None) or self._lookup(fact)) is not None:
                 self.superseded.append(old)
             self._store(fact)
+            if fact.cancelled and not isinstance(fact, SessionHours | Rating | Action):
+                withdrawn[fact.key] = fact
+        if withdrawn or self.withdrawn:
+            self.withdrawn = list(withdrawn.values())
+            self.__post_init__()
         for bond, rows in cashflows.items():
             current = {_PAYMENT(row): row for row in self.cashflows(bond)}
             keys = list(map(_PAYMENT, rows))
@@ -82,40 +123,54 @@ class RefData:
             current.update(zip(keys, rows, strict=True))
             self.packed_cashflows[bond] = pack_cashflows(current.values())
         self._schedule_caches.clear()
-        for memo in ("_issued", "_with_actions", "_dated", "calendar", "saved"):
+        for memo in _MEMOS:
             vars(self).pop(memo, None)
 
     def _store(self, fact: Fact) -> None:
+        standing: Any = None if fact.cancelled else fact
         match fact:
             case CalendarDay():
-                self.days[fact.date] = fact.day
+                _put(self.days, fact.date, None if fact.cancelled else fact.day)
             case SessionHours():
                 kept_hours = (row for row in self.hours if row.key != fact.key)
                 self.hours = sorted([*kept_hours, fact], key=attrgetter("key"))
             case Issuer():
-                self.issuers[fact.issuer] = fact
+                _put(self.issuers, fact.issuer, standing)
             case Bond():
-                self.bonds[fact.bond] = fact
+                self._store_terms(fact)
+            case Payment():
+                records = _replaced(self.payments.get(fact.bond, ()), fact)
+                records.sort(key=lambda record: (record.due, record.kind, record.paid or dt.date.min))
+                _put(self.payments, fact.bond, records)
             case Rating():
                 _insert(self.ratings.setdefault(fact.subject, []), fact)
             case Action():
                 _insert(self.actions.setdefault(fact.subject, []), fact)
             case QuoteSource():
-                _insert(self.sources.setdefault(fact.family, []), fact)
+                switches = _replaced(self.sources.get(fact.family, ()), fact)
+                _put(self.sources, fact.family, sorted(switches, key=attrgetter("date")))
             case Curve():
-                self.curves[fact.date] = fact
+                _put(self.curves, fact.date, standing)
             case SuppliedBase():
-                self.supplied.setdefault(fact.base, {})[fact.effective] = fact
+                _put(self.supplied.setdefault(fact.base, {}), fact.effective, standing)
+                _put(self.supplied, fact.base, self.supplied[fact.base])
             case Opening():
-                self.openings[fact.index] = fact
+                _put(self.openings, fact.index, standing)
             case Edition():
                 family = fact.definition.family
-                kept = [old for old in self.editions.get(family, ()) if old.key != fact.key]
-                self.editions[family] = sorted([*kept, fact], key=lambda e: e.effective or dt.date.min)
+                editions = _replaced(self.editions.get(family, ()), fact)
+                _put(self.editions, family, sorted(editions, key=lambda e: e.effective or dt.date.min))
             case Cashflow():
                 raise AssertionError("`record` stores cashflows a bond at a time")
             case _:
                 assert_never(fact)
+
+    def _store_terms(self, fact: Bond) -> None:
+        gone = fact.cancelled and fact.known is None
+        versions = [] if gone else _replaced(self.versions_of(fact.bond), fact)
+        versions.sort(key=lambda version: version.known or dt.date.min)
+        _put(self.bonds, fact.bond, versions[-1] if versions else None)
+        _put(self.versions, fact.bond, versions if len(versions) > 1 else None)
 
     def _lookup(self, fact: Fact) -> Fact | None:
         """The current fact with the same key."""
@@ -127,7 +182,9 @@ class RefData:
             case Issuer():
                 return self.issuers.get(fact.issuer)
             case Bond():
-                return self.bonds.get(fact.bond)
+                rows = self.versions_of(fact.bond)
+            case Payment():
+                rows = self.payments.get(fact.bond, ())
             case Curve():
                 return self.curves.get(fact.date)
             case SuppliedBase():
@@ -159,22 +216,38 @@ class RefData:
         for fact in () if restoring else self.superseded:
             former[fact.key].append(fact)
         cashflows: dict[str, dict[Key, Cashflow]] = {}
-        for fact in facts:
+        withdrawn = {fact.key: fact for fact in self.withdrawn}
+        for fact in self._with_corrected_versions(facts, former):
             if isinstance(fact, Cashflow):
                 if fact.bond not in cashflows:
                     cashflows[fact.bond] = {row.key: row for row in self.cashflows(fact.bond)}
                 old: Fact | None = _current_cashflow(fact, cashflows[fact.bond])
                 repeat = isinstance(old, Cashflow) and _undated(old) == _undated(fact)
             else:
-                old = self._lookup(fact)
-                repeat = old == fact or self._repeats_an_edition(fact)
+                old = withdrawn.get(fact.key) or self._lookup(fact)
+                is_gone = fact.cancelled and old is not None and old.cancelled
+                repeat = is_gone or old == fact or self._repeats_an_edition(fact)
             if not repeat and fact not in former.get(fact.key, ()):
                 yield fact, old
+
+    def _with_corrected_versions(self, facts: Iterable[Fact], former: dict[Key, list[Fact]]) -> list[Fact]:
+        """An undated row of a bond that has dated terms stands for a correction of its versions."""
+        given, found = list(facts), list[Fact]()
+        dated = {fact.bond for fact in given if isinstance(fact, Bond) and fact.known}
+        for fact in given:
+            is_undated = isinstance(fact, Bond) and not (fact.known or fact.cancelled or fact.bond in dated)
+            newest = self.bonds.get(fact.bond) if is_undated and isinstance(fact, Bond) else None
+            if not (isinstance(fact, Bond) and newest and newest.known):
+                found.append(fact)
+            elif fact not in former.get(fact.key, ()):
+                found += corrected_versions(fact, self.versions_of(fact.bond))
+        return found
 
     def _repeats_an_edition(self, fact: Fact) -> bool:
         return (
             isinstance(fact, Edition)
             and fact.effective is None
+            and not fact.cancelled
             and any(e.definition == fact.definition for e in self.editions.get(fact.definition.family, ()))
         )
 
@@ -190,7 +263,7 @@ class RefData:
 
     def copy(self) -> "RefData":
         """An independent copy. Only the facts themselves, which are immutable, are shared."""
-        parts: dict[str, Any] = {part.name: copy(getattr(self, part.name)) for part in fields(self)}
+        parts: dict[str, Any] = {part.name: getattr(self, part.name).copy() for part in fields(self)}
         for name, part in parts.items():
             if isinstance(part, dict) and isinstance(next(iter(part.values()), None), list | dict):
                 parts[name] = {key: copy(rows) for key, rows in part.items()}
@@ -249,35 +322,77 @@ class RefData:
         """Every recorded row, whether known yet or not."""
         return unpack_cashflows(self.packed_cashflows.get(bond))
 
+    def knows(self, bond: str) -> bool:
+        """Whether the bond is recorded, or was until it was withdrawn."""
+        return bond in self.bonds or any(isinstance(f, Bond) and f.bond == bond for f in self.withdrawn)
+
+    def versions_of(self, bond: str) -> list[Bond]:
+        """The bond's terms, oldest first."""
+        return self.versions.get(bond) or ([self.bonds[bond]] if bond in self.bonds else [])
+
+    def terms(self, bond: str, day: dt.date) -> Bond:
+        """The bond as it stood on the day, with its issuer after any mergers."""
+        terms = version_on(self.versions[bond], day) if bond in self.versions else self.bonds[bond]
+        if bond not in self.actions and terms.issuer not in self.actions:
+            return terms
+        issuer = next(code for since, code in reversed(self._owners(bond)) if since <= day)
+        return terms if issuer == terms.issuer else terms.model_copy(update={"issuer": issuer})
+
     def schedule(self, bond: str, day: dt.date) -> Schedule:
         """The bond's payments as they were known on `day`."""
+        return self.schedules(bond).as_of(day)
+
+    def schedules(self, bond: str) -> ScheduleCache:
         schedules = self._schedule_caches.get(bond)
         if schedules is None:
             if len(self._schedule_caches) >= _SCHEDULE_CACHES_KEPT:
                 self._schedule_caches.clear()
-            terms = self.bonds[bond]
-            cures = [a for a in self._actions(terms.issuer) if a.action == "cured"]
-            schedules = schedule_cache_of(
-                terms, self.packed_cashflows.get(bond), (*self._actions(bond), *cures)
+            actions = tuple(self.payment_actions(bond))
+            facts = BondFacts(
+                tuple(self.versions_of(bond) or [self.bonds[bond]]),
+                self.packed_cashflows.get(bond),
+                actions,
+                tuple(self.payments.get(bond, ())),
+                self._holidays if actions else frozenset(),
             )
-            self._schedule_caches[bond] = schedules
-        return schedules.as_of(day)
+            schedules = self._schedule_caches[bond] = schedule_cache_of(facts)
+        return schedules
 
-    def issuer_of(self, bond: str) -> Issuer | None:
-        return self.issuers.get(self.bonds[bond].issuer or "")
+    def payment_actions(self, bond: str) -> list[Action]:
+        """The actions on the bond, and on its issuer of the time, that change what it pays."""
+        own = [action for action in self._actions(bond) if action.action in ON_PAYMENTS]
+        return own + [action for action in self._issuers_actions(bond) if action.action in OF_ISSUER]
+
+    def is_outstanding(self, bond: str, day: dt.date) -> bool:
+        """Whether any face is left. For most bonds the maturity tells, which spares making a schedule."""
+        terms = self.terms(bond, day)
+        if bond in self.actions or bond in self.payments or self._issuers_actions(bond):
+            return not self.schedule(bond, day).is_redeemed(day)
+        return day < (terms.maturity or dt.date.max)
+
+    def issuer_of(self, bond: str, day: dt.date = dt.date.max) -> Issuer | None:
+        return self.issuers.get(self.terms(bond, day).issuer or "")
 
     def bonds_of(self, issuer: str | None) -> list[str]:
+        """Every bond that is the issuer's at any time."""
         return self._issued.get(issuer, [])
 
     def quantity(self, bond: str, day: dt.date) -> int:
         changes = [a for a in self._actions(bond, day) if a.action == "quantity"]
-        return int(changes[-1].value or 0) if changes else self.bonds[bond].quantity
+        terms = self.terms(bond, day)
+        return int(changes[-1].value or 0) if changes else terms.quantity
 
     def delisting(self, bond: str, day: dt.date) -> Action | None:
-        if not (bond in self.actions or self.bonds[bond].issuer in self.actions):
-            return None
-        actions = (*self._actions(bond, day), *self._actions(self.bonds[bond].issuer, day))
-        return next((a for a in actions if a.action == "delisted"), None)
+        actions = (*self._actions(bond), *self._issuers_actions(bond))
+        return next((a for a in actions if a.action == "delisted" and a.date <= day), None)
+
+    def suspended(self, day: dt.date) -> set[str]:
+        """The bonds that get no new price on the day: from `suspended` until the day before `resumed`."""
+        return {bond for bond in self._ever_suspended if self.is_suspended(bond, day)}
+
+    def is_suspended(self, bond: str, day: dt.date) -> bool:
+        halts = [a for a in self._actions(bond, day) if a.action in ("suspended", "resumed")]
+        return bool(halts) and all(a.action == "suspended" for a in halts if a.date == halts[-1].date)
 
     def without_the_long_redeemed(self, by_bond: dict[str, _Any], day: dt.date) -> dict[str, _Any]:
         """Drops bonds redeemed long ago, so that a service's state does not grow without bound."""
@@ -288,13 +403,15 @@ class RefData:
 
     def uncured_defaults(self, bond: str, day: dt.date, *, admitted_only: bool) -> list[Action]:
         """Defaults and technical defaults of the bond's issuer, on any of its bonds, oldest first."""
-        issuer = self.bonds[bond].issuer
+        issuer = self.terms(bond, day).issuer
+        subjects = [s for s in self._with_actions.get(issuer, ()) if self._issuer_on(s, day) == issuer]
         found = []
-        for subject in (issuer, *self._with_actions.get(issuer, ())) if issuer else (bond,):
+        for subject in subjects if issuer else (bond,):
             for action in self._actions(subject, day):
-                if action.action not in ("default", "technical_default"):
+                if action.action not in DEFAULTS:
                     continue
-                later = (*self._actions(subject, day), *self._actions(issuer, day))
+                inherited = self._issuers_actions(subject) if subject in self.bonds else self._actions(issuer)
+                later = (a for a in (*self._actions(subject), *inherited) if a.date <= day)
                 cured = any(a.action == "cured" and a.date >= action.date for a in later)
                 if not cured and not (admitted_only and self._was_not_admitted(subject, action.date)):
                     found.append(action)
@@ -310,12 +427,58 @@ class RefData:
         return [r for r in self.ratings.get(subject or "", ()) if r.date <= day and not r.cancelled]
 
     def subjects_changed(self, after: dt.date, through: dt.date) -> set[str]:
-        """The issuers and bonds with a rating or an action dated after `after`, up to `through`."""
+        """The issuers and bonds with a rating, an action or new terms dated after `after`, up to `through`."""
         days = (after + dt.timedelta(n + 1) for n in range((through - after).days))
         return {subject for day in days for subject in self._dated.get(day, ())}
 
     def _actions(self, subject: str | None, day: dt.date = dt.date.max) -> list[Action]:
         return [a for a in self.actions.get(subject or "", ()) if a.date <= day and not a.cancelled]
+
+    def _owners(self, bond: str) -> list[tuple[dt.date, str | None]]:
+        """The bond's issuers, each with the day from which it is so."""
+        versions = self.versions.get(bond) or [self.bonds[bond]]
+        stated = [(dt.date.min, versions[0].issuer)]
+        stated += (
+            (new.known or dt.date.min, new.issuer)
+            for old, new in pairwise(versions)
+            if new.issuer != old.issuer
+        )
+        stated += ((a.date, a.into) for a in self._actions(bond) if a.action == "merged")
+        stated.sort(key=itemgetter(0))
+        ends = [*(since for since, _ in stated[1:]), dt.date.max]
+        return [
+            (max(since, merged), code)
+            for (since, issuer), end in zip(stated, ends, strict=True)
+            for merged, code in self.successors(issuer)
+            if merged < end
+        ]
+
+    def successors(self, issuer: str | None) -> list[tuple[dt.date, str | None]]:
+        """The issuer and those that take it over in turn, each with the day from which it does."""
+        line = [(dt.date.min, issuer)]
+        while merger := next((a for a in self._actions(line[-1][1]) if a.action == "merged"), None):
+            if any(merger.into == code for _, code in line):
+                break
+            line.append((max(merger.date, line[-1][0]), merger.into))
+        return line
+
+    def _issuer_on(self, subject: str, day: dt.date) -> str | None:
+        if subject in self.bonds:
+            return self.terms(subject, day).issuer
+        return next(code for since, code in reversed(self.successors(subject)) if since <= day)
+
+    def _issuers_actions(self, bond: str) -> list[Action]:
+        """Each issuer's actions while the bond was its own. A former issuer may still be cured."""
+        if not (bond in self.versions or bond in self.actions or self.bonds[bond].issuer in self.actions):
+            return []
+        owners = self._owners(bond)
+        ends = [*(since for since, _ in owners[1:]), dt.date.max]
+        return [
+            action
+            for (since, issuer), end in zip(owners, ends, strict=True)
+            for action in self._actions(issuer)
+            if since <= action.date and (action.date < end or action.action == "cured")
+        ]
 
     def _was_not_admitted(self, subject: str, day: dt.date) -> bool:
         bond = self.bonds.get(subject)
@@ -333,6 +496,10 @@ class RefData:
         rows: Iterable[Rating | Action] = chain(*self.ratings.values(), *self.actions.values())
         for row in rows:
             found.setdefault(row.date, set()).add(row.subject)
+            if isinstance(row, Action) and row.into:
+                found[row.date].add(row.into)
+        for version in chain(*self.versions.values()):
+            found.setdefault(version.known or dt.date.min, set()).add(version.bond)
         return found
 
     @cached_property
@@ -341,13 +508,28 @@ class RefData:
 
     @cached_property
     def _with_actions(self) -> dict[str | None, list[str]]:
-        """Each issuer's bonds that have an action."""
-        return self._by_issuer(sorted(self.actions.keys() & self.bonds.keys()))
+        """By issuer: itself, its predecessors and its bonds, as far as they have an action."""
+        found: dict[str | None, list[str]] = {}
+        for issuer in sorted(self.actions.keys() & self.issuers.keys()):
+            for _, code in self.successors(issuer):
+                found.setdefault(code, []).append(issuer)
+        for code, bonds in self._by_issuer(sorted(self.actions.keys() & self.bonds.keys())).items():
+            found[code] = list(dict.fromkeys([*found.get(code, ()), *bonds]))
+        return found
+
+    @cached_property
+    def _holidays(self) -> frozenset[tuple[dt.date, DayKind]]:
+        return frozenset(self.days.items())
+
+    @cached_property
+    def _ever_suspended(self) -> set[str]:
+        return {a.subject for a in chain(*self.actions.values()) if a.action == "suspended"}
 
     def _by_issuer(self, bonds: Iterable[str]) -> dict[str | None, list[str]]:
         found: dict[str | None, list[str]] = {}
         for bond in bonds:
-            found.setdefault(self.bonds[bond].issuer, []).append(bond)
+            for issuer in dict.fromkeys(code for _, code in self._owners(bond)):
+                found.setdefault(issuer, []).append(bond)
         return found
 
 
@@ -365,6 +547,18 @@ def _loaded(digest: str, packed: bytes) -> RefData:
     refdata = _adapter().validate_json(text)
     refdata.saved = (digest, packed)
     return refdata
+
+
+def _put(table: dict[Any, _Any], key: object, value: _Any | None) -> None:
+    """Nothing, or an empty collection, takes the key out."""
+    if value:
+        table[key] = value
+    else:
+        table.pop(key, None)
+
+
+def _replaced(rows: Iterable[_Row], fact: _Row) -> list[_Row]:
+    return [*(row for row in rows if row.key != fact.key), *(() if fact.cancelled else (fact,))]
 
 
 def _insert(rows: list[_Dated], fact: _Dated) -> None:

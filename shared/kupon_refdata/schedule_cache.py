@@ -1,17 +1,25 @@
-"""Caches a bond's schedule, which changes on each day that a cashflow or an action becomes known."""
+"""Caches a bond's schedule, which changes on each day that a term, an action or a payment becomes known."""
 
 import datetime as dt
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
+from kupon_bonds.calendar import Calendar
+from kupon_bonds.ledger import DEFAULTS, nearest_due
 from kupon_bonds.schedule import Schedule
-from kupon_contracts.facts import Action, Bond, Cashflow
+from kupon_bonds.versions import in_force
+from kupon_contracts.facts import Action, Bond, Cashflow, Payment
+from kupon_contracts.sessions import DayKind
+from kupon_refdata.terms import version_on
 
-ON_PAYMENTS = ("default", "technical_default", "cured", "redeemed")
-"""The actions that change what a bond pays. A correction of any other changes no index value."""
+OF_ISSUER = (*DEFAULTS, "cured", "written_off")
+"""The actions on an issuer that change what its bonds pay."""
+ON_PAYMENTS = (*OF_ISSUER, "redeemed", "face")
 
 
 @cache
@@ -28,31 +36,73 @@ def unpack_cashflows(packed: str | None) -> tuple[Cashflow, ...]:
     return _rows().validate_json(packed) if packed else ()
 
 
+class BondFacts(NamedTuple):
+    """All that a bond's schedule depends on."""
+
+    versions: tuple[Bond, ...]
+    packed_cashflows: str | None
+    actions: tuple[Action, ...]
+    records: tuple[Payment, ...]
+    days: frozenset[tuple[dt.date, DayKind]]
+    """The calendar, which only a bond with actions needs."""
+
+
 class ScheduleCache:
-    def __init__(self, bond: Bond, packed: str | None, actions: tuple[Action, ...]) -> None:
-        self._bond = bond
-        self._packed = packed
-        self._actions = [action for action in actions if action.action in ON_PAYMENTS]
-        dated = unpack_cashflows(packed) if packed and '"known"' in packed else ()
-        self._change_days = sorted(
-            {row.known for row in dated if row.known} | {a.date for a in self._actions}
+    def __init__(self, facts: BondFacts) -> None:
+        self._facts, packed = facts, facts.packed_cashflows
+        self._calendar = Calendar(dict(facts.days))
+        self._dated = (
+            [r for r in unpack_cashflows(packed) if r.known] if packed and '"known"' in packed else []
         )
+        dates = [row.date for row in unpack_cashflows(packed)] if facts.records else []
+        dates += (version.maturity for version in facts.versions if version.maturity)
+        dates += (action.date for action in facts.actions if action.action == "redeemed")
+        self._seen_from = [
+            min(record.due, nearest_due(record, dates) or record.due, record.paid or record.due)
+            for record in facts.records
+        ]
+        days = [
+            *(row.known for row in self._dated),
+            *(version.known for version in facts.versions),
+            *(action.date for action in facts.actions),
+            *self._seen_from,
+            *(record.paid for record in facts.records),
+        ]
+        self._change_days = sorted({day for day in days if day})
         self._schedules: dict[int, Schedule] = {}
 
     def as_of(self, day: dt.date) -> Schedule:
         stage = bisect_right(self._change_days, day)
         schedule = self._schedules.get(stage)
         if schedule is None:
-            known = (row for row in unpack_cashflows(self._packed) if (row.known or day) <= day)
-            latest = {(row.kind, row.date): row for row in known}
-            rows = [row for row in latest.values() if not row.cancelled]
-            schedule = Schedule(self._bond, rows, [a for a in self._actions if a.date <= day])
+            schedule = self._made(day, day)
             # A close needs the day and the day before; older stages are seldom asked for again.
             self._schedules = dict([*list(self._schedules.items())[-1:], (stage, schedule)])
         return schedule
 
+    def with_later_coupons(self, day: dt.date, today: dt.date) -> Iterator[Schedule]:
+        """The day's schedule with the coupons of each later day, as far as they have arrived by today."""
+        coupons = (row for row in self._dated if row.kind == "coupon")
+        arrived = {row.known for row in coupons if row.known and (row.announced or row.known <= today)}
+        return (self._made(day, known) for known in sorted(arrived) if known > day)
+
+    def _made(self, day: dt.date, coupons_by: dt.date) -> Schedule:
+        facts = self._facts
+        bond, recorded = version_on(facts.versions, day), unpack_cashflows(facts.packed_cashflows)
+        rows = in_force(recorded, bond.face, day)
+        if coupons_by > day:
+            rows = [row for row in rows if row.kind != "coupon"]
+            rows += (row for row in in_force(recorded, bond.face, coupons_by) if row.kind == "coupon")
+        # A record of a later day already shows that the money did not come on time, but brings none yet.
+        records = [
+            record if record.paid and record.paid <= day else record.model_copy(update={"amount": Decimal(0)})
+            for record, seen_from in zip(facts.records, self._seen_from, strict=True)
+            if seen_from <= day
+        ]
+        return Schedule(bond, rows, [a for a in facts.actions if a.date <= day], records, self._calendar)
+
 
 @lru_cache(maxsize=6000)
-def schedule_cache_of(bond: Bond, packed: str | None, actions: tuple[Action, ...]) -> ScheduleCache:
+def schedule_cache_of(facts: BondFacts) -> ScheduleCache:
     """Keyed by content, so that it survives unrelated facts and every RefData in a process shares it."""
-    return ScheduleCache(bond, packed, actions)
+    return ScheduleCache(facts)

@@ -21,7 +21,9 @@ from kupon_refdata.failures import refusal
 
 
 def unknown_bond(state: MarketState, batch: Batch) -> str | None:
-    return next(filterfalse(state.refdata.bonds.__contains__, batch.bonds), None)
+    """A withdrawn bond is not one: a fresh run must still read the batches that were recorded with it."""
+    unlisted = filterfalse(state.refdata.bonds.__contains__, batch.bonds)
+    return next(filterfalse(state.refdata.knows, unlisted), None)
 
 
 def is_still_kept(state: MarketState, batch: Batch) -> bool:

@@ -9,7 +9,7 @@ from kupon_contracts.facts import Edition
 from kupon_contracts.message import Event, Message
 from kupon_contracts.sentences import say
 from kupon_refdata.failures import RULE_ERRORS, refusal, refusal_for
-from kupon_reference.corrections import corrections_among, with_default_date
+from kupon_reference.corrections import corrections_among, with_dated_maturities, with_default_date
 from kupon_reference.editions import announce
 from kupon_reference.evolve import evolve
 from kupon_reference.integrity import first_fault
@@ -30,6 +30,7 @@ def decide(state: ReferenceState, message: Message, origin: Origin) -> Iterator[
 def _record(state: ReferenceState, command: RecordFacts) -> list[Event]:
     refdata, clock = state.refdata, state.clock
     diff = [with_default_date(fact, old, refdata, clock) for fact, old in refdata.diff(command.facts)]
+    diff = list(with_dated_maturities(diff, refdata))
     facts = tuple(fact for fact, _ in diff)
     if not facts:
         return []

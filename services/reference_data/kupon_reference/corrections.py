@@ -1,10 +1,12 @@
 """Finds the new facts that are corrections, and the first day that each can affect."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import assert_never
 
 from kupon_bonds.calendar import Calendar
+from kupon_bonds.coupons import SLACK
+from kupon_bonds.ledger import Part
 from kupon_contracts.events import FactCorrection
 from kupon_contracts.facts import (
     Action,
@@ -16,6 +18,7 @@ from kupon_contracts.facts import (
     Fact,
     Issuer,
     Opening,
+    Payment,
     QuoteSource,
     Rating,
     SessionHours,
@@ -41,15 +44,45 @@ def with_default_date(
     fact: Fact, old: Fact | None, refdata: RefData, clock: dt.datetime | None
 ) -> Replacement:
     """Dates a changed definition, or a coupon that was unknown, from now if it comes with no date."""
-    if isinstance(fact, Edition) and fact.effective is None and old is not None and clock:
+    if isinstance(fact, Edition) and fact.effective is None and old and clock and not fact.cancelled:
         effective = refdata.calendar.next_working(last_begun(clock, refdata.calendar))
         return fact.model_copy(update={"effective": effective}), None
     if isinstance(fact, Cashflow) and isinstance(old, Cashflow) and fact.known is None:
         if old.known is not None:
             return fact.model_copy(update={"known": old.known}), old
         if clock and old.amount is None and fact.amount is not None:
-            return fact.model_copy(update={"known": _last_closed(clock, refdata.calendar) + _DAY}), None
+            known = _last_closed(clock, refdata.calendar) + _DAY
+            return fact.model_copy(update={"known": known, "announced": clock.date()}), None
     return fact, old
+
+
+def with_dated_maturities(diff: Sequence[Replacement], refdata: RefData) -> Iterator[Replacement]:
+    """A maturity that moves with a schedule that is `known` from some day is itself known from that day."""
+    given = [fact for fact, _ in diff]
+    for fact, old in diff:
+        if fact.cancelled or not (
+            isinstance(fact, Bond) and isinstance(old, Bond) and fact.maturity != old.maturity
+        ):
+            yield fact, old
+            continue
+        rows = [*refdata.cashflows(fact.bond), *(f for f in given if isinstance(f, Cashflow))]
+        known = _rescheduled_on(fact, old, [row for row in rows if row.bond == fact.bond])
+        if known is None or any(isinstance(f, Bond) and f.key == (*fact.key[:2], known) for f in given):
+            yield fact, old
+            continue
+        ends = {"maturity": old.maturity, "expected_redemption": old.expected_redemption}
+        if (otherwise_corrected := fact.model_copy(update=ends)) != old:
+            yield otherwise_corrected, old
+        yield fact.model_copy(update={"known": known}), None
+
+
+def _rescheduled_on(new: Bond, old: Bond, rows: Sequence[Cashflow]) -> dt.date | None:
+    """The first day on which a payment at the new maturity is known, if that is after the old terms."""
+    payments = (row for row in rows if row.kind in ("coupon", "principal") and not row.cancelled)
+    last = [row for row in payments if new.maturity and abs(row.date - new.maturity) <= SLACK]
+    principal = [row for row in last if row.kind == "principal"]
+    first = min((row.known or dt.date.min for row in principal or last), default=dt.date.min)
+    return first if first > (old.known or dt.date.min) else None
 
 
 def corrections_among(
@@ -58,7 +91,7 @@ def corrections_among(
     """The facts that affect days already priced. The first facts of a new bond or issuer do not."""
     found = []
     for fact, old in diff:
-        if isinstance(fact, Edition) or (old is None and _is_of_a_newcomer(fact, refdata)):
+        if isinstance(fact, Edition) or (old is None and _changes_nothing_past(fact, refdata)):
             continue
         since = first_day_affected(fact, refdata)
         if old is not None:
@@ -69,10 +102,16 @@ def corrections_among(
     return tuple(found)
 
 
-def _is_of_a_newcomer(fact: Fact, refdata: RefData) -> bool:
+def _changes_nothing_past(fact: Fact, refdata: RefData) -> bool:
+    if fact.cancelled and not isinstance(fact, Cashflow | Bond):
+        return True
     match fact:
-        case Bond() | Issuer():
+        case Bond():
+            return fact.bond not in refdata.bonds
+        case Issuer():
             return True
+        case Payment():
+            return fact.bond not in refdata.bonds or _only_confirms(fact, refdata)
         case Cashflow():
             return fact.bond not in refdata.bonds
         case Rating() | Action():
@@ -84,6 +123,15 @@ def _is_of_a_newcomer(fact: Fact, refdata: RefData) -> bool:
         case Curve() | SuppliedBase() | Opening() | QuoteSource() | Edition():
             return False
     assert_never(fact)
+
+
+def _only_confirms(record: Payment, refdata: RefData) -> bool:
+    """Whether the record says what was counted anyway: the whole payment, on its date."""
+    dues = refdata.schedule(record.bond, record.due).ledger.dues
+    counted = (
+        due.parts for due in dues if (due.kind, due.date, due.recorded) == (record.kind, record.due, False)
+    )
+    return record.paid is not None and (Part(record.paid, record.amount),) in counted
 
 
 def _last_settled(fact: Fact, old: Fact | None, clock: dt.datetime, calendar: Calendar) -> dt.date:

@@ -16,7 +16,7 @@ def announce(
 ) -> Iterator[Event]:
     for edition in editions:
         family, effective = edition.definition.family, edition.effective
-        if effective is None or family not in refdata.editions:
+        if effective is None or edition.cancelled or family not in refdata.editions:
             continue
         others = [e for e in (*refdata.editions[family], *editions) if e.definition.family == family]
         warnings = tuple(_warnings(family, effective, [e.effective for e in others], refdata, clock))

@@ -5,9 +5,13 @@ The file readers make the same checks and name the file and row. This one covers
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from itertools import chain
 from typing import assert_never
 
+from kupon_bonds.ledger import nearest_due
 from kupon_bonds.ratings import UnknownGradeError, parse_grade
+from kupon_bonds.versions import in_force
 from kupon_contracts.facts import (
     Action,
     Bond,
@@ -18,6 +22,7 @@ from kupon_contracts.facts import (
     Fact,
     Issuer,
     Opening,
+    Payment,
     QuoteSource,
     Rating,
     SessionHours,
@@ -27,6 +32,9 @@ from kupon_contracts.rules import Agency, Rated
 from kupon_contracts.sentences import Sentence, say, with_detail
 from kupon_refdata.refdata import RefData
 from kupon_reference.corrections import last_begun
+
+_ROWS_NAMED = 5
+_ROUNDING = Decimal("0.01")
 
 
 def first_fault(facts: Sequence[Fact], refdata: RefData, clock: dt.datetime | None) -> Sentence | None:
@@ -49,20 +57,101 @@ def _faults(facts: Sequence[Fact], refdata: RefData, clock: dt.datetime | None) 
         "family": set(owners["base"].values()),
     }
     for fact in facts:
-        for kind, code in _names(fact):
+        for kind, code in () if fact.cancelled else _names(fact):
             if code not in known[kind]:
                 yield say("unknown_name", "There is no {kind} {name}.", kind=kind, name=code)
         if isinstance(fact, Rating):
             yield from _grade_faults(fact.agency, fact.grade)
+    withdrawals = [f for f in facts if f.cancelled and isinstance(f, Bond | Issuer | Edition)]
+    records = [f for f in facts if isinstance(f, Payment) and not f.cancelled]
+    mergers = [f for f in facts if isinstance(f, Action) and f.into and not f.cancelled]
+    if withdrawals or records or mergers:
+        after = refdata.copy()
+        after.record(facts)
+        for withdrawn in withdrawals:
+            yield from _still_named(withdrawn, refdata, after)
+        for record in records:
+            yield from _record_faults(record, after)
+        for merger in mergers:
+            if any(code == merger.subject for _, code in after.successors(merger.into)):
+                yield say(
+                    "merger_in_a_circle",
+                    "{subject} cannot merge into {into}, which merges into it.",
+                    subject=merger.subject,
+                    into=merger.into or "",
+                )
+
+
+def _still_named(withdrawn: Bond | Issuer | Edition, before: RefData, after: RefData) -> Iterator[Sentence]:
+    gone: set[tuple[str, str]] = set()
+    rows: list[Fact] = [*chain(*after.ratings.values()), *chain(*after.actions.values())]
+    match withdrawn:
+        case Bond(bond=name) if name not in after.bonds:
+            gone = {("bond", name), ("issuer or bond", name)}
+            rows += (*in_force(after.cashflows(name), withdrawn.face), *after.payments.get(name, ()))
+        case Issuer(issuer=name):
+            gone = {("issuer", name), ("issuer or bond", name)}
+            rows += (version for bond in after.bonds for version in after.versions_of(bond))
+        case Edition(definition=definition):
+            name, editions = definition.family, before.editions.get(definition.family, ())
+            if editions and editions[0].key == withdrawn.key:
+                yield say(
+                    "first_edition_withdrawn",
+                    "The first edition of {family} cannot be withdrawn. Correct it, or end its indices.",
+                    family=name,
+                )
+            gone = {("base", code) for code in before.bases().keys() - after.bases().keys()}
+            gone |= {("index", code) for code in before.indices().keys() - after.indices().keys()}
+            rows += after.openings.values()
+    rows += (base for bases in after.supplied.values() for base in bases.values())
+    if naming := [row for row in rows if not row.cancelled and gone.intersection(_names(row))]:
+        yield say(
+            "still_named",
+            "{name} cannot be withdrawn while other rows name it ({count} in all): {rows:; }. "
+            "Cancel them first, or in the same load.",
+            name=name,
+            count=len(naming),
+            rows=[" ".join(str(part) for part in row.key if part) for row in naming[:_ROWS_NAMED]],
+        )
+
+
+def _record_faults(record: Payment, after: RefData) -> Iterator[Sentence]:
+    """A record that met no payment would be counted beside the payment that it meant."""
+    bond, kind = record.bond, record.kind
+    promised = [row.date for row in after.cashflows(bond) if row.kind == kind]
+    promised += (v.maturity for v in after.versions_of(bond) if v.maturity and kind == "principal")
+    promised += (action.date for action in after.payment_actions(bond) if action.action == "redeemed")
+    if nearest_due(record, promised) is None:
+        yield say(
+            "payment_not_due",
+            "{bond} has no {kind} due on {date}. `due` is the date of the payment in its schedule.",
+            bond=bond,
+            kind=kind,
+            date=record.due,
+        )
+    dues = {due.date: due for due in after.schedule(bond, dt.date.max).ledger.dues if due.kind == kind}
+    if kind == "principal" and (date := nearest_due(record, dues)):
+        paid, owed = sum((part.amount or 0 for part in dues[date].parts), Decimal(0)), dues[date].amount or 0
+        if paid > owed + _ROUNDING:
+            yield say(
+                "principal_overpaid",
+                "The payments of {bond} against its principal of {date} add up to {paid}, and {due} is due.",
+                bond=bond,
+                date=date,
+                paid=paid,
+                due=owed,
+            )
 
 
 def _names(fact: Fact) -> list[tuple[str, str]]:
     """The kind and code of everything that the fact refers to."""
     match fact:
-        case Cashflow():
+        case Cashflow() | Payment():
             return [("bond", fact.bond)]
         case Bond():
             return [("issuer", fact.issuer)] if fact.issuer else []
+        case Action(into=str(into)):
+            return [("issuer or bond", fact.subject), ("issuer", into)]
         case Rating() | Action():
             return [("issuer or bond", fact.subject)]
         case SuppliedBase():

@@ -101,9 +101,10 @@ def test_a_missed_redemption_leaves_the_bond_outstanding():
     assert (bond.is_redeemed(later), bond.face(later), bond.accrued(later)) == (False, 1000, 0)
 
 
-def test_a_default_on_a_day_with_no_payment_misses_nothing():
-    bond = schedule(*YEARLY, action("default", "2025-12-01"))
-    assert bond.paid(day("2025-12-31"), day("2026-01-01")) == (180, 0)
+def test_a_default_misses_every_payment_that_falls_due_until_it_is_cured():
+    default, year_end = action("default", "2025-12-01"), (day("2025-12-31"), day("2026-01-01"))
+    assert schedule(*YEARLY, default).paid(*year_end) == (0, 0)
+    assert schedule(*YEARLY, default, action("cured", "2025-12-15")).paid(*year_end) == (180, 0)
 
 
 def test_an_early_redemption_pays_its_price_as_principal_and_the_interest_as_a_coupon():

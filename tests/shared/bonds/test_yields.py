@@ -80,7 +80,7 @@ UNSET = coupon("2026-01-01", "2027-01-01", None)
     [
         (schedule(YEARLY[0], UNSET), "2025-06-01", "the coupon of 2027-01-01 is not known"),
         (schedule(YEARLY[0], UNSET), "2026-06-01", "the coupon of 2027-01-01 is not known"),
-        (schedule(YEARLY[0], UNSET, flow("put", "2026-01-05", 100)), "2025-06-01", "accrued to 2026-01-05"),
+        (schedule(YEARLY[0], UNSET, flow("put", "2026-02-02", 100)), "2025-06-01", "of 2027-01-01 is not"),
         (schedule(YEARLY[0]), "2025-06-01", "cut off: coupons stop at 2026-01-01"),
         (schedule(YEARLY[0]), "2026-06-01", "cut off: coupons stop at 2026-01-01"),
         (schedule(*YEARLY, flow("principal", "2026-01-01", 400)), "2025-06-01", "400 of a face of 1000"),

@@ -23,6 +23,7 @@ EXAMPLES = [
     facts.Issuer(issuer="I-B", name="Another"),
     m.bond("B", issuer="I-A")[1],
     m.flow("A", "coupon", DAY, 40),
+    facts.Payment(bond="A", kind="principal", due="2029-01-15", paid=DAY, amount=40),
     m.rating("A", "S&P", "BB", DAY),
     m.action("A", DAY, "default"),
     *m.flat_curves(DAY, DAY),
@@ -51,3 +52,32 @@ def test_a_recorded_fact_is_kept_and_has_an_impact(fact):
     assert list(RefData.load(*after.saved).diff([fact])) == []
     assert first_day_affected(fact, after) <= m.day(DAY)
     assert any(impact_of(fact, after)) or isinstance(fact, facts.Issuer)  # This issuer has no bonds yet.
+
+
+@pytest.mark.parametrize("fact", EXAMPLES, ids=lambda fact: fact.table)
+def test_a_fact_can_be_withdrawn_and_put_back(fact):
+    refdata, cancelled = RefData(), fact.model_copy(update={"cancelled": True})
+    refdata.record([*BACKGROUND, fact])
+    assert first_fault([cancelled], refdata, None) is None
+    assert list(refdata.diff([cancelled])) == [(cancelled, fact)]
+    refdata.record([cancelled])
+    refdata = RefData.load(*refdata.saved)
+    assert list(refdata.diff([cancelled])) == []
+    assert list(refdata.diff([fact], restoring=False)) == [], "an old file undid the withdrawal"
+    assert list(refdata.diff([fact])) == [(fact, cancelled)]
+    impact_of(cancelled, refdata)
+    refdata.record([fact])
+    assert (list(refdata.diff([fact])), refdata.withdrawn) == ([], [])
+
+
+def test_what_is_still_named_cannot_be_withdrawn_and_the_refusal_says_by_what():
+    refdata = RefData()
+    refdata.record(BACKGROUND)
+    edition, issuer, bond, *naming = (fact.model_copy(update={"cancelled": True}) for fact in BACKGROUND)
+    assert "ratings A S&P 2020-01-15; bases PLAIN 2026-01-12" in first_fault([bond], refdata, None)
+    assert "bonds A" in first_fault([issuer], refdata, None)
+    assert "first edition" in first_fault([edition], refdata, None)
+    assert first_fault([issuer, bond, *naming], refdata, None) is None
+    refdata.record([issuer, bond, *naming])
+    assert (refdata.bonds, refdata.issuers, refdata.supplied) == ({}, {}, {})
+    assert refdata.copy().bonds["A"].cancelled, "a past review that names the bond could not be shown"

@@ -27,6 +27,7 @@ from kupon_contracts.facts import (
     Edition,
     Issuer,
     Opening,
+    Payment,
     QuoteSource,
     Rating,
     SessionHours,
@@ -55,7 +56,9 @@ class _Impact:
                 case Bond(bond=bond):
                     self.prices[bond] = dt.date.min
                     self.payers.add(bond)
-                case Cashflow(bond=subject) | Action(subject=subject):
+                case Action(action="suspended" | "resumed", subject=bond, date=day):
+                    self.prices[bond] = min(day, self.prices.get(bond, day))
+                case Cashflow(bond=subject) | Payment(bond=subject) | Action(subject=subject):
                     self.payers.add(subject)
                 case QuoteSource(date=day) | SessionHours(since=day):
                     self.every_price = min(self.every_price, day)

@@ -8,8 +8,15 @@ from kupon_contracts.facts import Fact, SuppliedBase
 
 Fields = dict[str, object]
 
-_KEY_FIELDS = {"table", "date", "kind", "known", "subject", "agency", "action", "effective"}
-_NAMES = {"bonds": "bond", "issuers": "issuer", "cashflows": "bond", "bases": "base", "opening": "index"}
+_KEY_FIELDS = {"table", "date", "kind", "known", "subject", "agency", "action", "effective", "due", "paid"}
+_NAMES = {
+    "bonds": "bond",
+    "issuers": "issuer",
+    "cashflows": "bond",
+    "payments": "bond",
+    "bases": "base",
+    "opening": "index",
+}
 
 
 class RowChange(NamedTuple):
