@@ -1,7 +1,9 @@
 """Brings the site up to the log, and records that it did."""
 
 import datetime as dt
-from contextlib import suppress
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from kupon_app.app import App
@@ -63,7 +65,7 @@ class Publisher:
 
     def update(self, *, rebuild: bool = False) -> Published:
         """Safe to repeat, and to interrupt at any point. `rebuild` makes every file anew."""
-        with self._folder.held():
+        with self._folder.held(), _collecting_seldom():
             try:
                 return self._update(rebuild=rebuild, anew=rebuild)
             except DamagedSiteError:
@@ -158,6 +160,17 @@ class Publisher:
 
     def _hash_at(self, moment: int) -> str:
         return self._app.store.log.heads_at(moment, [COMMANDS])[COMMANDS].hash
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """An update holds many objects for a short while, which the default thresholds scan over and over."""
+    before = gc.get_threshold()
+    gc.set_threshold(100_000, 20, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def publish_once(

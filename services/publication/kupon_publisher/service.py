@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 import redis
+import structlog
 from faststream import FastStream, StreamMessage
 from faststream.redis import RedisBroker, StreamSub
 from redis.asyncio.retry import Retry
@@ -137,7 +138,13 @@ def run(settings: Settings, publisher: PublisherSettings) -> None:
     with ExitStack() as stack:
         stack.callback(service.stopping.set)
         if settings.metrics_port:
-            stack.enter_context(health.served(service.failures, settings.metrics_host, settings.metrics_port))
+            probes = health.served(service.failures, settings.metrics_host, settings.metrics_port)
+            try:
+                stack.enter_context(probes)
+            except OSError as error:
+                # The public is owed the site, whether or not anybody can watch the service.
+                place = f"{settings.metrics_host}:{settings.metrics_port}"
+                structlog.get_logger().error("no health or metrics", place=place, reason=error.strerror)
         asyncio.run(service.run())
 
 

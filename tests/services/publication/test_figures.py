@@ -50,6 +50,9 @@ def test_weights_add_up_by_issuer_by_the_issues_own_grade_and_by_maturity():
 
 def test_a_chart_spans_its_box_and_a_flat_line_lies_in_the_middle():
     rising = series({"2026-03-02": "100", "2026-03-03": "102", "2026-03-06": "104"})
-    assert chart(rising.closes, "value").line == "0,100 25,50 100,0"
-    assert chart(series({"2026-03-02": "100", "2026-03-03": "100"}).closes, "value").line == "0,50 100,50"
+    assert chart(rising.closes, "value").line == "0.0,100.0 25.0,50.0 100.0,0.0"
+    assert (
+        chart(series({"2026-03-02": "100", "2026-03-03": "100"}).closes, "value").line
+        == "0.0,50.0 100.0,50.0"
+    )
     assert chart(rising.closes, "yield_pct") is None

@@ -25,7 +25,7 @@ from kupon_contracts.events import ReviewProposed
 from kupon_contracts.publications import RecordPublication
 from kupon_contracts.reviews import SetDate, Waive
 from kupon_publisher.facade import Publisher, PublisherSettings
-from support.paper import DEALS, RULES, close, load, paper, run, write
+from support.paper import DEALS, RULES, close, day, load, paper, run, write
 from support.server import stack
 
 SECRET = "SECRET"
@@ -289,3 +289,33 @@ def test_deadlines_are_judged_by_the_record_once_there_is_one(tmp_path):
             publish()
         late = notices.late_values(app, notices.LateValuesRequest(family="one")).rows
         assert [(str(row.date), row.published.hour) for row in late] == [("2026-03-04", 20)]
+
+
+@pytest.mark.slow
+def test_a_withdrawn_close_leaves_every_file_and_a_coming_edition_is_shown_beside_the_present(tmp_path):
+    market, rules = paper(tmp_path / "input"), RULES.format(base="PAPER")
+    with stack(tmp_path / "data") as store:
+        app = App(store, "operator")
+        run(app, market)
+        publisher = Publisher(app, settings_for(tmp_path / "site"))
+        publisher.update()
+        load(app, write(tmp_path / "calendar.csv", "date,day", "2026-03-03,closed"), reason="A holiday")
+        decisions.propose_restatement(app, decisions.ProposeRequest(reason="A holiday"))
+        decisions.approve_restatement(app.acting("approver"), decisions.ApproveRequest())
+        larger = write(tmp_path / "rules.toml", rules.replace("500_000_000", "700_000_000"))
+        load(app, larger, effective=day("2026-04-01"), reason="Larger issues")
+        publisher.update()
+        site = files_in(tmp_path / "site")
+        whole = anew(SimpleNamespace(app=app, folder=tmp_path), "whole")
+    assert [row["date"] for row in rows(site["data/PAPERTR.csv"])] == [
+        "2026-02-27",
+        "2026-03-02",
+        "2026-03-04",
+    ]
+    assert [path for path in site if "2026-03-03" in path] == []
+    assert Decimal(rows(site["constituents/PAPER/2026/2026-03-04-opening.csv"])[0]["price"]) == 92
+    assert ("2026-03-03", None) in [(m["date"], m["value"]) for m in messages(site) if m["type"] == "value"]
+    edition = r"1\sApril\s2026.*not yet in force.*700,000,000.*First edition.*500,000,000"
+    assert re.search(edition, site["en/rules/paper.html"].decode(), re.DOTALL)
+    assert b"Larger issues" in site["en/notices/ED-1.html"]
+    assert {path for path in site | whole if site.get(path) != whole.get(path)} <= {"manifest.json"}

@@ -1,6 +1,7 @@
 """The daily files that a fund tracking an index needs: the close, the next opening and what is coming."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal, localcontext
 from functools import lru_cache, partial
@@ -17,12 +18,14 @@ from kupon_app.values.bases import bases_named, bases_of
 from kupon_audit.explain.arithmetic import rounded
 from kupon_base.facade import CORE as BASE
 from kupon_base.facade import BaseState, Valuation, holdings_of
+from kupon_bonds.dates import add_months
 from kupon_contracts.core import EXACT, Origin
 from kupon_contracts.events import BaseTookEffect, ClosePublished, SessionClosed, SessionOpened
 from kupon_contracts.model import Code
 from kupon_contracts.reviews import Base, Constituent, Draft
 from kupon_contracts.values import Line
 from kupon_index.facade import dirty_value
+from kupon_log.tables import EventRow
 from kupon_refdata.refdata import RefData
 
 _HOLDING = (
@@ -87,6 +90,7 @@ class Constituents:
         self._app, self._moment, self._refdata = app, moment, app.refdata(moment)
         self._first_published, self._decided_only = first_published, decided_only
         self._lines = lru_cache(maxsize=4)(self._read_lines)
+        self._closes = lru_cache(maxsize=2)(self._find_closes)
         self._state_at = lru_cache(maxsize=2)(partial(app.store.state_at, BASE))
         self._opening_of = lru_cache(maxsize=2)(self._bases_at_opening)
 
@@ -143,10 +147,21 @@ class Constituents:
         return (*_names(self._refdata, line.bond), *numbers)
 
     def _read_lines(self, code: str, day: dt.date) -> tuple[Line, ...]:
-        published = self._app.store.cache.events(
-            ClosePublished, subject=code, day=day, as_of=self._moment, newest_first=not self._first_published
+        for row in self._closes(code, day.replace(day=1)).get(day, ()):
+            event = self._app.store.cache.load(row)
+            if isinstance(event, ClosePublished) and event.close.session == "main":
+                return event.close.lines
+        return ()
+
+    def _find_closes(self, code: str, month: dt.date) -> dict[dt.date | None, list[EventRow]]:
+        """A month's in one query, by day, with the revision that is wanted first."""
+        found, end = defaultdict(list), add_months(month, 1) - dt.timedelta(1)
+        rows = self._app.store.cache.find(
+            ClosePublished, subject=code, since=month, until=end, as_of=self._moment
         )
-        return next((event.close.lines for _, event in published if event.close.session == "main"), ())
+        for row in rows if self._first_published else reversed(rows):
+            found[row.day].append(row)
+        return found
 
     def _before_opening(self, day: dt.date) -> int | None:
         """The last moment between the day's close and the next working day's opening, if that has come."""

@@ -28,7 +28,7 @@ class Chart(NamedTuple):
     """The height of the last point."""
 
 
-def chart(closes: Sequence[Point], field: str, *, points: int = 360) -> Chart | None:
+def chart(closes: Sequence[Point], field: str, *, points: int = 260) -> Chart | None:
     """None with fewer than two figures. A long history is thinned to about so many points."""
     figure = attrgetter(field)
     if len(known := [point for point in closes if figure(point)]) < 2:
@@ -39,20 +39,20 @@ def chart(closes: Sequence[Point], field: str, *, points: int = 360) -> Chart | 
     low, high, span = float(levels[0]), float(levels[-1]), (days[-1] - days[0]).days
 
     def x(day: dt.date) -> float:
-        return round(100 * (day - days[0]).days / span, 2)
+        return 100 * (day - days[0]).days / span
 
     def y(value: float) -> float:
-        return round(100 * (high - value) / (high - low), 2)
+        return 100 * (high - value) / (high - low)
 
     unit, dates = _dates(days[0], days[-1])
     return Chart(
-        " ".join(f"{x(day):g},{y(value):g}" for day, value in zip(days, values, strict=True)),
-        [(y(float(level)), level) for level in levels],
-        [(x(day), day) for day in dates if x(day) >= _LEFTMOST_LABEL],
+        " ".join(f"{x(day):.1f},{y(value):.1f}" for day, value in zip(days, values, strict=True)),
+        [(round(y(float(level)), 1), level) for level in levels],
+        [(round(x(day), 1), day) for day in dates if x(day) >= _LEFTMOST_LABEL],
         unit,
         drawn[0],
         drawn[-1],
-        y(values[-1]),
+        round(y(values[-1]), 1),
     )
 
 

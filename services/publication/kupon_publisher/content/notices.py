@@ -82,7 +82,8 @@ def publish_notices(source: Source, update: Update, pages: Pages) -> Notices:
         for path in (*gone.pages.values(), paths.restated(gone.notice)):
             update.drop(path, gone.month)
         found.news.append((gone.model_copy(update={"withdrawn": True, "effective": None, "pages": {}}), []))
-    update.put(paths.NOTICES, _LIST.dump_json(found.every) + b"\n")
+    if found.news or source.redesigned or not update.keep(paths.NOTICES):
+        update.put(paths.NOTICES, _LIST.dump_json(found.every) + b"\n")
     return found
 
 

@@ -5,7 +5,6 @@ import sys
 import httpx
 import pytest
 
-from kupon.demo import SMALL, write_market
 from kupon_gateway.auth.users import Users
 from support.cli import environment, kupon
 from support.live import listening
@@ -20,9 +19,14 @@ with Invocation(sys.argv[1], None, None, False) as cli:
 
 
 @pytest.mark.slow
-def test_the_demo_goes_on_live_with_passwords_that_work(tmp_path):
-    market, data = write_market(tmp_path / "market", SMALL), tmp_path / "data"
-    kupon("run", tmp_path / "market", "--data", data, "--out", tmp_path / "out")
+def test_the_demo_links_to_its_own_site_and_goes_on_live_with_passwords_that_work(tmp_path):
+    data, real_site = tmp_path / "data", {"KUPON_SITE": str(tmp_path / "real")}
+    shown = kupon("demo", "--small", "--no-serve", "--data", data, env=real_site).stdout
+    assert (data / "site/en/index.html").as_uri() in shown and not (tmp_path / "real").exists()
+    series = [file.read_text().splitlines()[1:] for file in (data / "site/data").iterdir()]
+    exported = (data / "out/values.csv").read_text().splitlines()[1:]
+    assert (len(series), sorted(row for rows in series for row in rows)) == (15, sorted(exported))
+
     serve, users = [sys.executable, "-c", SERVE, data], Users(data / "users.json")
     with subprocess.Popen(serve, env=environment(KUPON_PORT="0"), stdout=subprocess.PIPE, text=True) as demo:
         try:
@@ -40,7 +44,7 @@ def test_the_demo_goes_on_live_with_passwords_that_work(tmp_path):
             assert demo.wait() == 0
         finally:
             demo.kill()
-    assert value["date"] > market.last_day.isoformat()
+    assert value["date"] > max(row.split(",")[1] for row in exported)
     assert (state["mode"], state["session"], state["simulated"]) == ("live", "main", True)
     assert 'kupon_feed_refusals_total{source="inbox"} 0.0' in metrics
     assert 'kupon_feed_rows_total{source="inbox"} 0.0' not in metrics
