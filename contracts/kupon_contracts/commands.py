@@ -96,6 +96,13 @@ class DeclineReview(Command):
     reason: Reason
 
 
+class RevokeReview(Command):
+    """Takes an approval back. For a review that is in force, this is a correction."""
+
+    review: Code
+    reason: Reason
+
+
 class ReleaseClose(Command):
     """Publishes a base's first held close, with a stated price for each bond that has none."""
 

@@ -1,11 +1,11 @@
 """Every command and event by its stored name."""
 
-from kupon_contracts import commands, events, publications, records
+from kupon_contracts import commands, decisions, events, publications, records
 from kupon_contracts.message import Message, UnreadableMessageError
 
 MESSAGES: dict[str, type[Message]] = {
     name: kind
-    for module in (commands, publications, records, events)
+    for module in (commands, publications, records, events, decisions)
     for name, kind in vars(module).items()
     if isinstance(kind, type)
     and issubclass(kind, Message)

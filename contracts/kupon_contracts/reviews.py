@@ -131,6 +131,25 @@ class Review(Model):
     judgements: tuple[Judgement, ...] = ()
     drafts: tuple[Draft, ...] = ()
     candidates: tuple[Candidate, ...] = ()
+    edition_day: dt.date | None = None
+    """The day whose edition forms it, where that is later than `effective`."""
+    reopened: str | None = None
+    """Why the platform made this version: what happened, and what that changed."""
+    reopened_code: Coded | None = None
+    reopened_by: tuple[str, ...] | None = None
+    """Those whose corrections or editions voided a person's approval. They cannot approve it."""
+
+    @property
+    def rules_day(self) -> dt.date:
+        return max(self.effective, self.edition_day or self.effective)
+
+
+class Repaid(Model):
+    """The principal that a base has dealt with. Any other paid after `since` is still to be spread."""
+
+    since: dt.date
+    spread: dict[str, Decimal] = Field(default_factory=dict)
+    """Money per bond."""
 
 
 class Base(Model):
@@ -148,6 +167,7 @@ class Base(Model):
     cap_unit: Literal["issuer", "bond"] | None = None
     freed_pct: Decimal = Decimal(0)
     """The shares freed since the last full review, where the family redistributes."""
+    repaid: Repaid | None = None
     note: str | None = None
     """How a change was worked out: the freed share, the median rating, the receivers."""
     note_code: Coded | None = None

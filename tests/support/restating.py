@@ -17,7 +17,7 @@ _RECORDED = dt.datetime(2026, 6, 1, tzinfo=dt.UTC)
 _WRITTEN_BY = {
     "reference": "FactsRecorded FactsCorrected EditionAdopted edition",
     "base": "ReviewProposed ReviewApproved ReviewDeclined ExitPriceStated BaseTookEffect "
-    "ground review_overdue",
+    "ReviewRevoked BaseRevised ExitPriceCorrected ExitPriceWithdrawn ground review_overdue",
     "index": "ClosePublished CloseWithdrawn IntradayPublished CloseHeld CloseReleased ValuesTouched "
     "price_jump",
 }

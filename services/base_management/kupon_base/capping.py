@@ -58,7 +58,8 @@ def capped_draft(cap: Cap | None, base: str, quantities: Mapping[str, int], clos
         return close.draft(base, {bond: Holding(quantity) for bond, quantity in quantities.items()})
     refdata = close.state.refdata
     unit_of = {
-        bond: (refdata.bonds[bond].issuer or bond) if cap.unit == "issuer" else bond for bond in quantities
+        bond: (refdata.terms(bond, close.day).issuer or bond) if cap.unit == "issuer" else bond
+        for bond in quantities
     }
     units = len(set(unit_of.values()))
     steps = [step for step in sorted(cap.steps, key=lambda step: step.from_units) if step.from_units <= units]
@@ -83,7 +84,7 @@ def capped_draft(cap: Cap | None, base: str, quantities: Mapping[str, int], clos
             )
         )
     raw = _raw_weights(quantities, unit_of, close)
-    issuers = {unit_of[bond]: refdata.issuer_of(bond) for bond in quantities}
+    issuers = {unit_of[bond]: refdata.issuer_of(bond, close.day) for bond in quantities}
     together = cap.together
     group = [unit for unit, issuer in issuers.items() if together and issuer and issuer.kind == together.kind]
     weights = cap_weights(

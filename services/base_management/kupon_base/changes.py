@@ -1,4 +1,4 @@
-"""Works out the next day's base from approved reviews, exclusions and repaid principal."""
+"""What an exclusion or repaid principal does to the rest of a base, by the family's rule."""
 
 import datetime as dt
 from collections.abc import Collection
@@ -6,12 +6,12 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from kupon_base.capping import UnmeetableError, capped_draft
-from kupon_base.judgements import sum_up
+from kupon_base.judgements import leavers_of, sum_up
 from kupon_base.redistribution import freed_by_exclusion, freed_by_principal, redistribute
-from kupon_base.state import BaseState, Formed, Removal
+from kupon_base.state import BaseState
 from kupon_base.valuing import Valuation, holdings_of
 from kupon_contracts.definition import Definition
-from kupon_contracts.reviews import Base, Draft, Review
+from kupon_contracts.reviews import Base, Draft, Repaid, Review
 from kupon_contracts.sentences import (
     say,
     worded,
@@ -24,51 +24,13 @@ class Outcome(NamedTuple):
     freed_pct: Decimal
     over_limit: bool = False
     """The freed weight calls for a full review."""
+    repaid: Repaid | None = None
+    with_principal: bool = False
 
-
-class Plan(NamedTuple):
-    base: Base
-    outcome: Outcome | None = None
-    """None if an approved base takes effect unchanged."""
-
-
-def plan(state: BaseState, definition: Definition, code: str, day: dt.date, close: Valuation) -> Plan | None:
-    """The change to the base on `day`, if there is one. `close` is the last main close before it."""
-    due = [formed for formed in state.coming.get(code, ()) if formed.base.effective <= day]
-    formed = max(reversed(due), key=lambda one: one.base.effective) if due else state.in_force.get(code)
-    if formed is None:
-        return None
-    base = formed.base
-    removals = _removals_due(state, formed, day)
-    leavers = {c.bond for c in base.constituents if any(c.bond in removal.bonds for removal in removals)}
-    decided = max((removal.decided for removal in removals), default=day)
-    outcome = change(definition, base, leavers, decided, close, with_principal=not due)
-    if outcome is None:
-        living = tuple(c for c in base.constituents if not close.is_redeemed(c.bond)) if due else ()
-        return Plan(base.model_copy(update={"constituents": living})) if due else None
-    changed = base.model_copy(
-        update={
-            "effective": base.effective if due else day,
-            "kind": base.kind if due else "exclusion" if leavers else "redistribution",
-            "reviews": (*base.reviews, *(removal.review for removal in removals)),
-            "priced": outcome.priced,
-            "freed_pct": outcome.freed_pct,
-            **outcome.draft.model_dump(include={"cap_pct", "cap_unit", "note", "note_code"}),
-            "constituents": outcome.draft.constituents,
-        }
-    )
-    return Plan(changed, outcome)
-
-
-def _removals_due(state: BaseState, formed: Formed, day: dt.date) -> list[Removal]:
-    base = formed.base
-    return [
-        removal
-        for removal in state.removals.get(base.family, ())
-        if formed.formation < removal.effective <= day
-        and base.base not in removal.spares
-        and any(c.bond in removal.bonds for c in base.constituents)
-    ]
+    def applied_to(self, base: Base) -> Base:
+        fields = self.draft.model_dump(include={"cap_pct", "cap_unit", "note", "note_code"})
+        counts = {"priced": self.priced, "freed_pct": self.freed_pct, "repaid": self.repaid or base.repaid}
+        return base.model_copy(update=fields | counts | {"constituents": self.draft.constituents})
 
 
 def change(
@@ -85,16 +47,14 @@ def change(
     if rule.redistribute_up_to_pct is None:
         return _reweigh(definition, base, leavers, decided, close) if leavers else None
     holdings = holdings_of(base.constituents)
-    principal = freed_by_principal(holdings, close) if with_principal else None
-    freed = [
-        *([principal] if principal else []),
-        *([freed_by_exclusion(holdings, leavers, close)] if leavers else []),
-    ]
+    repaid = base.repaid or Repaid(since=close.state.refdata.calendar.previous_working(close.day))
+    principal, repaid = freed_by_principal(holdings, repaid, close) if with_principal else ([], repaid)
+    freed = [*principal, *([freed_by_exclusion(holdings, leavers, close)] if leavers else [])]
     if not freed:
         return None
     found = redistribute(definition, holdings, leavers, freed, base.freed_pct, close)
     draft = close.draft(base.base, found.holdings).model_copy(update=worded(note=found.note))
-    return Outcome(draft, close.day, found.freed_pct, found.over_limit)
+    return Outcome(draft, close.day, found.freed_pct, found.over_limit, repaid, bool(principal))
 
 
 def _reweigh(
@@ -128,13 +88,18 @@ def _reweigh(
     return Outcome(draft, close.day, base.freed_pct)
 
 
-def leavers_of(review: Review) -> tuple[str, ...]:
-    return tuple(sorted({*review.excludes, *sum_up(review.judgements).excluded}))
+def reweighing_of(state: BaseState, review: Review) -> str:
+    """The settings that decide what an exclusion does to the other bonds, in a form to compare."""
+    if review.kind != "exclusion":
+        return ""
+    rules = state.rules_of(review)
+    cap = rules.cap if rules.extraordinary.factors != "keep" else None
+    return rules.extraordinary.model_dump_json() + (cap.model_dump_json(exclude={"clause"}) if cap else "")
 
 
 def preview_exclusion(state: BaseState, review: Review) -> Review:
     """Fills in indicative drafts. The final ones are worked out at the close before the effective date."""
-    definition = state.refdata.edition(review.family, review.effective).definition
+    definition = state.rules_of(review)
     close = Valuation(state, review.family, state.last_close or review.priced)
     decided, accepted = state.now.date() if state.now else close.day, sum_up(review.judgements).accepted
     drafts = []

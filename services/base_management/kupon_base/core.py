@@ -4,9 +4,18 @@ import datetime as dt
 from collections.abc import Iterator
 
 from kupon_base import days, workflow
+from kupon_base.amending import RefusedError
 from kupon_base.evolve import evolve
+from kupon_base.reopening import Trigger
 from kupon_base.state import BaseState
-from kupon_contracts.commands import AdvanceClock, AmendReview, ApproveReview, DeclineReview, OpenReview
+from kupon_contracts.commands import (
+    AdvanceClock,
+    AmendReview,
+    ApproveReview,
+    DeclineReview,
+    OpenReview,
+    RevokeReview,
+)
 from kupon_contracts.core import Core, Origin
 from kupon_contracts.events import (
     BaseTookEffect,
@@ -33,19 +42,19 @@ def decide(state: BaseState, message: Message, origin: Origin) -> Iterator[Event
             case SessionClosed(prices=prices) if prices.session == "main":
                 yield from days.after_close(state, prices.date)
             case FactsRecorded():
-                yield from days.after_change(state)
-            case RestatementApproved():
-                yield from _restate_supplies(state, message.restatement)
+                trigger = Trigger.of_facts(message.facts, state.refdata, origin.moment, origin.actor)
+                yield from days.after_change(state, trigger)
+            case RestatementApproved(restatement=name):
+                yield from _adopt_bases(state, name)
+                what = say("by_restatement", "the restatement {restatement}", restatement=name)
+                yield from days.after_change(state, Trigger(what))
             case OpenReview():
                 yield workflow.open_review(state, message, origin.actor)
-            case AmendReview():
-                yield workflow.amend_review(state, message, origin.actor)
-            case ApproveReview():
-                yield from workflow.approve_review(state, message, origin.actor)
-                yield from days.after_change(state)
-            case DeclineReview():
-                yield workflow.decline_review(state, message, origin.actor)
-    except workflow.RefusedError as refused:
+            case AmendReview() | ApproveReview() | DeclineReview() | RevokeReview():
+                yield from workflow.decide_on(state, message, origin.actor)
+                what = say("by_decision", "the decision on {review}", review=message.review)
+                yield from days.after_change(state, Trigger(what, origin.actor, reaches=lambda _: False))
+    except RefusedError as refused:
         yield refusal(refused.reason)
     except RULE_ERRORS as error:
         if not isinstance(message, Command):
@@ -53,18 +62,22 @@ def decide(state: BaseState, message: Message, origin: Origin) -> Iterator[Event
         yield refusal_for(error)
 
 
-def _restate_supplies(state: BaseState, restatement: str) -> Iterator[Event]:
-    for base in state.restated:
-        for case in state.supplies_answered_by(base):
-            if case.is_open or (case.in_force_from or dt.date.min) >= state.next_day():
-                reason = say(
-                    "supply_restated",
-                    "{restatement} put the supply of {date} in force from its own date",
-                    restatement=restatement,
-                    date=base.effective,
-                )
-                yield ReviewDeclined(id=case.review.id, family=base.family, **worded(reason=reason))
-        yield BaseTookEffect(base=base, restatement=restatement)
+def _adopt_bases(state: BaseState, restatement: str) -> Iterator[Event]:
+    """Puts the restated bases in force. The reviews that they answer lapse."""
+    dates = {base.base: base.effective for base in sorted(state.restated, key=lambda base: base.effective)}
+    for case in list(state.cases.values()):
+        review = case.review
+        is_first = review.kind == "scheduled" and not any(base in state.in_force for base in review.bases)
+        due = review.supplied_for or (review.effective if is_first else dt.date.max)
+        if case.undecided and all(due <= dates.get(base, dt.date.min) for base in case.undecided):
+            reason = say(
+                "base_restated",
+                "{restatement} put the base of {date} in force from its own date",
+                restatement=restatement,
+                date=due,
+            )
+            yield ReviewDeclined(id=review.id, family=review.family, **worded(reason=reason))
+    yield from (BaseTookEffect(base=base, restatement=restatement) for base in state.restated)
 
 
 _READS: frozenset[type[Message]] = frozenset(
@@ -74,6 +87,7 @@ _READS: frozenset[type[Message]] = frozenset(
         AmendReview,
         ApproveReview,
         DeclineReview,
+        RevokeReview,
         FactsRecorded,
         SessionOpened,
         SessionClosed,

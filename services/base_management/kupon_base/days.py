@@ -3,11 +3,11 @@
 import datetime as dt
 from collections.abc import Callable, Collection, Iterator
 
-from kupon_base import proposals
-from kupon_base.changes import leavers_of, plan
+from kupon_base import announcing, proposals, reopening
 from kupon_base.grounds import Watch, causes_in_prices
+from kupon_base.judgements import leavers_of
 from kupon_base.state import BaseState, Case
-from kupon_base.valuing import Valuation
+from kupon_base.succession import plan_for
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import AlertRaised, BaseTookEffect, ReviewApproved, ReviewDeclined
 from kupon_contracts.message import Event
@@ -27,6 +27,8 @@ def after_close(state: BaseState, closed: dt.date) -> Iterator[Event]:
     changed = state.refdata.subjects_changed(state.refdata.calendar.previous_working(closed), closed)
 
     def of_family(definition: Definition) -> Iterator[Event]:
+        if definition is not state.refdata.edition(definition.family, closed).definition:
+            yield from reopening.recheck(state, definition.family, reopening.at_new_edition(day))
         yield from _propose(state, definition, closed, day, closed, changed)
         if any(ground.on not in ("default", "delisting") for ground in definition.ground):
             watch = Watch.of(state, definition, closed)
@@ -36,18 +38,22 @@ def after_close(state: BaseState, closed: dt.date) -> Iterator[Event]:
     yield from _each_family(state, day, of_family)
 
 
-def after_change(state: BaseState) -> Iterator[Event]:
-    """Raises the proposals that new facts or an approval call for, without waiting for a close."""
+def after_change(state: BaseState, trigger: reopening.Trigger) -> Iterator[Event]:
+    """Reopens and raises the reviews that new facts or a decision call for, without waiting for a close."""
     if state.last_close is None or state.now is None:
         return
     closed, today, day = state.last_close, state.now.date(), state.next_day()
 
     def of_family(definition: Definition) -> Iterator[Event]:
+        yield from announcing.exit_prices(state, definition.family)
+        yield from reopening.recheck(state, definition.family, trigger)
         if state.refdata.calendar.next_working(closed) == day:
             yield from _propose(state, definition, closed, day, min(today, day - _DAY), None)
             yield from _finalise(state, definition, closed, day)
         else:
             yield from proposals.exclusions_in_facts(state, definition, today, None, day)
+            yield from announcing.exit_prices(state, definition.family)
+            yield from announcing.revisions(state, definition, day)
 
     yield from _each_family(state, day, of_family)
 
@@ -62,13 +68,11 @@ def at_opening(state: BaseState, day: dt.date) -> Iterator[Event]:
         yield from _propose(state, definition, closed, day, day - _DAY, changed)
         yield from _finalise(state, definition, closed, day)
         for code in definition.bases:
-            if planned := plan(state, definition, code, day, Valuation(state, definition.family, closed)):
-                key = f"redistribution/{code}/{day}"
-                announced = (name for name, case in state.cases.items() if key in case.review.raised_for)
-                reviews = (*planned.base.reviews, *announced)
-                yield BaseTookEffect(base=planned.base.model_copy(update={"reviews": reviews}))
-        for case in list(state.cases.values()):
-            if case.is_open and case.review.family == definition.family:
+            if planned := plan_for(state, code, day):
+                yield BaseTookEffect(base=planned.base)
+        yield from announcing.exit_prices(state, definition.family)
+        for case in state.cases_of(definition.family):
+            if case.is_open:
                 yield from _lapse_or_alert(state, case, day)
 
     yield from _each_family(state, day, of_family)
@@ -106,8 +110,10 @@ def _propose(
 def _finalise(state: BaseState, definition: Definition, closed: dt.date, day: dt.date) -> Iterator[Event]:
     """Approves exclusions, then deals with the weight that they free, which may call for a full review."""
     yield from proposals.approve_automatic(state, definition.family, day)
+    yield from announcing.exit_prices(state, definition.family)
     yield from proposals.freed_weight(state, definition, closed, day)
     yield from proposals.approve_automatic(state, definition.family, day)
+    yield from announcing.revisions(state, definition, day)
 
 
 def _lapse_or_alert(state: BaseState, case: Case, day: dt.date) -> Iterator[Event]:

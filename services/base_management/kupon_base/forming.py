@@ -35,7 +35,7 @@ def form(state: BaseState, review: Review, *, thorough: bool = False) -> Review:
     Most bonds fail early, so unless `thorough` two shortcuts apply: a bond that fails an unwaivable
     screen gets only that verdict, and a costly screen is skipped for a bond that has already failed.
     """
-    definition = state.refdata.edition(review.family, review.effective).definition
+    definition = state.rules_of(review)
     judged, at = sum_up(review.judgements), screening_of(state, review)
     close = Valuation(state, review.family, review.priced)
     in_order = sorted(
@@ -73,15 +73,11 @@ def _universe(at: Screening, bases: Sequence[str]) -> list[str]:
     """The bonds that exist on the formation date, and the present constituents."""
     day, in_force = at.formation, at.state.in_force
     present = {c.bond for base in bases if base in in_force for c in in_force[base].base.constituents}
+    present &= at.refdata.bonds.keys()
     alive = (
         code
         for code, bond in at.refdata.bonds.items()
-        if (bond.listed or day) <= day
-        and (
-            not at.schedule(code).is_redeemed(day)
-            if code in at.refdata.actions
-            else day < (bond.maturity or day.max)
-        )
+        if (bond.listed or day) <= day and at.refdata.is_outstanding(code, day)
     )
     return sorted(present.union(alive))
 
@@ -152,13 +148,18 @@ def _draft(
         remarks.append(
             say("stays_frozen", "With fewer than {count} bonds, the index stays frozen.", count=frozen_below)
         )
-    obstacles = () if quantities or frozen_below else (say("no_bond_passes", "no bond passes the screens"),)
+    # An index that has never had a bond has no value to stay frozen at, unless it was taken over at one.
+    has_value = base in at.state.in_force or any(
+        i.code in at.refdata.openings for i in definition.indices_of(base)
+    )
+    may_be_empty = frozen_below and has_value
+    obstacles = () if quantities or may_be_empty else (say("no_bond_passes", "no bond passes the screens"),)
     dropped = {bond: note for bond, note in notes.items() if bond not in quantities}
     return draft.model_copy(update=worded(note=joined(remarks), obstacles=obstacles)), dropped
 
 
 def _profile(definition: Definition, bond: str, at: Screening, close: Valuation) -> Profile:
-    terms, issuer, worth = at.refdata.bonds[bond], at.refdata.issuer_of(bond), close.worth(bond)
+    terms, issuer, worth = at.terms(bond), at.refdata.issuer_of(bond, at.formation), close.worth(bond)
     if worth is None:
         raise UnmeetableError(close.why_no_worth(bond))
     screen = rating_screen(definition)

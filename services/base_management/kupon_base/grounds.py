@@ -13,8 +13,10 @@ from kupon_base.state import BaseState
 from kupon_bonds.dates import add_months
 from kupon_bonds.ratings import parse_grade
 from kupon_contracts.definition import Definition
+from kupon_contracts.reviews import Review
 from kupon_contracts.rules import (
     Ground,
+    NoDefault,
     OnDefault,
     OnDelisting,
     OnDowngrade,
@@ -44,6 +46,9 @@ class Cause(NamedTuple):
         """The same for every bond against which the same thing happened."""
         return repr(self.text.coded)
 
+    def key(self, family: str) -> str:
+        return f"{self.ground.on}/{family}/{self.episode}/{self.bond}"
+
 
 class Watch(NamedTuple):
     """The bonds to watch on one day: a family's constituents, in force or approved."""
@@ -53,28 +58,45 @@ class Watch(NamedTuple):
     day: dt.date
     formed: dict[str, dt.date]
     """Each bond, with the earliest formation date of the bases that hold it."""
+    tolerated: dict[str, dt.date]
 
     @classmethod
     def of(cls, state: BaseState, definition: Definition, day: dt.date) -> "Watch":
         holders = [formed for base in definition.bases for formed in state.held_by(base)]
         holders.sort(key=lambda formed: formed.formation, reverse=True)
-        return cls(
-            state, definition, day, {c.bond: h.formation for h in holders for c in h.base.constituents}
-        )
+        formed = {c.bond: holder.formation for holder in holders for c in holder.base.constituents}
+        return cls(state, definition, day, formed, state.tolerated(definition.family))
 
     def tolerates(self, bond: str, day: dt.date) -> bool:
-        return day <= self.state.tolerated.get(self.definition.family, {}).get(bond, dt.date.min)
+        return day <= self.tolerated.get(bond, dt.date.min)
+
+
+def standing_causes(state: BaseState, review: Review) -> dict[str, str]:
+    """By key, the bond of each cause that there would be for this exclusion, as the record now stands.
+
+    A default that has been cured since is still a cause. One that has been cancelled never was.
+    """
+    definition, found = state.rules_of(review), list[Cause]()
+    bonds = [bond for bond in review.excludes if bond in state.refdata.bonds]
+    for day in (review.formation, review.priced):
+        watch = Watch(state, definition, day, dict.fromkeys(bonds, dt.date.min), {})
+        found += causes_in_facts(watch, None)
+    for key in review.raised_for:
+        _, _, episode, bond = key.split("/", 3)
+        formed = {bond: dt.date.fromisoformat(episode)} if bond in bonds else {}
+        found += causes_in_prices(Watch(state, definition, review.formation, formed, {}))
+    return {cause.key(review.family): cause.bond for cause in found if cause.ground.response != "alert"}
 
 
 def causes_in_facts(watch: Watch, subjects: Collection[str] | None) -> Iterator[Cause]:
     """Finds causes in the ratings and actions of `subjects` (issuers and bonds), or of all if None."""
     refdata = watch.state.refdata
+    bonds = sorted(watch.formed)
     if subjects is not None:
-        # A default on one bond is a ground against its issuer's others.
-        subjects = {*subjects, *(refdata.bonds[s].issuer or s for s in subjects if s in refdata.bonds)}
-    bonds = [
-        b for b in sorted(watch.formed) if subjects is None or (refdata.bonds[b].issuer or b) in subjects
-    ]
+        # A default on one bond is a ground against its issuer's others, and against its successor's.
+        owners = (refdata.terms(s, watch.day).issuer or s if s in refdata.bonds else s for s in subjects)
+        issuers = {code for owner in owners for _, code in refdata.successors(owner)}
+        bonds = [bond for bond in bonds if (refdata.terms(bond, watch.day).issuer or bond) in issuers]
     for ground in watch.definition.ground:
         for bond in bonds:
             for day, text in _in_facts(ground, bond, watch):
@@ -86,7 +108,9 @@ def _in_facts(ground: Ground, bond: str, watch: Watch) -> Iterator[tuple[dt.date
     refdata, screen = watch.state.refdata, rating_screen(watch.definition)
     match ground:
         case OnDefault():
-            for action in refdata.uncured_defaults(bond, watch.day, admitted_only=False):
+            screens = watch.definition.screen
+            admitted_only = any(isinstance(s, NoDefault) and s.bonds == "admitted" for s in screens)
+            for action in refdata.uncured_defaults(bond, watch.day, admitted_only=admitted_only):
                 if ground.technical or action.action == "default":
                     yield action.date, describe_default(action)
         case OnDelisting():
@@ -118,7 +142,9 @@ def _failed_rating(screen: Rated, bond: str, watch: Watch) -> Iterator[tuple[dt.
     if verdict.outcome == "pass":
         return
     ratings = [
-        r for subject in rated_subjects(screen, bond, refdata) for r in refdata.ratings_of(subject, watch.day)
+        r
+        for subject in rated_subjects(screen, bond, refdata, watch.day)
+        for r in refdata.ratings_of(subject, watch.day)
     ]
     if last := max((r for r in ratings if r.agency in screen.at_least), key=lambda r: r.date, default=None):
         yield (
@@ -138,7 +164,7 @@ def _downgrades(
     ground: OnDowngrade, screen: Rated, bond: str, watch: Watch
 ) -> Iterator[tuple[dt.date, Sentence]]:
     refdata = watch.state.refdata
-    for subject in rated_subjects(screen, bond, refdata):
+    for subject in rated_subjects(screen, bond, refdata, watch.day):
         ratings = sorted(refdata.ratings_of(subject, watch.day), key=lambda rating: rating.agency)
         for before, after in pairwise(ratings):
             if (

@@ -5,7 +5,16 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import assert_never
 
-from kupon_contracts.reviews import AcceptBreaches, Exclude, Judgement, SetDate, SetQuantity, SetSpread, Waive
+from kupon_contracts.reviews import (
+    AcceptBreaches,
+    Exclude,
+    Judgement,
+    Review,
+    SetDate,
+    SetQuantity,
+    SetSpread,
+    Waive,
+)
 from kupon_contracts.rules import Screen
 from kupon_contracts.sentences import (
     Sentence,
@@ -47,6 +56,7 @@ def sum_up(judgements: Iterable[Judgement]) -> Judged:
                     person=judgement.author,
                     reason=judgement.reason,
                 )
+                judged.exit_prices.pop(act.bond, None)
                 if act.exit_price_pct:
                     judged.exit_prices[act.bond] = act.exit_price_pct
             case SetQuantity():
@@ -60,3 +70,7 @@ def sum_up(judgements: Iterable[Judgement]) -> Judged:
             case _:
                 assert_never(act)
     return judged
+
+
+def leavers_of(review: Review) -> tuple[str, ...]:
+    return tuple(sorted({*review.excludes, *sum_up(review.judgements).excluded}))

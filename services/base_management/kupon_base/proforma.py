@@ -6,6 +6,7 @@ from decimal import localcontext
 
 from kupon_base.forming import form
 from kupon_base.state import BaseState
+from kupon_base.succession import as_reached
 from kupon_base.supplies import check_supply
 from kupon_base.timetable import slots_around
 from kupon_contracts.core import EXACT
@@ -43,9 +44,12 @@ def pro_forma(state: BaseState, family: str, day: dt.date, judgements: Sequence[
     )
     with localcontext(EXACT):
         if definition.timetable:
-            return form(state, review, thorough=True)
+            return as_reached(state, form(state, review, thorough=True))
         checked = [
-            check_supply(state, review.model_copy(update={"bases": (base,), "supplied_for": max(given)}))
+            as_reached(
+                state,
+                check_supply(state, review.model_copy(update={"bases": (base,), "supplied_for": max(given)})),
+            )
             for base in definition.bases
             if (given := [when for when in refdata.supplied.get(base, ()) if when <= effective])
         ]

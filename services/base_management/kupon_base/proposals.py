@@ -6,14 +6,15 @@ from itertools import groupby
 from typing import assert_never
 
 from kupon_base.approval import approvable, approve
-from kupon_base.changes import leavers_of, plan, preview_exclusion
+from kupon_base.changes import preview_exclusion
 from kupon_base.forming import form
 from kupon_base.grounds import Cause, Watch, causes_in_facts
 from kupon_base.history import KEPT
+from kupon_base.judgements import leavers_of
 from kupon_base.state import BaseState
+from kupon_base.succession import plan_for
 from kupon_base.supplies import check_supply, supply_key
 from kupon_base.timetable import Slot, slots_around
-from kupon_base.valuing import Valuation
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import AlertRaised, ReviewProposed
 from kupon_contracts.message import Event
@@ -36,6 +37,23 @@ def work_out(state: BaseState, review: Review) -> Review:
     assert_never(review.kind)
 
 
+def under_current_rules(state: BaseState, review: Review, day: dt.date | None = None) -> Review:
+    """A review that is late is formed under the edition of `day`, the first on which it can take effect.
+
+    An index's first base keeps its date, and so takes the first edition from then on that has the base.
+    """
+    refdata, family = state.refdata, review.family
+    if any(base in state.in_force for base in review.bases):
+        days = [max(review.effective, day or state.next_day())]
+    else:
+        later = (e.effective for e in refdata.editions[family] if e.effective)
+        days = [review.effective, *(date for date in later if date > review.effective)]
+    editions = [refdata.edition(family, date) for date in days]
+    edition = next((e for e in editions if set(review.bases) <= set(e.definition.bases)), editions[0])
+    is_later = edition.effective and edition.effective > review.effective
+    return review.model_copy(update={"edition_day": edition.effective if is_later else None})
+
+
 def active_bases(state: BaseState, definition: Definition) -> dict[str, dt.date]:
     """The bases whose indices have a start, each with the first day on which it is needed."""
     start_dates = state.refdata.start_dates(definition, state.first_day or dt.date.max)
@@ -56,7 +74,7 @@ def approve_automatic(state: BaseState, family: str, earliest: dt.date) -> Itera
         if review.family != family or not review.automatic or review.judgements or not approvable(case):
             continue
         if state.unattended or review.kind in ("supplied", "redistribution"):
-            yield from approve(state, case, None, earliest)
+            yield approve(state, case, None, earliest)
 
 
 def scheduled_reviews(state: BaseState, definition: Definition, closed: dt.date) -> Iterator[Event]:
@@ -89,6 +107,7 @@ def scheduled_reviews(state: BaseState, definition: Definition, closed: dt.date)
                 raised_for=tuple(keys.values()),
                 bases=tuple(keys),
             )
+            review = under_current_rules(state, review, state.refdata.calendar.next_working(closed))
             yield ReviewProposed(review=form(state, review), version=1)
 
 
@@ -127,13 +146,14 @@ def supplied_bases(
                 bases=(base,),
                 supplied_for=given,
             )
+            review = under_current_rules(state, review, day)
             yield ReviewProposed(review=check_supply(state, review), version=1)
 
 
 def exclusions(state: BaseState, watch: Watch, causes: Iterable[Cause], earliest: dt.date) -> Iterator[Event]:
     """One proposal or alert for each cause, naming all the bonds that it is against."""
     family, refdata = watch.definition.family, state.refdata
-    fresh = [cause for cause in causes if _key(family, cause) not in state.raised]
+    fresh = [cause for cause in causes if cause.key(family) not in state.raised]
     fresh.sort(
         key=lambda c: (("remove", "propose", "alert").index(c.ground.response), c.date, c.what, c.bond)
     )
@@ -148,7 +168,7 @@ def exclusions(state: BaseState, watch: Watch, causes: Iterable[Cause], earliest
             for cause in group:
                 text = say("ground", "{bond}: {cause}.", bond=cause.bond, cause=cause.text)
                 yield AlertRaised(
-                    kind="ground", at=state.now, about=_key(family, cause), family=family, **worded(text=text)
+                    kind="ground", at=state.now, about=cause.key(family), family=family, **worded(text=text)
                 )
         elif group:
             review = Review(
@@ -160,7 +180,7 @@ def exclusions(state: BaseState, watch: Watch, causes: Iterable[Cause], earliest
                 priced=state.last_close or watch.day,
                 effective=max(earliest, refdata.calendar.next_working(group[0].date)),
                 automatic=ground.response == "remove",
-                raised_for=tuple(_key(family, cause) for cause in group),
+                raised_for=tuple(cause.key(family) for cause in group),
                 bases=(),
                 excludes=tuple(dict.fromkeys(cause.bond for cause in group)),
             )
@@ -179,10 +199,6 @@ def exclusions_in_facts(
         yield from exclusions(state, watch, causes_in_facts(watch, subjects), earliest)
 
 
-def _key(family: str, cause: Cause) -> str:
-    return f"{cause.ground.on}/{family}/{cause.episode}/{cause.bond}"
-
-
 def _is_leaving(state: BaseState, family: str, cause: Cause, formation: dt.date) -> bool:
     """Whether an exclusion covers the bond. One that awaits a person does not cover a `remove` ground."""
     if cause.bond in state.leaving_after(family, formation):
@@ -190,6 +206,7 @@ def _is_leaving(state: BaseState, family: str, cause: Cause, formation: dt.date)
     return any(
         case.review.family == family
         and case.review.kind == "exclusion"
+        and case.undecided
         and cause.bond in leavers_of(case.review)
         and (case.review.automatic or cause.ground.response != "remove")
         for case in state.cases.values()
@@ -201,7 +218,7 @@ def freed_weight(state: BaseState, definition: Definition, closed: dt.date, day:
     if definition.extraordinary.redistribute_up_to_pct is None:
         return
     for code in definition.bases:
-        planned = plan(state, definition, code, day, Valuation(state, definition.family, closed))
+        planned = plan_for(state, code, day)
         if planned is None or planned.outcome is None:
             continue
         over, draft = planned.outcome.over_limit, planned.outcome.draft

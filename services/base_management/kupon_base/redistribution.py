@@ -1,7 +1,8 @@
 """Redistributes the weight freed by exclusions and repayments to the bonds with the median rating."""
 
+import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from kupon_base.screens.ratings import grades_held, rating_screen
 from kupon_base.valuing import Holding, Valuation, to_places
 from kupon_bonds.ratings import Grade
 from kupon_contracts.definition import Definition
+from kupon_contracts.reviews import Repaid
 from kupon_contracts.sentences import (
     Sentence,
     joined,
@@ -39,20 +41,43 @@ def _freed(what: Sentence, money: Decimal, holdings: Mapping[str, Holding], clos
     return Freed(what, money, 100 * money / total if total else Decimal(100), close)
 
 
-def freed_by_principal(holdings: Mapping[str, Holding], close: Valuation) -> Freed | None:
-    """The principal that was counted on the close's day."""
+def freed_by_principal(
+    holdings: Mapping[str, Holding], repaid: Repaid, close: Valuation
+) -> tuple[list[Freed], Repaid]:
+    """The principal that has been paid and not yet spread, by the day on which it counts.
+
+    Late news is spread late, but its share is that of its own day. Returns the count after spreading, too.
+    """
+    refdata, spread = close.state.refdata, dict(repaid.spread)
+    by_day: dict[dt.date, dict[str, Decimal]] = defaultdict(dict)
+    for bond in holdings if repaid.since < close.day else ():
+        paid = refdata.schedule(bond, close.day).paid(repaid.since, close.day).principal
+        if paid > spread.get(bond, _ZERO):
+            for day, amount in _last_payments(bond, paid - spread.get(bond, _ZERO), repaid.since, close):
+                by_day[day][bond] = amount
+            spread[bond] = paid
+    freed = [
+        _freed(
+            say("principal_of", "Principal of {bonds}", bonds=list(amounts)),
+            sum((amount * holdings[b].quantity * holdings[b].factor for b, amount in amounts.items()), _ZERO),
+            holdings,
+            Valuation(close.state, close.family, refdata.calendar.previous_working(day)),
+        )
+        for day, amounts in sorted(by_day.items())
+    ]
+    return freed, Repaid(since=repaid.since, spread=spread)
+
+
+def _last_payments(
+    bond: str, amount: Decimal, since: dt.date, close: Valuation
+) -> Iterator[tuple[dt.date, Decimal]]:
+    """The bond's latest repayments that add up to `amount`, each with the working day on which it counts."""
     refdata, day = close.state.refdata, close.day
-    before = refdata.calendar.previous_working(day)
-    paid = {b: amount for b in holdings if (amount := refdata.schedule(b, day).paid(before, day).principal)}
-    if not paid:
-        return None
-    money = sum((amount * holdings[b].quantity * holdings[b].factor for b, amount in paid.items()), _ZERO)
-    return _freed(
-        say("principal_of", "Principal of {bonds}", bonds=list(paid)),
-        money,
-        holdings,
-        Valuation(close.state, close.family, before),
-    )
+    while amount > 0 and day > since:
+        before = refdata.calendar.previous_working(day)
+        if part := min(amount, refdata.schedule(bond, close.day).paid(max(before, since), day).principal):
+            yield day, part
+        amount, day = amount - part, before
 
 
 def freed_by_exclusion(holdings: Mapping[str, Holding], leavers: Collection[str], close: Valuation) -> Freed:

@@ -23,15 +23,19 @@ from kupon_contracts.sentences import (
 )
 
 
+def supply_prefix(supply: SuppliedBase) -> str:
+    return f"supplied/{supply.base}/{supply.effective}/"
+
+
 def supply_key(supply: SuppliedBase) -> str:
     """Includes a digest of the lines, so that a supply corrected before it takes effect is checked again."""
     lines = [(line.bond, line.quantity, str(line.weight_pct), str(line.factor)) for line in supply.lines]
-    return f"supplied/{supply.base}/{supply.effective}/{sha256(repr(lines).encode()).hexdigest()[:16]}"
+    return supply_prefix(supply) + sha256(repr(lines).encode()).hexdigest()[:16]
 
 
 def check_supply(state: BaseState, review: Review) -> Review:
     """Fills in the review's verdicts and draft."""
-    definition = state.refdata.edition(review.family, review.effective).definition
+    definition = state.rules_of(review)
     supply = state.refdata.supplied[review.bases[0]][review.supplied_for or review.effective]
     close, at = Valuation(state, review.family, review.priced), screening_of(state, review)
     holdings, unsized = _holdings(supply, definition.notional, close)
@@ -117,7 +121,7 @@ def _issuer_breaches(
     """Supplied weights are checked as they were given, before quantities round them."""
     total, by_issuer = sum(values.values(), Decimal(0)), defaultdict[str, Decimal](Decimal)
     for bond, value in values.items():
-        issuer = close.state.refdata.issuer_of(bond)
+        issuer = close.state.refdata.issuer_of(bond, close.day)
         if not (issuer and issuer.kind in check.exempt):
             by_issuer[issuer.issuer if issuer else bond] += value
     for name, value in sorted(by_issuer.items()):

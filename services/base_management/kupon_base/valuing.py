@@ -39,7 +39,7 @@ class Valuation:
 
     def price_pct(self, bond: str) -> Decimal | None:
         if stated := self.state.exit_prices.get(self.family, {}).get(self.day, {}).get(bond):
-            return stated
+            return stated[min(stated)]
         found = self.state.history.last_price(self.family, bond, self.day)
         return price_pct(found.price_e8) if found else None
 

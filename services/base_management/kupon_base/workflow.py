@@ -1,45 +1,28 @@
-"""People's commands on a review: open, amend, approve and decline. Each is checked here."""
+"""People's commands on a review: open, amend, approve, revoke and decline. Each is checked here."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterable
+from typing import assert_never
 
+from kupon_base.amending import RefusedError, amended
 from kupon_base.approval import approvable, approve
-from kupon_base.forming import PASSING, screening_of
-from kupon_base.groups import Grouping
-from kupon_base.judgements import LIMITS, sum_up
+from kupon_base.judgements import leavers_of
 from kupon_base.proposals import active_bases, work_out
+from kupon_base.reopening import still_to_decide
 from kupon_base.state import BaseState, Case
-from kupon_contracts.commands import AmendReview, ApproveReview, DeclineReview, OpenReview
-from kupon_contracts.definition import Definition
-from kupon_contracts.events import ReviewDeclined, ReviewProposed
+from kupon_contracts.commands import AmendReview, ApproveReview, DeclineReview, OpenReview, RevokeReview
+from kupon_contracts.decisions import ExitPriceCorrected, ExitPriceWithdrawn, ReviewRevoked
+from kupon_contracts.events import ExitPriceStated, ReviewApproved, ReviewDeclined, ReviewProposed
 from kupon_contracts.message import Event
 from kupon_contracts.reviews import (
-    AcceptBreaches,
     Exclude,
     Judgement,
     Review,
-    SetDate,
-    SetQuantity,
-    SetSpread,
-    Waive,
 )
-from kupon_contracts.rules import Screen
 from kupon_contracts.sentences import (
-    SentenceError,
+    Sentence,
     say,
 )
-
-ACTS = {
-    "scheduled": ("waive", "exclude", "set_quantity", "set_date", "set_spread", "accept"),
-    "full": ("waive", "exclude", "set_quantity", "set_date", "set_spread", "accept"),
-    "exclusion": ("exclude", "set_date", "accept"),
-    "supplied": ("set_date", "accept"),
-    "redistribution": (),
-}
-
-
-class RefusedError(SentenceError):
-    """The command is refused, before any event. The message is the reason."""
 
 
 def open_review(state: BaseState, command: OpenReview, actor: str) -> ReviewProposed:
@@ -58,7 +41,8 @@ def open_review(state: BaseState, command: OpenReview, actor: str) -> ReviewProp
         raise RefusedError(
             say(
                 "family_dormant",
-                "The family {family} is dormant: it has no base to change.",
+                "The family {family} is dormant: it has no base to change. "
+                "`kupon index launch` starts an index.",
                 family=command.family,
             )
         )
@@ -86,28 +70,58 @@ def open_review(state: BaseState, command: OpenReview, actor: str) -> ReviewProp
     )
     review = work_out(state, review)
     for act in command.acts:
-        review = _amended(state, review, Judgement(act=act, author=actor, reason=command.reason))
+        review = amended(state, review, Judgement(act=act, author=actor, reason=command.reason))
     return ReviewProposed(review=review, version=1)
 
 
-def amend_review(state: BaseState, command: AmendReview, actor: str) -> ReviewProposed:
-    case = _case(state, command.review)
-    if case.in_force_from and sum_up(case.review.judgements).exit_prices:
+def decide_on(
+    state: BaseState, command: AmendReview | ApproveReview | DeclineReview | RevokeReview, actor: str
+) -> list[Event]:
+    case = state.cases.get(command.review) or state.settled.get(command.review)
+    if case is None:
         raise RefusedError(
             say(
-                "exit_price_taken",
-                "{review} is approved with an exit price, which the index has taken up.",
+                "review_not_open",
+                "{review} is not a review that is open or still to take effect. "
+                "`kupon review open` proposes a new one.",
                 review=command.review,
             )
         )
-    judgement = Judgement(act=command.act, author=actor, reason=command.reason)
-    return ReviewProposed(review=_amended(state, case.review, judgement), version=case.version + 1)
+    if command.review in state.settled or not case.undecided:
+        return _correct(state, case, command, actor)
+    match command:
+        case AmendReview():
+            return [_amend(state, case, Judgement(act=command.act, author=actor, reason=command.reason))]
+        case ApproveReview():
+            return [_approve(state, case, command, actor)]
+        case RevokeReview():
+            return [_revoke(state, case, command, actor, in_force=not case.awaited)]
+        case DeclineReview():
+            return [
+                ReviewDeclined(id=command.review, family=case.review.family, by=actor, reason=command.reason)
+            ]
+    assert_never(command)
 
 
-def approve_review(state: BaseState, command: ApproveReview, actor: str) -> Iterator[Event]:
-    case = _open_case(state, command.review)
+def _amend(state: BaseState, case: Case, judgement: Judgement) -> ReviewProposed:
+    review = case.review.model_copy(update={"bases": case.undecided})
+    review = still_to_decide(case, amended(state, review, judgement))
+    if not review.drafts:
+        raise RefusedError(
+            say(
+                "leavers_in_no_base",
+                "The bonds of {review} are in no base, present or approved: `kupon review decline {review}`.",
+                review=review.id,
+            )
+        )
+    return ReviewProposed(review=review, version=case.version + 1)
+
+
+def _approve(state: BaseState, case: Case, command: ApproveReview, actor: str) -> ReviewApproved:
+    if not case.is_open:
+        raise RefusedError(say("approved_already", "{review} is approved already.", review=command.review))
     review = case.review
-    authors = (review.proposer or "", *(judgement.author for judgement in review.judgements))
+    authors = (review.proposer or "", *(j.author for j in review.judgements), *(review.reopened_by or ()))
     if actor.casefold() in (author.casefold() for author in authors):
         raise RefusedError(
             say(
@@ -130,7 +144,8 @@ def approve_review(state: BaseState, command: ApproveReview, actor: str) -> Iter
         raise RefusedError(
             say(
                 "not_approvable",
-                "{review} cannot be approved. {obstacles:; }.",
+                "{review} cannot be approved. {obstacles:; }. Load what is missing or wrong, "
+                "amend the review, or `kupon review decline {review}`.",
                 review=review.id,
                 obstacles=case.obstacles,
             )
@@ -138,192 +153,94 @@ def approve_review(state: BaseState, command: ApproveReview, actor: str) -> Iter
     return approve(state, case, actor, state.next_day())
 
 
-def decline_review(state: BaseState, command: DeclineReview, actor: str) -> ReviewDeclined:
-    review = _open_case(state, command.review).review
-    return ReviewDeclined(id=review.id, family=review.family, by=actor, reason=command.reason)
-
-
-def _case(state: BaseState, name: str) -> Case:
-    case = state.cases.get(name)
-    if case is None or (not case.is_open and (case.in_force_from or dt.date.min) < state.next_day()):
+def _revoke(
+    state: BaseState, case: Case, command: RevokeReview, actor: str, *, in_force: bool
+) -> ReviewRevoked:
+    review, approvals = case.review, case.approved if in_force else case.awaited
+    if not approvals:
         raise RefusedError(
             say(
-                "review_not_open",
-                "{review} is not a review that is open or still to take effect.",
-                review=name,
+                "not_approved",
+                "{review} is not approved. To drop it, `kupon review decline {review}`.",
+                review=review.id,
             )
         )
-    return case
-
-
-def _open_case(state: BaseState, name: str) -> Case:
-    if not (case := _case(state, name)).is_open:
-        raise RefusedError(say("approved_already", "{review} is approved already.", review=name))
-    return case
-
-
-def _amended(state: BaseState, review: Review, judgement: Judgement) -> Review:
-    act, definition = judgement.act, state.refdata.edition(review.family, review.effective).definition
-    if act.act not in ACTS[review.kind]:
-        allowed = ACTS[review.kind] or say("no_act", "nothing")
-        raise RefusedError(
-            say(
-                "act_not_taken",
-                "A review of the kind {kind} does not take {act}; it takes {allowed}.",
-                kind=review.kind,
-                act=act.act,
-                allowed=allowed,
-            )
-        )
-    if isinstance(act, Waive | Exclude | SetQuantity) and act.bond not in state.refdata.bonds:
-        raise RefusedError(say("unknown_name", "There is no {kind} {name}.", kind="bond", name=act.bond))
-    changes: dict[str, object] = {"judgements": (*review.judgements, judgement)}
-    match act:
-        case Waive():
-            _check_waiver(definition, act)
-        case SetDate():
-            if act.effective < state.next_day() or not state.refdata.calendar.is_working(act.effective):
-                raise RefusedError(
-                    say(
-                        "date_not_allowed",
-                        "The date must be a working day, from {date} on.",
-                        date=state.next_day(),
-                    )
-                )
-            changes["effective"] = act.effective
-        case SetSpread() if all(screen.rule != "yield_spread" for screen in definition.screen):
-            raise RefusedError(
-                say(
-                    "no_spread_screen",
-                    "The family {family} has no screen on the spread.",
-                    family=review.family,
-                )
-            )
-        case AcceptBreaches() if not any(draft.obstacles for draft in review.drafts):
-            raise RefusedError(say("no_breach", "{review} has no breach to accept.", review=review.id))
-    amended = work_out(state, review.model_copy(update=changes))
-    _check_effect(state, definition, review, amended, judgement)
-    return amended
-
-
-def _check_waiver(definition: Definition, act: Waive) -> None:
-    named = [screen for screen in definition.screen if act.screen in (screen.rule, screen.clause)]
-    if act.screen == LIMITS and definition.limit:
-        return
-    if not named:
-        rules: list[str] = [screen.rule for screen in definition.screen if screen.waivable != "no"]
-        allowed = ([*rules, LIMITS] if definition.limit else rules) or say("no_screen", "none")
-        raise RefusedError(
-            say(
-                "unknown_screen",
-                "There is no screen {screen}. These can be waived: {allowed}.",
-                screen=act.screen,
-                allowed=allowed,
-            )
-        )
-    if barred := [screen for screen in named if screen.waivable == "no"]:
-        clause = f" (§{barred[0].clause})" if barred[0].clause else ""
-        raise RefusedError(
-            say(
-                "waiver_barred",
-                "The methodology allows no waiver of {screen}{clause}.",
-                screen=barred[0].rule,
-                clause=clause,
-            )
-        )
-
-
-def _check_effect(
-    state: BaseState, definition: Definition, was: Review, now: Review, judgement: Judgement
-) -> None:
-    """Refuses an act that would change nothing, or fill a group beyond what the methodology allows."""
-    match act := judgement.act:
-        case Exclude() if now.kind == "exclusion":
-            if act.bond not in state.bonds_in(definition.bases):
-                raise RefusedError(
-                    say(
-                        "in_no_base",
-                        "{bond} is in no base of {family}, present or approved.",
-                        bond=act.bond,
-                        family=now.family,
-                    )
-                )
-        case SetQuantity() if all(c.bond != act.bond for draft in now.drafts for c in draft.constituents):
-            raise RefusedError(
-                say(
-                    "not_in_draft",
-                    "{bond} is not in the base that {review} forms.",
-                    bond=act.bond,
-                    review=now.id,
-                )
-            )
-        case Waive():
-            verdicts = next((c.verdicts for c in now.candidates if c.bond == act.bond), None)
-            if verdicts is None:
-                raise RefusedError(
-                    say(
-                        "not_a_candidate",
-                        "{bond} did not exist on {date}, the formation date.",
-                        bond=act.bond,
-                        date=now.formation,
-                    )
-                )
-            rules: dict[str, Screen] = {screen.rule: screen for screen in definition.screen}
-            if barred := [
-                v for v in verdicts if v.outcome not in PASSING and rules[v.screen].waivable == "no"
-            ]:
-                raise RefusedError(
-                    say(
-                        "fails_barred_screen",
-                        "{bond} fails {screen}, of which no waiver is allowed.",
-                        bond=act.bond,
-                        screen=barred[0].screen,
-                    )
-                )
-            named = [v for v in verdicts if act.screen in (v.screen, rules[v.screen].clause)]
-            if (
-                named
-                and all(v.outcome == "pass" for v in named)
-                and act.bond not in sum_up(was.judgements).excluded
-            ):
-                raise RefusedError(
-                    say(
-                        "nothing_to_waive",
-                        "{bond} passes {screen}: there is nothing to waive.",
-                        bond=act.bond,
-                        screen=act.screen,
-                    )
-                )
-            if any(rules[v.screen].waivable == "to_fill" and v.outcome == "waived" for v in verdicts):
-                _check_room(state, definition, now, act.bond)
-
-
-def _check_room(state: BaseState, definition: Definition, review: Review, bond: str) -> None:
-    grouping = Grouping(definition, screening_of(state, review))
-    group = grouping.group_of(bond)
-    if group is None or group.fill_to is None:
-        raise RefusedError(
-            say(
-                "group_not_fillable",
-                "{bond} is in no group that the methodology allows to be filled by waivers.",
-                bond=bond,
-            )
-        )
-    excluded = sum_up(review.judgements).excluded
-    others = sum(
-        candidate.bond != bond
-        and candidate.bond not in excluded
-        and grouping.group_of(candidate.bond) == group
-        for candidate in review.candidates
-        if all(verdict.outcome in PASSING for verdict in candidate.verdicts)
+    if review.kind == "redistribution" or (review.kind == "supplied" and in_force):
+        raise RefusedError(_follows_from_facts(review))
+    return ReviewRevoked(
+        id=review.id,
+        family=review.family,
+        by=actor,
+        reason=command.reason,
+        bases=tuple(approvals),
+        effective=min(approval.effective for approval in approvals.values()),
+        decided=state.now or dt.datetime.min,
+        in_force=in_force,
     )
-    if others >= group.fill_to:
+
+
+def _follows_from_facts(review: Review) -> Sentence:
+    if review.kind == "supplied":
+        return say(
+            "withdraw_the_supply",
+            "{review} put a supplied base in force. `kupon withdraw bases {base} {date}`, then restate.",
+            review=review.id,
+            base=review.bases[0],
+            date=review.supplied_for or review.effective,
+        )
+    return say(
+        "follows_from_payments",
+        "{review} follows from a repayment. If that is wrong, correct the payment.",
+        review=review.id,
+    )
+
+
+def _correct(
+    state: BaseState,
+    case: Case,
+    command: AmendReview | ApproveReview | DeclineReview | RevokeReview,
+    actor: str,
+) -> list[Event]:
+    """A review in force can be revoked, or have an exit price changed. Either is then to be restated."""
+    review = case.review
+    closes = {base: state.refdata.calendar.previous_working(a.effective) for base, a in case.approved.items()}
+    stated = state.exit_prices.get(review.family, {})
+
+    def withdrawals(bonds: Iterable[str]) -> list[Event]:
+        return [
+            ExitPriceWithdrawn(family=review.family, base=base, date=close, bond=bond)
+            for base, close in closes.items()
+            for bond in bonds
+            if base in stated.get(close, {}).get(bond, {})
+        ]
+
+    if isinstance(command, RevokeReview):
+        return [_revoke(state, case, command, actor, in_force=True), *withdrawals(leavers_of(review))]
+    act = command.act if isinstance(command, AmendReview) else None
+    if not (isinstance(command, AmendReview) and isinstance(act, Exclude) and act.bond in leavers_of(review)):
         raise RefusedError(
             say(
-                "group_full",
-                "A waiver may only fill the group {group} to {limit} bonds, and it has {count}.",
-                group=group.name,
-                limit=group.fill_to,
-                count=others,
+                "review_in_force",
+                "{review} is in force. To undo it from its first day, `kupon review revoke {review}` "
+                "and restate. For a change from now on, `kupon review open`.",
+                review=review.id,
             )
         )
+    bond, price = act.bond, act.exit_price_pct
+    changes: list[Event] = withdrawals([bond])
+    if price:
+        changes = [
+            ExitPriceStated(family=review.family, base=base, date=close, bond=bond, price_pct=price)
+            for base, close in closes.items()
+            if stated.get(close, {}).get(bond, {}).get(base) != price
+        ]
+    if not changes:
+        raise RefusedError(
+            say(
+                "exit_price_same", "That is how {review} lets {bond} go already.", review=review.id, bond=bond
+            )
+        )
+    corrected = ExitPriceCorrected(
+        id=review.id, family=review.family, bond=bond, price_pct=price, by=actor, reason=command.reason
+    )
+    return [corrected, *changes]

@@ -4,9 +4,9 @@ from typing import get_args
 
 import pytest
 
+from kupon_base.amending import ACTS
 from kupon_base.screens import COSTLY
 from kupon_base.screens.screening import SCREENS, implements
-from kupon_base.workflow import ACTS
 from kupon_contracts import reviews, rules
 
 

@@ -203,12 +203,13 @@ def test_a_rating_dated_after_formation_does_not_enter_the_review():
     assert set(m.base_on("RUCBHY", "2026-03-02")) == {"A", "B"}
 
 
-def test_a_rating_recorded_after_formation_is_a_correction_and_the_base_stands():
+def test_a_rating_recorded_after_formation_is_a_correction_and_reopens_the_review():
     m = market(issue("NEW", None))
     m.record(rating("NEW", "ACRA", "BB(RU)", "2026-01-20"))
     m.trade("2026-02-03", "2026-03-02", m.prices)
     assert m.events(FactsCorrected)[0].corrections[0].since == day("2026-01-20")
-    assert set(m.base_on("RUCBHY", "2026-03-02")) == {"A", "B"}
+    assert "NEW would now be in" in m.reviews("scheduled")[0].reopened
+    assert set(m.base_on("RUCBHY", "2026-03-02")) == {"A", "B", "NEW"}
 
 
 def test_an_extraordinary_change_applies_to_a_base_that_is_approved_but_not_in_force():
@@ -259,7 +260,7 @@ class TestDecisions:
         m.trade("2026-02-03", "2026-02-20", m.prices, unattended=False)
         (base,) = m.bases()
         assert (base.effective, [c[:2] for c in base.constituents]) == (day("2026-02-20"), [("A", 5)])
-        assert "still to take effect" in m.refusal(self.amend(Exclude(bond="A")))
+        assert "RV-1 is in force" in m.refusal(self.amend(Exclude(bond="A")))
 
     def test_an_unattended_run_approves_nothing_that_a_person_has_amended(self, m):
         m.do(self.amend(Waive(bond="SMALL", screen="outstanding")))

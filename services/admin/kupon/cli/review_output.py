@@ -36,7 +36,11 @@ def show_standing(review: "ReviewRow") -> None:
         state_of(review),
         ".",
     )
-    if review.state not in ("declined", "lapsed"):
+    if review.reopened:
+        say(Styled("Reopened. ", "yellow"), review.reopened)
+    if review.state == "revoked":
+        say("The base stays as it is until this is restated: kupon restate propose --reason TEXT")
+    elif review.state not in ("declined", "lapsed"):
         condition = " if approved" if review.state in ("open", "refused") else ""
         say(f"In force from {review.effective}{condition}: {changes}.")
     for obstacle in review.obstacles:

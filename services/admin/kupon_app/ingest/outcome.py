@@ -35,6 +35,7 @@ class AdoptedEdition(Reply):
     family: str
     effective: dt.date
     warnings: tuple[str, ...]
+    warnings_code: tuple[Coded, ...] | None = None
 
 
 class Outcome(Reply):

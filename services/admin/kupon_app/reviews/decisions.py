@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from kupon_app.app import App
+from kupon_app.days import Day
+from kupon_app.errors import BadInputError
 from kupon_app.lookup import named
 from kupon_app.operation import APPROVERS, OPERATORS, Request, operation
 from kupon_app.reviews.histories import ReviewRow
@@ -14,10 +16,11 @@ from kupon_contracts.commands import (
     ApproveReview,
     DeclineReview,
     OpenReview,
+    RevokeReview,
 )
 from kupon_contracts.events import ReviewProposed
 from kupon_contracts.model import Code, Reason
-from kupon_contracts.reviews import Act
+from kupon_contracts.reviews import Act, SetDate
 
 
 class OpenRequest(Request):
@@ -41,6 +44,18 @@ class ApproveRequest(Request):
 
 class DeclineRequest(Request):
     review: Code
+    reason: Reason
+
+
+class RevokeRequest(Request):
+    review: Code
+    reason: Reason
+
+
+class PostponeRequest(Request):
+    review: Code
+    date: Day
+    """A working day that has not begun."""
     reason: Reason
 
 
@@ -71,7 +86,27 @@ def approve_review(app: App, request: ApproveRequest) -> ReviewRow:
 
 @operation("POST", "/reviews/{review}/refusal", APPROVERS)
 def decline_review(app: App, request: DeclineRequest) -> ReviewRow:
-    """Declines a review. The base in force stays."""
+    """Declines a review that has not taken effect, even an approved one. The base in force stays."""
     name = review_file(app, request.review).id
     app.ask(DeclineReview(review=name, reason=request.reason))
     return review_file(app, name).row()
+
+
+@operation("POST", "/reviews/{review}/revocation", OPERATORS | APPROVERS)
+def revoke_review(app: App, request: RevokeRequest) -> ReviewRow:
+    """Takes an approval back, so that the review is open again. One in force is undone by a restatement."""
+    name = review_file(app, request.review).id
+    app.ask(RevokeReview(review=name, reason=request.reason))
+    return review_file(app, name).row()
+
+
+@operation("POST", "/reviews/{review}/postponement", OPERATORS)
+def postpone_review(app: App, request: PostponeRequest) -> ReviewRow:
+    """Moves a review to a later day. It then needs approval anew."""
+    file = review_file(app, request.review)
+    if request.date <= file.effective:
+        raise BadInputError(
+            f"{file.id} is dated {file.effective}. Name a later day, or use `kupon review set-date`."
+        )
+    app.ask(AmendReview(review=file.id, act=SetDate(effective=request.date), reason=request.reason))
+    return review_file(app, file.id).row()

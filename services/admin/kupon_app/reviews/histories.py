@@ -6,17 +6,20 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
+from pydantic import Field
 from sqlmodel import col
 
 from kupon_app.app import App
 from kupon_app.operation import Reply
+from kupon_contracts.decisions import ReviewRevoked
 from kupon_contracts.events import ReviewApproved, ReviewDeclined, ReviewProposed, SessionOpened
 from kupon_contracts.reviews import Review, ReviewKind
+from kupon_contracts.sentences import Coded, recorded, say, worded
 from kupon_log.tables import EventRow
 from kupon_refdata.deadlines import notice_due
 from kupon_refdata.refdata import RefData
 
-ReviewState = Literal["open", "refused", "approved", "in_force", "declined", "lapsed"]
+ReviewState = Literal["open", "refused", "approved", "in_force", "declined", "lapsed", "revoked"]
 
 
 class ReviewRow(Reply):
@@ -24,7 +27,8 @@ class ReviewRow(Reply):
     family: str
     kind: ReviewKind
     state: ReviewState
-    """`refused` is open too: it has obstacles. `approved` is still to take effect."""
+    """`refused` is open too: it has obstacles. `approved` is still to take effect.
+    `revoked` was in force, and is undone by a restatement."""
     version: int
     effective: dt.date
     cause: str
@@ -35,11 +39,20 @@ class ReviewRow(Reply):
     joiners: int
     leavers: int
     obstacles: tuple[str, ...]
+    reopened: str | None = None
+    """While it is open again: what changed its content, or who revoked its approval."""
+    cause_code: Coded | None = Field(default=None, exclude=True)
+    reopened_code: Coded | None = Field(default=None, exclude=True)
 
 
 class Approval(NamedTuple):
     row: EventRow
     event: ReviewApproved
+
+
+class Revocation(NamedTuple):
+    row: EventRow
+    event: ReviewRevoked
 
 
 @dataclass
@@ -51,6 +64,7 @@ class ReviewFile:
     versions: list[int] = field(default_factory=list)
     """Sequence numbers in the base stream. A version holds every verdict, so it is loaded on demand."""
     approvals: list[Approval] = field(default_factory=list)
+    revocations: list[Revocation] = field(default_factory=list)
     declined: ReviewDeclined | None = None
     declined_at: int = 0
 
@@ -78,13 +92,27 @@ class ReviewFile:
 
     @property
     def standing_approvals(self) -> list[ReviewApproved]:
-        """The approvals of the latest version. An amendment voids earlier ones."""
-        return [event for row, event in self.approvals if row.seq > self.versions[-1]]
+        """An amendment or a reopening voids earlier approvals, and so does a revocation."""
+        return [
+            event
+            for row, event in self.approvals
+            if row.seq > self.versions[-1]
+            and not any(
+                r.row.seq > row.seq and set(event.bases) <= set(r.event.bases) for r in self.revocations
+            )
+        ]
+
+    @property
+    def is_revoked(self) -> bool:
+        """Whether it was revoked while in force, which ends it."""
+        return any(revocation.event.in_force for revocation in self.revocations)
 
     @property
     def is_open(self) -> bool:
-        if self.declined or not self.standing_approvals:
-            return not self.declined
+        if self.declined or self.is_revoked:
+            return False
+        if not self.standing_approvals:
+            return True
         approved = {base for event in self.standing_approvals for base in event.bases}
         of_family = {base for base, family in self.app.refdata().bases().items() if family == self.family}
         return not (approved >= of_family or approved >= set(self.latest.review.bases))
@@ -93,6 +121,8 @@ class ReviewFile:
     def state(self) -> ReviewState:
         if self.declined:
             return "declined" if self.declined.by else "lapsed"
+        if self.is_revoked:
+            return "revoked"
         if self.is_open:
             return "refused" if any(draft.obstacles for draft in self.latest.review.drafts) else "open"
         return "in_force" if self.today and self.effective <= self.today else "approved"
@@ -105,6 +135,16 @@ class ReviewFile:
     def row(self) -> ReviewRow:
         review, approvals = self.latest.review, self.standing_approvals
         approver = (approvals[-1].approver or "automatic") if approvals else None
+        reopened = recorded(review.reopened, review.reopened_code) if review.reopened else None
+        for row, revoked in self.revocations[-1:]:
+            approver = revoked.by if revoked.in_force else approver
+            if row.seq > self.versions[-1]:
+                reopened = say(
+                    "revoked_by",
+                    "{person} revoked its approval: {reason}",
+                    person=revoked.by,
+                    reason=revoked.reason,
+                )
         return ReviewRow(
             review=self.id,
             family=review.family,
@@ -113,6 +153,8 @@ class ReviewFile:
             version=self.latest.version,
             effective=self.effective,
             cause=review.cause,
+            cause_code=review.cause_code,
+            **worded(reopened=reopened if self.is_open else None),
             proposer=review.proposer,
             decided_by=self.declined.by if self.declined else approver,
             joiners=len({bond for draft in review.drafts for bond in draft.joiners}),
@@ -135,6 +177,8 @@ def review_files(app: App, as_of: int | None = None) -> dict[str, ReviewFile]:
             files.setdefault(str(name), ReviewFile(app, str(name), today)).versions.append(seq)
     for row, approved in cache.events(ReviewApproved, as_of=moment):
         files[approved.id].approvals.append(Approval(row, approved))
+    for row, revoked in cache.events(ReviewRevoked, as_of=moment):
+        files[revoked.id].revocations.append(Revocation(row, revoked))
     for row, declined in cache.events(ReviewDeclined, as_of=moment):
         files[declined.id].declined, files[declined.id].declined_at = declined, row.moment
     return files

@@ -4,6 +4,8 @@ import dataclasses
 import datetime as dt
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
+from decimal import localcontext
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
@@ -17,9 +19,13 @@ from kupon_app.operation import READERS, Page, Paged, Reply, Request, operation
 from kupon_app.reviews.histories import ReviewFile, ReviewRow, base_notice_due, review_files
 from kupon_app.reviews.views import Proposal, VerdictRow, proposal_of
 from kupon_base.facade import CORE as BASE
-from kupon_base.facade import BaseState, proforma, slots_around
+from kupon_base.facade import BaseState, as_reached, proforma, slots_around
+from kupon_contracts.core import EXACT
+from kupon_contracts.decisions import BaseRevised, ExitPriceCorrected
 from kupon_contracts.events import ReviewProposed, SessionClosed
 from kupon_contracts.model import Code
+from kupon_contracts.reviews import Review
+from kupon_contracts.sentences import Coded
 
 
 class ReviewsRequest(Paged):
@@ -50,6 +56,7 @@ class Step(Reply):
     by: str | None
     """Absent for the platform."""
     reason: str | None = None
+    reason_code: Coded | None = None
 
 
 class ReviewView(Reply):
@@ -85,14 +92,20 @@ def review(app: App, request: ReviewRequest) -> ReviewView:
     shown = file.latest if version == len(file.versions) else file.proposed(file.versions[version - 1])
     (_, refdata, clock), approvals = app.reference(), file.standing_approvals
     decided = approvals[-1].decided if approvals else None if file.declined else clock
+    is_coming = version == len(file.versions) and file.state in ("open", "refused", "approved")
     return ReviewView(
         standing=file.row(),
         version=version,
         notice_due=decided
         and base_notice_due(refdata, file.family, shown.review.kind, decided.date(), file.effective),
         history=tuple(sorted(_history(app, file), key=lambda step: step.moment)),
-        proposal=proposal_of(shown.review, refdata),
+        proposal=proposal_of(_as_it_stands(app, shown.review) if is_coming else shown.review, refdata),
     )
+
+
+def _as_it_stands(app: App, review: Review) -> Review:
+    with app.state(BASE) as state, localcontext(EXACT):
+        return as_reached(state, review)
 
 
 @operation("GET", "/reviews/{review}/verdicts", READERS)
@@ -141,18 +154,37 @@ def review_file(app: App, name: str) -> ReviewFile:
 
 
 def _history(app: App, file: ReviewFile) -> Iterator[Step]:
-    for row, proposed in app.store.cache.events(ReviewProposed, subject=file.id):
-        if proposed.version == 1:
-            yield Step(
-                moment=row.moment, what="proposed", by=proposed.review.proposer, reason=proposed.review.cause
+    cache = app.store.cache
+    for row, proposed in cache.events(ReviewProposed, subject=file.id):
+        review, version = proposed.review, proposed.version
+        step = partial(Step, moment=row.moment)
+        if version == 1:
+            yield step(
+                what="proposed", by=review.proposer, reason=review.cause, reason_code=review.cause_code
             )
+        elif review.reopened:
+            what = f"reopened as version {version}"
+            yield step(what=what, by=None, reason=review.reopened, reason_code=review.reopened_code)
         else:
-            last = proposed.review.judgements[-1:]
-            by, reason = (last[0].author, last[0].reason) if last else (None, None)
-            yield Step(moment=row.moment, what=f"amended to version {proposed.version}", by=by, reason=reason)
+            last = review.judgements[-1]
+            yield step(what=f"amended to version {version}", by=last.author, reason=last.reason)
     for row, approved in file.approvals:
         how = "approved" if approved.approver else "approved as automatic"
         what = f"{how}: {', '.join(approved.bases)} from {approved.effective}"
         yield Step(moment=row.moment, what=what, by=approved.approver)
-    if file.declined:
-        yield Step(moment=file.declined_at, what=file.state, by=file.declined.by, reason=file.declined.reason)
+    for row, revoked in file.revocations:
+        yield Step(moment=row.moment, what="revoked", by=revoked.by, reason=revoked.reason)
+    for row, revised in (
+        cache.events(BaseRevised, after=file.approvals[0].row.moment - 1) if file.approvals else ()
+    ):
+        base = revised.base
+        if file.id == base.reviews[0 if base.kind in ("scheduled", "full", "supplied") else -1]:
+            what = f"announced anew: {base.base} from {base.effective}, after {', '.join(base.reviews)}"
+            yield Step(moment=row.moment, what=what, by=None)
+    for row, mended in cache.events(ExitPriceCorrected, subject=file.id):
+        what = f"exit price of {mended.bond} corrected to {mended.price_pct}"
+        what = what if mended.price_pct else f"exit price of {mended.bond} withdrawn"
+        yield Step(moment=row.moment, what=what, by=mended.by, reason=mended.reason)
+    if declined := file.declined:
+        reason = declined.model_dump(include={"reason", "reason_code"})
+        yield Step(moment=file.declined_at, what=file.state, by=declined.by, **reason)

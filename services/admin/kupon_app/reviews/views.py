@@ -5,9 +5,12 @@ from collections import Counter
 from decimal import Decimal
 from typing import Literal
 
+from pydantic import Field
+
 from kupon_app.operation import Reply
 from kupon_contracts.definition import Definition
 from kupon_contracts.reviews import Candidate, Draft, Judgement, Review, ReviewKind
+from kupon_contracts.sentences import Coded
 from kupon_refdata.refdata import RefData
 
 VerdictOutcome = Literal["pass", "fail", "waived", "unknown", "skipped"]
@@ -24,6 +27,8 @@ class VerdictRow(Reply):
     """`unknown` fails too: the screen's data is absent. A costly screen is skipped once another fails."""
     seen: str
     needed: str
+    seen_code: Coded | None = Field(default=None, exclude=True)
+    needed_code: Coded | None = Field(default=None, exclude=True)
 
 
 class CandidateView(Reply):
@@ -35,6 +40,7 @@ class CandidateView(Reply):
     """Why a bond that passed every screen is not in."""
     verdicts: tuple[VerdictRow, ...]
     """A recorded review keeps, for a bond that fails what nobody may waive, only those verdicts."""
+    left_out_code: Coded | None = None
 
 
 class ScreenTally(Reply):
@@ -68,6 +74,8 @@ class DraftView(Reply):
     cap_unit: str | None
     note: str | None
     obstacles: tuple[str, ...]
+    note_code: Coded | None = None
+    obstacles_code: tuple[Coded, ...] | None = None
 
 
 class Proposal(Reply):
@@ -86,10 +94,11 @@ class Proposal(Reply):
     gaps: tuple[str, ...]
     """The data that the screens lacked, in sentences."""
     issuers_of_unknown_kind: tuple[str, ...]
+    cause_code: Coded | None = None
 
 
 def proposal_of(review: Review, refdata: RefData) -> Proposal:
-    definition = refdata.edition(review.family, review.effective).definition
+    definition = refdata.edition(review.family, review.rules_day).definition
     clauses = {str(screen.rule): screen.clause for screen in definition.screen}
     chosen = {line.bond for draft in review.drafts for line in draft.constituents}
     screens = _tallies(review, definition)
@@ -100,7 +109,9 @@ def proposal_of(review: Review, refdata: RefData) -> Proposal:
     ]
     issuers = sorted({bond.issuer for bond in unsure if bond.issuer})
     return Proposal(
-        **review.model_dump(include={"family", "kind", "cause", "formation", "priced", "effective"}),
+        **review.model_dump(
+            include={"family", "kind", "cause", "cause_code", "formation", "priced", "effective"}
+        ),
         judgements=review.judgements,
         drafts=tuple(_draft(draft, refdata) for draft in review.drafts),
         screens=screens,
@@ -119,7 +130,7 @@ def proposal_of(review: Review, refdata: RefData) -> Proposal:
 
 def _issuer(bond: str, refdata: RefData) -> dict[str, str | None]:
     issuer = refdata.issuer_of(bond)
-    return {"issuer": refdata.bonds[bond].issuer, "issuer_name": issuer.name if issuer else None}
+    return {"issuer": refdata.terms(bond, dt.date.max).issuer, "issuer_name": issuer.name if issuer else None}
 
 
 def _draft(draft: Draft, refdata: RefData) -> DraftView:
@@ -141,12 +152,13 @@ def _candidate(
     candidate: Candidate, chosen: bool, clauses: dict[str, str | None], refdata: RefData
 ) -> CandidateView:
     bond = candidate.bond
+    codes = candidate.verdicts_code or [(None, None)] * len(candidate.verdicts)
     verdicts = tuple(
-        VerdictRow(bond=bond, clause=clauses.get(v.screen), **v._asdict()) for v in candidate.verdicts
+        VerdictRow(bond=bond, clause=clauses.get(v.screen), seen_code=seen, needed_code=needed, **v._asdict())
+        for v, (seen, needed) in zip(candidate.verdicts, codes, strict=True)
     )
-    return CandidateView(
-        bond=bond, chosen=chosen, left_out=candidate.left_out, verdicts=verdicts, **_issuer(bond, refdata)
-    )
+    left_out = candidate.model_dump(include={"left_out", "left_out_code"})
+    return CandidateView(bond=bond, chosen=chosen, verdicts=verdicts, **left_out, **_issuer(bond, refdata))
 
 
 def _tallies(review: Review, definition: Definition) -> tuple[ScreenTally, ...]:

@@ -4,6 +4,8 @@ import datetime as dt
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
+from pydantic import Field
+
 from kupon_app.app import App
 from kupon_app.as_of import AsOf
 from kupon_app.days import Day
@@ -12,6 +14,7 @@ from kupon_app.operation import READERS, Page, Paged, Reply, operation
 from kupon_contracts.events import BaseTookEffect
 from kupon_contracts.model import Code
 from kupon_contracts.reviews import Base, ReviewKind
+from kupon_contracts.sentences import Coded
 
 
 class BasesRequest(Paged):
@@ -33,6 +36,7 @@ class BaseRow(Reply):
     cap_pct: Decimal | None
     cap_unit: str | None
     note: str | None
+    note_code: Coded | None = Field(default=None, exclude=True)
 
 
 class ConstituentRow(Reply):
@@ -63,7 +67,7 @@ def constituents(app: App, request: BasesRequest) -> Page[ConstituentRow]:
     refdata, rows = app.refdata(app.moment(request.as_of)), []
     for base in _asked_for(app, request):
         for bond, quantity, factor, weight in base.constituents:
-            issuer = refdata.issuer_of(bond)
+            issuer = refdata.issuer_of(bond, base.effective)
             rows.append(
                 ConstituentRow(
                     base=base.base,

@@ -6,6 +6,7 @@ from typing import Any
 
 from kupon_audit.replay.meaning import EngineDifference, differences
 from kupon_contracts.core import EXACT, SERVICES, Core, Origin
+from kupon_contracts.decisions import BaseRevised
 from kupon_contracts.events import (
     AlertRaised,
     CloseHeld,
@@ -23,7 +24,7 @@ from kupon_log.turns import Turn
 from kupon_log.writers import Writer, stage_of
 from kupon_refdata.failures import RULE_ERRORS
 
-_REPORTS = (AlertRaised, CloseHeld, CommandRefused, TapeCorrected, ValuesTouched)
+_REPORTS = (AlertRaised, BaseRevised, CloseHeld, CommandRefused, TapeCorrected, ValuesTouched)
 """Events that `decide` can go on without. One that the log lacks is not applied, which spares a repair."""
 
 

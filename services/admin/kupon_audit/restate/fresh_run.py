@@ -64,7 +64,7 @@ class FreshRun:
             chains={family: chain for family, chain in chains.items() if family not in families},
         )
 
-        history = replace(view.state(BASE, start.moment), refdata=refdata, coming={})
+        history = replace(view.state(BASE, start.moment), refdata=refdata)
         self.bases = Bases(view, start.moment, history, corrected)
         self._apply_decisions(families)
 

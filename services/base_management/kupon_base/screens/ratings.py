@@ -26,8 +26,8 @@ def rating_screen(definition: Definition) -> Rated | None:
     return next((screen for screen in definition.screen if isinstance(screen, Rated)), None)
 
 
-def rated_subjects(screen: Rated, bond: str, refdata: RefData) -> list[str]:
-    issuer = refdata.bonds[bond].issuer
+def rated_subjects(screen: Rated, bond: str, refdata: RefData, day: dt.date) -> list[str]:
+    issuer = refdata.terms(bond, day).issuer
     return [
         *([bond] if screen.of != "issuer" else []),
         *([issuer] if issuer and screen.of != "issue" else []),
@@ -37,7 +37,7 @@ def rated_subjects(screen: Rated, bond: str, refdata: RefData) -> list[str]:
 def grades_held(screen: Rated, bond: str, refdata: RefData, day: dt.date) -> list[HeldGrade]:
     """The current grades of the screen's agencies, on the scales of its floors."""
     found: list[HeldGrade] = []
-    for subject in rated_subjects(screen, bond, refdata):
+    for subject in rated_subjects(screen, bond, refdata, day):
         if found and screen.of == "issue_else_issuer":
             break
         for agency, grade in sorted(refdata.grades(subject, day).items()):

@@ -13,6 +13,7 @@ from kupon_base.valuing import Valuation
 from kupon_bonds.dates import add_months
 from kupon_bonds.schedule import Schedule
 from kupon_bonds.yields import Analytics, NoYield, to_worst
+from kupon_contracts.facts import Bond
 from kupon_contracts.rules import Screen
 from kupon_contracts.sentences import (
     Sentence,
@@ -59,6 +60,9 @@ class Screening:
     @property
     def refdata(self) -> RefData:
         return self.state.refdata
+
+    def terms(self, bond: str) -> Bond:
+        return self.refdata.terms(bond, self.formation)
 
     def schedule(self, bond: str) -> Schedule:
         return self.refdata.schedule(bond, self.formation)

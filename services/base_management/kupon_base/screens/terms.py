@@ -19,7 +19,7 @@ _PERPETUAL = say("perpetual", "perpetual")
 
 @implements(rules.Listed)
 def listed(screen: rules.Listed, bond: str, at: Screening) -> Finding:
-    since, needed = at.refdata.bonds[bond].listed, say("admitted", "admitted to trading")
+    since, needed = at.terms(bond).listed, say("admitted", "admitted to trading")
     if since and since > at.formation:
         return False, say("listed_later", "listed only from {date}", date=since), needed
     if delisting := at.refdata.delisting(bond, at.formation):
@@ -38,7 +38,7 @@ def listed(screen: rules.Listed, bond: str, at: Screening) -> Finding:
 def issuer_kind(screen: rules.OfIssuerKind | rules.NotOfIssuerKind, bond: str, at: Screening) -> Finding:
     wanted, kinds = isinstance(screen, rules.OfIssuerKind), _of_kind(*screen.kinds)
     issuer, needed = (
-        at.refdata.issuer_of(bond),
+        at.refdata.issuer_of(bond, at.formation),
         kinds if wanted else say("not_of_kind", "not {kinds}", kinds=kinds),
     )
     if issuer is None:
@@ -63,13 +63,13 @@ def _not_stated(needed: Sentence) -> Finding:
 
 @implements(rules.OfBondKind)
 def bond_kind(screen: rules.OfBondKind, bond: str, at: Screening) -> Finding:
-    kind = at.refdata.bonds[bond].kind
+    kind = at.terms(bond).kind
     return kind in screen.kinds, _of_kind(kind), _of_kind(*screen.kinds)
 
 
 @implements(rules.NotConvertible)
 def not_convertible(screen: rules.NotConvertible, bond: str, at: Screening) -> Finding:
-    terms, needed = at.refdata.bonds[bond], say("not_convertible", "not convertible")
+    terms, needed = at.terms(bond), say("not_convertible", "not convertible")
     if "convertible" in (terms.unstated or ()):
         return _not_stated(needed)
     return not terms.convertible, say("convertible", "convertible") if terms.convertible else needed, needed
@@ -77,13 +77,13 @@ def not_convertible(screen: rules.NotConvertible, bond: str, at: Screening) -> F
 
 @implements(rules.InCurrency)
 def currency(screen: rules.InCurrency, bond: str, at: Screening) -> Finding:
-    seen = at.refdata.bonds[bond].currency
+    seen = at.terms(bond).currency
     return seen == screen.currency, verbatim(seen), verbatim(screen.currency)
 
 
 @implements(rules.MarketMaker)
 def market_maker(screen: rules.MarketMaker, bond: str, at: Screening) -> Finding:
-    terms, needed = at.refdata.bonds[bond], say("market_maker_needed", "a market-maker programme")
+    terms, needed = at.terms(bond), say("market_maker_needed", "a market-maker programme")
     if "market_maker" in (terms.unstated or ()):
         return _not_stated(needed)
     seen = (
@@ -137,8 +137,8 @@ def coupons_known(screen: rules.CouponsKnown, bond: str, at: Screening) -> Findi
 
 @implements(rules.FixedCoupon)
 def fixed_coupon(screen: rules.FixedCoupon, bond: str, at: Screening) -> Finding:
-    kind = at.refdata.bonds[bond].coupon_type
-    if "coupon_type" in (at.refdata.bonds[bond].unstated or ()):
+    kind = at.terms(bond).coupon_type
+    if "coupon_type" in (at.terms(bond).unstated or ()):
         return _not_stated(_of_kind("fixed"))
     if kind != "fixed" or not screen.known_to_worst:
         return kind == "fixed", _of_kind(kind), _of_kind("fixed")
@@ -183,7 +183,7 @@ def horizon_at_most(screen: rules.HorizonAtMost, bond: str, at: Screening) -> Fi
 
 @implements(rules.RedemptionAtLeast)
 def redemption_at_least(screen: rules.RedemptionAtLeast, bond: str, at: Screening) -> Finding:
-    terms, earliest = at.refdata.bonds[bond], add_months(at.formation, screen.months)
+    terms, earliest = at.terms(bond), add_months(at.formation, screen.months)
     maturity, expected = terms.maturity, terms.expected_redemption
     dates = [
         *([say("maturity", "maturity {date}", date=maturity)] if maturity else []),

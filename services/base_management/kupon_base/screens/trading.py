@@ -55,7 +55,7 @@ def _duration(found: Analytics) -> tuple[Decimal, Sentence]:
 
 @implements(rules.TradedOften)
 def traded_often(screen: rules.TradedOften, bond: str, at: Screening) -> Finding:
-    start, listed = add_months(at.formation, -screen.months), at.refdata.bonds[bond].listed
+    start, listed = add_months(at.formation, -screen.months), at.terms(bond).listed
     share = screen.share_pct
     if listed and listed >= start:
         days = at.working_days(listed)

@@ -164,7 +164,7 @@ def waive(
 def exclude(
     cli: Invocation, name: _Id, bond: _Bond, reason: options.Reason, exit_price: _ExitPrice = None
 ) -> None:
-    """Keep a bond out."""
+    """Keep a bond out, or change its exit price."""
     _amend(cli, name, reason, act="exclude", bond=bond, exit_price_pct=exit_price)
 
 
@@ -225,8 +225,31 @@ def approve(
 
 @command("decline", under=review)
 def decline(cli: Invocation, name: _Id, reason: options.Reason) -> None:
-    """Decline a review. The base in force stays."""
+    """Decline a review that has not taken effect. The base in force stays."""
     from kupon_app.reviews import decisions
 
     request = decisions.DeclineRequest(review=name, reason=reason)
     cli.show(cli.call(decisions.decline_review, request), review_output.show_standing)
+
+
+@command("revoke", under=review)
+def revoke(cli: Invocation, name: _Id, reason: options.Reason) -> None:
+    """Take an approval back. A review that is in force is undone by the next restatement."""
+    from kupon_app.reviews import decisions
+
+    request = decisions.RevokeRequest(review=name, reason=reason)
+    cli.show(cli.call(decisions.revoke_review, request), review_output.show_standing)
+
+
+@command("postpone", under=review)
+def postpone(
+    cli: Invocation,
+    name: _Id,
+    date: Annotated[dt.date, typer.Argument(parser=day, metavar="DATE")],
+    reason: options.Reason,
+) -> None:
+    """Move a review to a later working day. It then needs approval anew."""
+    from kupon_app.reviews import decisions
+
+    request = decisions.PostponeRequest(review=name, date=date, reason=reason)
+    cli.show(cli.call(decisions.postpone_review, request), review_output.show_standing)
