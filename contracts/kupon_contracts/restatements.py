@@ -11,7 +11,7 @@ from kupon_contracts.prices import Carry, Priced, SessionPrices
 from kupon_contracts.reviews import Base
 from kupon_contracts.sentences import Coded
 from kupon_contracts.sessions import Session
-from kupon_contracts.values import Close, Intraday
+from kupon_contracts.values import Account, Close, Intraday
 
 
 class Change(Model):
@@ -53,6 +53,15 @@ class WaitingClose(Model):
     closing: dict[str, Priced]
 
 
+class Accounts(Model):
+    """A base's accounts after one main close."""
+
+    date: dt.date
+    by_bond: dict[str, Account]
+    unchecked: tuple[str, ...] = ()
+    """The bonds whose accounts are sums of engine 1's lines, which never had to balance."""
+
+
 class FamilyStanding(Model):
     """A family's index levels and prices after the last closed session."""
 
@@ -62,6 +71,8 @@ class FamilyStanding(Model):
     """Every bond's last price at those two closes."""
     latest: dict[str, Priced]
     waiting: tuple[WaitingClose, ...] = ()
+    accounts: dict[str, tuple[Accounts, ...]] | None = None
+    """By base, at its last two main closes."""
 
 
 class Afresh(Model):

@@ -10,7 +10,11 @@ from kupon_contracts.sessions import Session
 
 
 class Line(NamedTuple):
-    """One constituent in one close. Money is per bond; `opening_…` is at the previous working day."""
+    """One constituent in one close. Money is per bond; `opening_…` is at the previous working day.
+
+    A negative coupon or principal was counted before, and turned out not to be paid. It is taken back by
+    adding it to the opening value, which undoes what counting it did.
+    """
 
     bond: str
     quantity: int
@@ -26,6 +30,43 @@ class Line(NamedTuple):
     basis: Literal["new", "carried", "stated", "redeemed"]
     priced_on: dt.date | None
     priced_in: Session | None
+
+
+class Account(NamedTuple):
+    """What a base's published closes have counted of one bond, per bond, since the close of `since`."""
+
+    since: dt.date
+    first_face: Decimal
+    face: Decimal
+    accrued: Decimal
+    """This and `face` are as last published."""
+    coupon: Decimal
+    principal: Decimal
+    written_off: Decimal
+    indexation: Decimal
+
+
+class LedgerEntry(Model):
+    """What a line alone does not tell, per bond.
+
+    Opening face − principal + premium − written off + indexation = face.
+    """
+
+    bond: str
+    premium: Decimal = Decimal(0)
+    """Principal above the face that it retired: a call above par, a recovery, a rounded instalment."""
+    written_off: Decimal = Decimal(0)
+    indexation: Decimal = Decimal(0)
+    late_coupon: Decimal = Decimal(0)
+    late_principal: Decimal = Decimal(0)
+    """These two are the parts of the line's cash that belong to earlier closes."""
+    missed_coupon: Decimal = Decimal(0)
+    missed_principal: Decimal = Decimal(0)
+    """These two are due and still unpaid. A missed coupon that was never set counts as 0."""
+    account: Account | None = None
+    """The account that the line starts from, if late news made it differ from the facts."""
+    abandoned: Account | None = None
+    """An account that did not balance. The line starts from the facts instead."""
 
 
 class Value(Model):
@@ -61,6 +102,8 @@ class Close(Model):
     """The effective date of the edition used; None for the first."""
     calculation: int
     lines: tuple[Line, ...] = ()
+    ledger: tuple[LedgerEntry, ...] | None = None
+    """For the bonds that did more than pay on time. None in a close with no lines, or of engine 1."""
 
 
 class Series(Model):
@@ -82,3 +125,4 @@ class Intraday(Model):
     step: int
     series: tuple[Series, ...]
     calculation: int
+    ledger: tuple[LedgerEntry, ...] | None = None

@@ -335,7 +335,7 @@ class RefData:
         terms = version_on(self.versions[bond], day) if bond in self.versions else self.bonds[bond]
         if bond not in self.actions and terms.issuer not in self.actions:
             return terms
-        issuer = next(code for since, code in reversed(self._owners(bond)) if since <= day)
+        issuer = next(code for since, code in reversed(self.owners(bond)) if since <= day)
         return terms if issuer == terms.issuer else terms.model_copy(update={"issuer": issuer})
 
     def schedule(self, bond: str, day: dt.date) -> Schedule:
@@ -427,14 +427,14 @@ class RefData:
         return [r for r in self.ratings.get(subject or "", ()) if r.date <= day and not r.cancelled]
 
     def subjects_changed(self, after: dt.date, through: dt.date) -> set[str]:
-        """The issuers and bonds with a rating, an action or new terms dated after `after`, up to `through`."""
+        """The issuers and bonds with a rating, an action or new terms after one day, up to another."""
         days = (after + dt.timedelta(n + 1) for n in range((through - after).days))
         return {subject for day in days for subject in self._dated.get(day, ())}
 
     def _actions(self, subject: str | None, day: dt.date = dt.date.max) -> list[Action]:
         return [a for a in self.actions.get(subject or "", ()) if a.date <= day and not a.cancelled]
 
-    def _owners(self, bond: str) -> list[tuple[dt.date, str | None]]:
+    def owners(self, bond: str) -> list[tuple[dt.date, str | None]]:
         """The bond's issuers, each with the day from which it is so."""
         versions = self.versions.get(bond) or [self.bonds[bond]]
         stated = [(dt.date.min, versions[0].issuer)]
@@ -471,7 +471,7 @@ class RefData:
         """Each issuer's actions while the bond was its own. A former issuer may still be cured."""
         if not (bond in self.versions or bond in self.actions or self.bonds[bond].issuer in self.actions):
             return []
-        owners = self._owners(bond)
+        owners = self.owners(bond)
         ends = [*(since for since, _ in owners[1:]), dt.date.max]
         return [
             action
@@ -528,7 +528,7 @@ class RefData:
     def _by_issuer(self, bonds: Iterable[str]) -> dict[str | None, list[str]]:
         found: dict[str | None, list[str]] = {}
         for bond in bonds:
-            for issuer in dict.fromkeys(code for _, code in self._owners(bond)):
+            for issuer in dict.fromkeys(code for _, code in self.owners(bond)):
                 found.setdefault(issuer, []).append(bond)
         return found
 

@@ -84,7 +84,7 @@ class ScheduleCache:
         """The day's schedule with the coupons of each later day, as far as they have arrived by today."""
         coupons = (row for row in self._dated if row.kind == "coupon")
         arrived = {row.known for row in coupons if row.known and (row.announced or row.known <= today)}
-        return (self._made(day, known) for known in sorted(arrived) if known > day)
+        yield from (self._made(day, known) for known in sorted(arrived) if known > day)
 
     def _made(self, day: dt.date, coupons_by: dt.date) -> Schedule:
         facts = self._facts

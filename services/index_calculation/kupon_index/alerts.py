@@ -1,15 +1,22 @@
-"""Warns of a constituent's price that jumps, once a day for each bond."""
+"""Warns of a constituent's price that jumps, and of cash that is in doubt. Once a day for each bond."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
+from typing import Literal
 
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import AlertRaised
-from kupon_contracts.sentences import say, worded
+from kupon_contracts.sentences import Sentence, say, worded
 from kupon_contracts.tape import price_pct
-from kupon_contracts.values import Line
+from kupon_contracts.values import Close, LedgerEntry, Line
 from kupon_index.state import IndexState
+from kupon_refdata.refdata import RefData
+
+_DISTRESS_AT_REDEMPTION_PCT = 80
+_DISTRESS_AT_INSTALMENT_PCT = 50
+"""Lower, since a long bond with a small coupon is cheap without being in distress."""
+_LEAVERS_WATCHED = dt.timedelta(100)
 
 
 def price_jumps(
@@ -36,3 +43,92 @@ def price_jumps(
             yield AlertRaised(
                 kind="price_jump", at=state.now, about=about, family=definition.family, **worded(text=text)
             )
+
+
+def payment_doubts(state: IndexState, close: Close) -> Iterator[AlertRaised]:
+    found: list[tuple[Literal["late_news", "payment_in_doubt"], str, Sentence | None]] = [
+        *(("late_news", entry.bond, _late_news(close, entry)) for entry in close.ledger or ()),
+        *(("late_news", bond, text) for bond, text in _news_of_leavers(state, close)),
+        *(("payment_in_doubt", n.bond, _at_par(close, n, state.refdata)) for n in close.lines if n.principal),
+    ]
+    for kind, bond, text in found:
+        if text and (about := f"{kind}/{close.family}/{close.date}/{bond}") not in state.alerted:
+            yield AlertRaised(kind=kind, at=state.now, about=about, family=close.family, **worded(text=text))
+
+
+def _late_news(close: Close, entry: LedgerEntry) -> Sentence | None:
+    if account := entry.abandoned:
+        return say(
+            "account_reopened",
+            "The closes of {base} since {since} counted {coupon:f} of coupons and {principal:f} of principal "
+            "for {bond}, and left a face of {face:f}. The facts give otherwise, and the close of {date} "
+            "starts from the facts. `kupon restate propose --recalculate` gives the right values.",
+            base=close.base,
+            bond=entry.bond,
+            since=account.since,
+            coupon=account.coupon,
+            principal=account.principal,
+            face=account.face,
+            date=close.date,
+        )
+    if not (entry.late_coupon or entry.late_principal):
+        return None
+    return say(
+        "cash_counted_late",
+        "The close of {base} on {date} makes up for late news of {bond}: coupon {coupon:+f} and principal "
+        "{principal:+f} a bond belong to earlier closes.",
+        base=close.base,
+        date=close.date,
+        bond=entry.bond,
+        coupon=entry.late_coupon,
+        principal=entry.late_principal,
+    )
+
+
+def _news_of_leavers(state: IndexState, close: Close) -> Iterator[tuple[str, Sentence]]:
+    """A bond that has left has no line that could make up for news of the days on which it was held."""
+    if close.session != "main" or close.previous_date is None:
+        return
+    refdata = state.refdata
+    for bond, member in state.members.get(close.base, {}).items():
+        if member.left is None or not member.left <= close.date < member.left + _LEAVERS_WATCHED:
+            continue
+        then, now = refdata.schedule(bond, close.previous_date), refdata.schedule(bond, close.date)
+        if then is now:
+            continue
+        held = [refdata.calendar.previous_working(day) for day in (member.joined, member.left)]
+        if then.paid(*held) != now.paid(*held):
+            text = say(
+                "news_of_leaver",
+                "Terms known from {date} change what {bond} paid before it left {base} on {left}, and no "
+                "close can make up for that. To restate, record them as known on the day of the payment.",
+                date=close.date,
+                bond=bond,
+                base=close.base,
+                left=member.left,
+            )
+            yield bond, text
+
+
+def _at_par(close: Close, line: Line, refdata: RefData) -> Sentence | None:
+    """The market did not expect this money, and nothing but the schedule says that it came."""
+    limit = _DISTRESS_AT_INSTALMENT_PCT if line.face else _DISTRESS_AT_REDEMPTION_PCT
+    if line.principal < 0 or not 0 < line.opening_price_pct < limit:
+        return None
+    ledger, previous = refdata.schedule(line.bond, close.date).ledger, close.previous_date or close.date
+    is_recorded = any(
+        due.recorded and due.kind == "principal" and previous < part.day <= close.date
+        for due in ledger.irregular
+        for part in due.parts
+    )
+    if is_recorded or 100 * line.principal < limit * (line.opening_face - line.face):
+        return None
+    return say(
+        "repaid_in_distress",
+        "On {date} {bond} is counted as repaying {principal:f}, though its last price was {price}. "
+        "If the money did not come, record a default or a payment of 0.",
+        date=close.date,
+        bond=line.bond,
+        principal=line.principal,
+        price=line.opening_price_pct,
+    )

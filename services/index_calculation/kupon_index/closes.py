@@ -14,7 +14,8 @@ from kupon_contracts.restatements import WaitingClose
 from kupon_contracts.sentences import recorded, say, without_sentences, worded
 from kupon_contracts.values import Close, Indicators, Line, Value
 from kupon_index import formulas
-from kupon_index.lines import HeldError, lines_of
+from kupon_index.holds import HeldError, require_one_currency
+from kupon_index.lines import Booked, book
 from kupon_index.state import IndexState, value_key
 from kupon_refdata.refdata import RefData
 
@@ -114,7 +115,9 @@ def gross_indices(
 
 
 def is_frozen(definition: Definition, lines: Sequence[Line]) -> bool:
-    return sum(1 for line in lines if line.opening_face) < (definition.publication.frozen_below or 0)
+    return sum(1 for line in lines if line.opening_face or line.face) < (
+        definition.publication.frozen_below or 0
+    )
 
 
 def _calculate(state: IndexState, family: str, close: WaitingClose) -> Close:
@@ -134,11 +137,13 @@ def _calculate(state: IndexState, family: str, close: WaitingClose) -> Close:
         edition=edition.effective,
         calculation=definition.calculation,
     )
-    lines: tuple[Line, ...] = ()
+    lines, ledger = Booked()
     if base and close.previous_date and len(base.constituents) >= (definition.publication.frozen_below or 0):
-        lines = lines_of(
-            close, base, close.previous_date, state.refdata, overrides, state.today or close.date
+        accounts, today = state.chain(family).accounts_at(close.base, close.previous_date), state.today
+        lines, ledger = book(
+            close, base, close.previous_date, state.refdata, overrides, today or close.date, accounts
         )
+        require_one_currency(lines, definition, state.refdata, close.date)
     sums = formulas.sums_of(lines)
     if base and is_frozen(definition, lines):
         return head
@@ -163,8 +168,9 @@ def _calculate(state: IndexState, family: str, close: WaitingClose) -> Close:
             "state": "calculated",
             "values": values,
             "indicators": indicators,
-            "largest_issuer_pct": _largest_issuer_pct(lines, state.refdata),
+            "largest_issuer_pct": _largest_issuer_pct(lines, state.refdata, close.date),
             "lines": lines,
+            "ledger": ledger,
         }
     )
 
@@ -219,9 +225,9 @@ def _indicators(
     )
 
 
-def _largest_issuer_pct(lines: Sequence[Line], refdata: RefData) -> Decimal | None:
+def _largest_issuer_pct(lines: Sequence[Line], refdata: RefData, day: dt.date) -> Decimal | None:
     by_issuer: dict[str, Decimal] = defaultdict(Decimal)
     for line in lines:
-        by_issuer[refdata.bonds[line.bond].issuer or line.bond] += formulas.dirty_value(line)
+        by_issuer[refdata.terms(line.bond, day).issuer or line.bond] += formulas.dirty_value(line)
     total = sum(by_issuer.values(), Decimal(0))
     return formulas.to_cents(100 * max(by_issuer.values()), total) if total else None

@@ -28,7 +28,7 @@ from kupon_contracts.events import (
 )
 from kupon_contracts.message import Event, Message
 from kupon_contracts.sentences import recorded, say
-from kupon_index.alerts import price_jumps
+from kupon_index.alerts import payment_doubts, price_jumps
 from kupon_index.closes import open_indices, publish_waiting
 from kupon_index.evolve import evolve
 from kupon_index.impact import impact_of_facts, impact_of_tape, impact_since
@@ -103,6 +103,7 @@ def _publish(state: IndexState, definition: Definition) -> Iterator[Event]:
         yield event
         if isinstance(event, ClosePublished):
             yield from price_jumps(state, definition, event.close.date, event.close.lines, {})
+            yield from payment_doubts(state, event.close)
 
 
 def _release(state: IndexState, family: str, command: ReleaseClose, actor: str) -> Event:

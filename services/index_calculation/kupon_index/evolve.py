@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from kupon_contracts.commands import AdoptEngine
 from kupon_contracts.events import (
     AlertRaised,
     BaseTookEffect,
@@ -27,6 +28,7 @@ from kupon_contracts.reviews import Base
 from kupon_contracts.rules import LastDealsPrice
 from kupon_contracts.sessions import session_key
 from kupon_contracts.values import Close
+from kupon_index.accounts import after_close, checked
 from kupon_index.state import Chain, IndexState, Membership, Release, priced, value_key
 
 
@@ -42,6 +44,10 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
             state.chains = {
                 f: state.chains.get(f, Chain()) for f in sorted(state.refdata.editions) if is_mine(f)
             }
+        case AdoptEngine():
+            for chain in state.chains.values():
+                for base, kept in chain.accounts.items():
+                    chain.accounts[base] = tuple(checked(accounts, state.refdata) for accounts in kept)
         case SessionOpened():
             state.first_day = state.first_day or message.date
             state.alerted = state.alerted if state.today == message.date else []
@@ -155,6 +161,9 @@ def _published(state: IndexState, close: Close) -> None:
         for value in close.values:
             earlier = chain.levels.get(value.index, ())[-1:]
             chain.levels[value.index] = (*earlier, Level(date=close.date, value=value.value))
+    if close.session == "main" and close.state != "opening":
+        before = chain.accounts_at(close.base, close.previous_date)
+        chain.accounts[close.base] = (*([before] if before else []), after_close(before, close))
     if close.state != "opening":
         # An earlier engine may have published a close for which this one would not have waited.
         reached = session_key(close.date, close.session)

@@ -1,8 +1,4 @@
-"""The index formulas, from a close's lines alone. This is calculation 1.
-
-Published values replay through this code, so it never changes. A mended formula is a new module
-with the next number, which an edition adopts from its effective date.
-"""
+"""The index formulas, from a close's lines alone. This is calculation 1."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_HALF_UP, Decimal, localcontext
@@ -17,7 +13,10 @@ _ZERO = Decimal(0)
 
 
 class Sums(NamedTuple):
-    """Each field is an amount per bond, times N·W, summed over the base."""
+    """Each field is an amount per bond, times N·W, summed over the base.
+
+    Cash that is taken back stands in the opening sums: it was held at the previous close, and is gone.
+    """
 
     opening_clean: Decimal
     opening_accrued: Decimal
@@ -38,6 +37,12 @@ def sums_of(lines: Iterable[Line]) -> Sums:
             accrued += line.accrued * size
             coupon += line.coupon * size
             principal += line.principal * size
+            if line.coupon < 0:
+                coupon -= line.coupon * size
+                opening_accrued -= line.coupon * size
+            if line.principal < 0:
+                principal -= line.principal * size
+                opening_clean -= 100 * line.principal * size
         return Sums(opening_clean / 100, opening_accrued, clean / 100, accrued, coupon, principal)
 
 
@@ -68,6 +73,11 @@ def dirty_value(line: Line) -> Decimal:
     return (line.price_pct * line.face / 100 + line.accrued) * line.quantity * line.factor
 
 
+def indicator_weight(line: Line, *, with_coupon: bool) -> Decimal:
+    coupon = max(line.coupon, _ZERO) if with_coupon else _ZERO
+    return dirty_value(line) + coupon * line.quantity * line.factor
+
+
 def indicators(
     lines: Sequence[Line], analytics: Mapping[str, Analytics], *, with_coupon: bool, by_duration: bool
 ) -> Indicators | None:
@@ -77,7 +87,7 @@ def indicators(
         for line in lines:
             if (figures := analytics.get(line.bond)) is None:
                 continue
-            weight = dirty_value(line) + (line.coupon * line.quantity * line.factor if with_coupon else 0)
+            weight = indicator_weight(line, with_coupon=with_coupon)
             total += weight
             yields += figures.yield_pct * weight
             durations += figures.duration_days * weight

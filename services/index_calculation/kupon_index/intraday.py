@@ -19,7 +19,8 @@ from kupon_contracts.values import Intraday, Line, Series
 from kupon_index import formulas
 from kupon_index.alerts import price_jumps
 from kupon_index.closes import gross_indices, is_frozen, previous_levels
-from kupon_index.lines import HeldError, lines_of
+from kupon_index.holds import HeldError, require_one_currency
+from kupon_index.lines import Booked, book
 from kupon_index.state import IndexState
 
 
@@ -66,7 +67,7 @@ class RunningValues:
 
 def running_values(
     state: IndexState, definition: Definition, close: WaitingClose
-) -> tuple[RunningValues, tuple[Line, ...]] | None:
+) -> tuple[RunningValues, Booked] | None:
     """None while the base is held, frozen or absent: it then has no intraday values."""
     chain, base, day = state.chain(definition.family), close.in_force, close.date
     if (
@@ -79,13 +80,15 @@ def running_values(
     earlier = {when: override for when, override in state.overrides.get(close.base, {}).items() if when < day}
     try:
         previous = previous_levels(state, definition, close)
-        lines = lines_of(close, base, close.previous_date, state.refdata, earlier, day)
+        accounts = chain.accounts_at(close.base, close.previous_date)
+        lines, _ = booked = book(close, base, close.previous_date, state.refdata, earlier, day, accounts)
+        require_one_currency(lines, definition, state.refdata, day)
     except HeldError:
         return None
-    if is_frozen(definition, lines) or not any(line.opening_face for line in lines):
+    if is_frozen(definition, lines) or not any(line.opening_face or line.principal < 0 for line in lines):
         return None
     gross = [index for index, start in gross_indices(state, definition, close.base, day).items() if not start]
-    return RunningValues(lines, previous, gross), lines
+    return RunningValues(lines, previous, gross), booked
 
 
 def publish_instants(state: IndexState, definition: Definition, event: PricesMoved) -> Iterator[Event]:
@@ -103,7 +106,7 @@ def publish_instants(state: IndexState, definition: Definition, event: PricesMov
         )
         if (found := running_values(state, definition, close)) is None:
             continue
-        running, lines = found
+        running, (lines, ledger) = found
         resting = {line.bond: int(line.price_pct * E8) for line in lines}
         for bond in resting.keys() & chain.moved_before.keys():
             running.move(bond, chain.moved_before[bond])
@@ -116,6 +119,7 @@ def publish_instants(state: IndexState, definition: Definition, event: PricesMov
             step=event.step,
             series=_series(running, event, resting),
             calculation=definition.calculation,
+            ledger=ledger or None,
         )
         yield IntradayPublished(intraday=intraday)
         yield from price_jumps(state, definition, event.date, lines, chain.moved)

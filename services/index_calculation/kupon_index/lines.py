@@ -1,19 +1,21 @@
-"""Each constituent's price, face, accrued interest and payments for one close. Coupons are booked here."""
+"""Each constituent's price, face, accrued interest and payments for one close. Cash is booked here."""
 
 import datetime as dt
 from collections.abc import Mapping
 from decimal import Decimal
 from functools import lru_cache
+from itertools import chain
+from typing import NamedTuple
 
-from kupon_contracts.restatements import WaitingClose
+from kupon_bonds.ledger import NO_MOVEMENTS, Movements
+from kupon_bonds.schedule import Schedule
+from kupon_contracts.restatements import Accounts, WaitingClose
 from kupon_contracts.reviews import Base, Constituent
-from kupon_contracts.sentences import (
-    Sentence,
-    SentenceError,
-    say,
-)
+from kupon_contracts.sentences import say
 from kupon_contracts.tape import price_pct
-from kupon_contracts.values import Line
+from kupon_contracts.values import Account, LedgerEntry, Line
+from kupon_index.accounts import agrees
+from kupon_index.holds import HeldError, require_terms
 from kupon_index.state import Release
 from kupon_refdata.refdata import RefData
 
@@ -21,26 +23,32 @@ _ZERO = Decimal(0)
 _price_pct = lru_cache(maxsize=50_000)(price_pct)
 
 
-class HeldError(SentenceError):
-    """The close cannot be calculated yet."""
-
-    def __init__(self, reason: Sentence, unpriced: tuple[str, ...] = (), *, releasable: bool = True) -> None:
-        super().__init__(reason)
-        self.unpriced = unpriced
-        self.releasable = releasable
+class Booked(NamedTuple):
+    lines: tuple[Line, ...] = ()
+    ledger: tuple[LedgerEntry, ...] = ()
 
 
-def lines_of(
+class Money(NamedTuple):
+    """A line's amounts, per bond."""
+
+    opening_face: Decimal
+    opening_accrued: Decimal
+    face: Decimal
+    accrued: Decimal
+    coupon: Decimal
+    principal: Decimal
+
+
+def book(
     close: WaitingClose,
     base: Base,
     previous: dt.date,
     refdata: RefData,
     overrides: Mapping[dt.date, Release],
     today: dt.date,
-) -> tuple[Line, ...]:
-    """The opening prices are the published ones. Face and accrued interest on both days come from the
-    current reference data, so that a correction not yet restated does not show up as a day's return.
-    """
+    accounts: Accounts | None,
+) -> Booked:
+    """Starts from the prices and the accounts that the previous close published."""
     stated = {
         bond: price
         for day in sorted(overrides)
@@ -50,52 +58,157 @@ def lines_of(
     exits = (
         overrides[close.date].exit_prices if close.date in overrides and close.session != "morning" else {}
     )
-    lines, unpriced = [], []
+    released = any(o.released for day, o in overrides.items() if previous < day <= close.date)
+    by_bond, unchecked = (accounts.by_bond, set(accounts.unchecked)) if accounts else ({}, set())
+    lines, ledger, unpriced = [], [], []
     for constituent in base.constituents:
-        line = _line(constituent, close, previous, refdata, today, stated.get(constituent.bond), exits)
-        if line is None:
-            unpriced.append(constituent.bond)
-        else:
+        bond = constituent.bond
+        money, entry = money_of(
+            bond, previous, close.date, refdata, today, by_bond.get(bond), bond in unchecked
+        )
+        if entry and entry.abandoned and not (released or bond in unchecked):
+            _require_dated_news(entry.abandoned, refdata.schedule(bond, previous), previous)
+        if entry:
+            ledger.append(entry)
+        if line := _line(constituent, close, money, stated.get(bond), exits):
             lines.append(line)
+        else:
+            unpriced.append(bond)
     if unpriced:
         reason = say(
             "no_price", "no price up to the close of {date} for {bonds}", date=previous, bonds=unpriced
         )
         raise HeldError(reason, tuple(unpriced))
-    return tuple(lines)
+    return Booked(tuple(lines), tuple(ledger))
+
+
+def _require_dated_news(account: Account, then: Schedule, previous: dt.date) -> None:
+    """News that bears its own date may change the face that a bond joined with. A correction is restated."""
+    if (first_face := then.face(account.since)) != account.first_face:
+        reason = say(
+            "face_unbalanced",
+            "{bond} does not balance: it joined on {since} with a face of {published:f}, and the corrected "
+            "facts give {face:f}; restate, or release the close to go on from the corrected face",
+            bond=then.bond.bond,
+            since=account.since,
+            published=account.first_face,
+            face=first_face,
+        )
+        raise HeldError(reason)
+
+
+def money_of(
+    bond: str,
+    previous: dt.date,
+    day: dt.date,
+    refdata: RefData,
+    today: dt.date,
+    account: Account | None,
+    is_unchecked: bool = False,
+) -> tuple[Money, LedgerEntry | None]:
+    """A close that waited may use a coupon that became known meanwhile, but no other later fact."""
+    schedules = refdata.schedules(bond)
+    then, now = schedules.as_of(previous), schedules.as_of(day)
+    for schedule in chain([now], schedules.with_later_coupons(day, today)):
+        if not schedule.is_absent and (found := _money(then, schedule, previous, day, account, is_unchecked)):
+            require_terms(schedule, refdata, previous, day)
+            return found
+    require_terms(now, refdata, previous, day)
+    if found := _money(then, now, previous, day, account, is_unchecked):
+        return found
+    raise HeldError(
+        say("coupon_unknown", "the running coupon of {bond} is unknown", bond=bond), releasable=False
+    )
+
+
+def _money(
+    then: Schedule,
+    now: Schedule,
+    previous: dt.date,
+    day: dt.date,
+    account: Account | None,
+    is_unchecked: bool,
+) -> tuple[Money, LedgerEntry | None] | None:
+    """None if a coupon is unknown. `then` is the schedule as known on the previous day."""
+    abandoned = None
+    if account:
+        was_right = agrees(account, then, previous)
+        if was_right and (now is then or agrees(account, now, previous)):
+            account = None
+        elif now.face(account.since) != account.first_face or (is_unchecked and not was_right):
+            account, abandoned = None, account
+    late: Movements | None = NO_MOVEMENTS
+    opening_accrued: Decimal | None
+    if account:
+        opening_face, opening_accrued = account.face, account.accrued
+        late = _beyond(account, now.moved(account.since, previous))
+    else:
+        opening_face, opening_accrued = now.face(previous), _opening_accrued(then, now, previous)
+    moved, face, accrued = now.moved(previous, day), now.face(day), now.accrued(day)
+    if opening_accrued is None or accrued is None or moved.coupon is None or late is None:
+        return None
+    coupon, principal = moved.coupon + (late.coupon or _ZERO), moved.principal + late.principal
+    money = Money(opening_face, opening_accrued, face, accrued, coupon, principal)
+    overdue = now.ledger.overdue(day) if now.ledger.irregular else []
+    if not (account or abandoned or overdue or moved.premium or moved.written_off or moved.indexation):
+        return money, None
+    written_off, indexation = moved.written_off + late.written_off, moved.indexation + late.indexation
+    missed = {"coupon": _ZERO, "principal": _ZERO}
+    for due in overdue:
+        missed[due.kind] += due.unpaid(day) or _ZERO
+    return money, LedgerEntry(
+        bond=now.bond.bond,
+        premium=moved.premium + late.premium,
+        written_off=written_off,
+        indexation=indexation,
+        late_coupon=late.coupon or _ZERO,
+        late_principal=late.principal,
+        missed_coupon=missed["coupon"],
+        missed_principal=missed["principal"],
+        account=account,
+        abandoned=abandoned,
+    )
+
+
+def _opening_accrued(then: Schedule, now: Schedule, previous: dt.date) -> Decimal | None:
+    """By the facts, so that a corrected rate waits for its restatement and is no day's return."""
+    is_same_past = then is now or then.moved(dt.date.min, previous) == now.moved(dt.date.min, previous)
+    accrued = then.accrued(previous) if is_same_past and not then.is_absent else None
+    return now.accrued(previous) if accrued is None else accrued
+
+
+def _beyond(account: Account, moved: Movements) -> Movements | None:
+    """What has happened and the account has not counted. Negative where it has counted too much."""
+    if moved.coupon is None:
+        return None
+    premium = account.face - account.first_face + account.principal + account.written_off - account.indexation
+    return Movements(
+        moved.coupon - account.coupon,
+        moved.principal - account.principal,
+        moved.premium - premium,
+        moved.written_off - account.written_off,
+        moved.indexation - account.indexation,
+    )
 
 
 def _line(
     constituent: Constituent,
     close: WaitingClose,
-    previous: dt.date,
-    refdata: RefData,
-    today: dt.date,
+    money: Money,
     stand_in: Decimal | None,
     exits: Mapping[str, Decimal],
 ) -> Line | None:
-    bond, day = constituent.bond, close.date
-    then, now = refdata.schedule(bond, previous), refdata.schedule(bond, day)
-    opening_accrued, accrued, paid = then.accrued(previous), now.accrued(day), now.paid(previous, day)
-    coupon = paid.coupon
-    if opening_accrued is None or accrued is None or coupon is None:
-        # A held close may use a coupon that became known while it was held, but no other later fact.
-        late = refdata.schedule(bond, today)
-        opening_accrued, accrued = late.accrued(previous), late.accrued(day)
-        coupon = late.paid(previous, day).coupon
-        if opening_accrued is None or accrued is None or coupon is None:
-            reason = say("coupon_unknown", "the running coupon of {bond} is unknown", bond=bond)
-            raise HeldError(reason, releasable=False)
-    opening_face, face = then.face(previous), now.face(day)
+    """None if the bond has no price."""
+    bond = constituent.bond
     was, found = close.opening.get(bond), close.closing.get(bond)
-    opening_price = _price_pct(was.price_e8) if was else stand_in if opening_face else _ZERO
+    is_needed = money.opening_face or (money.face and found is None)
+    opening_price = _price_pct(was.price_e8) if was else stand_in if is_needed else _ZERO
     if opening_price is None:
         return None
-    start = (bond, constituent.quantity, constituent.factor, opening_price, opening_face, opening_accrued)
-    money = (face, accrued, coupon, paid.principal)
-    if not face:
-        return Line(*start, _ZERO, *money, "redeemed", None, None)
+    start = (bond, constituent.quantity, constituent.factor, opening_price, *money[:2])
+    if not money.face:
+        return Line(*start, _ZERO, *money[2:], "redeemed", None, None)
     if found is None or bond in exits:
-        return Line(*start, exits.get(bond, opening_price), *money, "stated", None, None)
-    is_new = found.date == day and found.session == close.session
-    return Line(*start, _price_pct(found.price_e8), *money, "new" if is_new else "carried", *found[1:])
+        return Line(*start, exits.get(bond, opening_price), *money[2:], "stated", None, None)
+    is_new = found.date == close.date and found.session == close.session
+    return Line(*start, _price_pct(found.price_e8), *money[2:], "new" if is_new else "carried", *found[1:])

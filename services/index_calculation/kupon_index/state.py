@@ -11,7 +11,7 @@ from typing import NamedTuple
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import CloseHeld, FamilyFailed
 from kupon_contracts.prices import Priced, PriceTable, SessionPrices
-from kupon_contracts.restatements import FamilyStanding, Level, Recalculation, WaitingClose
+from kupon_contracts.restatements import Accounts, FamilyStanding, Level, Recalculation, WaitingClose
 from kupon_contracts.reviews import Base
 from kupon_contracts.sessions import Session
 from kupon_contracts.values import Close
@@ -39,10 +39,16 @@ class Chain:
     """Prices of the open session, at its last instant."""
     moved_before: dict[str, int] = field(default_factory=dict)
     """The same, before the latest instants."""
+    accounts: dict[str, tuple[Accounts, ...]] = field(default_factory=dict)
+    """By base, at its last two main closes: an evening value starts from the earlier."""
 
     def standing(self) -> FamilyStanding:
         return FamilyStanding(
-            levels=self.levels, main_closes=self.main_closes, latest=self.latest, waiting=tuple(self.waiting)
+            levels=self.levels,
+            main_closes=self.main_closes,
+            latest=self.latest,
+            waiting=tuple(self.waiting),
+            accounts=self.accounts,
         )
 
     def adopt(self, standing: FamilyStanding) -> None:
@@ -50,6 +56,10 @@ class Chain:
         self.main_closes = dict(standing.main_closes)
         self.latest = dict(standing.latest)
         self.waiting = list(standing.waiting)
+        self.accounts = dict(standing.accounts or {})
+
+    def accounts_at(self, base: str, day: dt.date | None) -> Accounts | None:
+        return next((accounts for accounts in self.accounts.get(base, ()) if accounts.date == day), None)
 
     def previous_close(self, day: dt.date) -> dt.date | None:
         """The last main close that took place before the day, even if the calendar has since changed."""

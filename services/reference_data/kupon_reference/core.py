@@ -1,15 +1,17 @@
 """The reference data service: it records facts, and reports those that are corrections or editions."""
 
+import datetime as dt
 from collections.abc import Iterator
 
 from kupon_contracts.commands import AdvanceClock, RecordFacts, ReleaseClose
 from kupon_contracts.core import Core, Origin
-from kupon_contracts.events import FactsCorrected, FactsRecorded
+from kupon_contracts.events import AlertRaised, FactsCorrected, FactsRecorded
 from kupon_contracts.facts import Edition
 from kupon_contracts.message import Event, Message
-from kupon_contracts.sentences import say
+from kupon_contracts.sentences import say, with_detail, worded
 from kupon_refdata.failures import RULE_ERRORS, refusal, refusal_for
 from kupon_reference.corrections import corrections_among, with_dated_maturities, with_default_date
+from kupon_reference.doubts import doubts
 from kupon_reference.editions import announce
 from kupon_reference.evolve import evolve
 from kupon_reference.integrity import first_fault
@@ -20,11 +22,29 @@ def decide(state: ReferenceState, message: Message, origin: Origin) -> Iterator[
     match message:
         case RecordFacts():
             try:
-                yield from _record(state, message)
+                events = _record(state, message)
             except RULE_ERRORS as error:
-                yield refusal_for(error)
+                events = [refusal_for(error)]
+            yield from events
+            if state.watched_since and any(isinstance(event, FactsRecorded) for event in events):
+                yield from _alerts(state, state.watched_since)
+        case AdvanceClock() if state.clock and state.day_before and state.day_before < state.clock.date():
+            yield from _alerts(state, state.day_before)
         case ReleaseClose() if message.base not in state.refdata.bases():
             yield refusal(say("unknown_name", "There is no {kind} {name}.", kind="base", name=message.base))
+
+
+def _alerts(state: ReferenceState, after: dt.date) -> Iterator[Event]:
+    """A bond whose schedule raises an error holds its own family, and must not stop this service."""
+    try:
+        yield from doubts(state, after)
+    except RULE_ERRORS as error:
+        text = say(
+            "payments_unchecked",
+            "Kupon failed while looking for missed payments ({error}), so alerts may be absent.",
+            error=type(error).__name__,
+        )
+        yield AlertRaised(kind="payment_in_doubt", at=state.clock, **worded(text=with_detail(text, error)))
 
 
 def _record(state: ReferenceState, command: RecordFacts) -> list[Event]:

@@ -10,3 +10,9 @@ from kupon_refdata.refdata import RefData
 class ReferenceState:
     refdata: RefData = field(default_factory=RefData)
     clock: dt.datetime | None = None
+    day_before: dt.date | None = None
+    """The clock's day before its last advance."""
+    watched_since: dt.date | None = None
+    """Payments up to this day are history from before the log, and raise no alert."""
+    alerted: dict[str, None] = field(default_factory=dict)
+    """A set that keeps its order, so that a snapshot's bytes do not vary."""

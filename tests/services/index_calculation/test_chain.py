@@ -4,6 +4,7 @@ from fractions import Fraction as F
 
 from kupon_contracts.commands import ReleaseClose
 from kupon_contracts.events import FactsCorrected, ValuesTouched
+from kupon_contracts.facts import CalendarDay
 from kupon_market.day_tape import DayTape
 from support.markets import (
     PLAIN,
@@ -24,12 +25,14 @@ from support.markets import (
 
 # 182 days each, so a coupon of 91 accrues 0.50 a day.
 HALF_YEARS = ["2025-09-06", "2026-03-07", "2026-09-05", "2027-03-06"]
+HOLIDAY = CalendarDay(date="2026-03-09", day="closed")
 
 
 def market(*facts, quantities=None, rules=PLAIN):
     """Opens at the close of Thursday 2026-03-05. Monday the 9th is a holiday."""
     return Market(
         edition(rules),
+        HOLIDAY,
         bond("A", maturity="2027-03-06"),
         bond("B"),
         opening("2026-03-05", TR=1000, CP=1000),
@@ -125,6 +128,7 @@ def test_amounts_beyond_64_bits_stay_exact():
 def test_yield_and_duration_are_averaged_by_value():
     m = Market(
         edition(PLAIN),
+        HOLIDAY,
         bond("A", maturity="2027-03-10"),
         bond("B", maturity="2028-03-09"),
         opening("2026-03-05", TR=1000),
@@ -208,11 +212,11 @@ def test_a_corrected_price_moves_nothing_and_does_not_leak_into_the_next_return(
     assert (touched.indices, touched.since, touched.bonds) == (("TR", "CP"), day("2026-03-06"), ("A",))
 
 
-def test_a_corrected_repayment_does_not_pose_as_the_next_days_loss():
+def test_a_repayment_that_is_learned_late_is_counted_at_the_next_close_and_is_no_loss():
     m = market().trade("2026-03-05", "2026-03-10", {"A": 100})
     m.record(flow("A", "principal", "2026-03-06", 400), flow("A", "principal", "2027-03-06", 600))
     m.close("2026-03-11", {"A": 101})
-    assert m.value("TR", "2026-03-11") == 1010
+    assert m.value("TR", "2026-03-11") == 606 + 400
 
 
 def test_a_deal_moved_to_another_bond_affects_the_one_that_it_left():

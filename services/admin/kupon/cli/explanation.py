@@ -1,6 +1,7 @@
 """An explanation on the terminal."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from kupon.cli.terminal import Styled, heading, say, table
 from kupon_audit.explain import wording
@@ -13,7 +14,10 @@ _NAMED = 8
 
 def show(explained: Explanation) -> None:
     _title(explained)
-    for section in (_revisions, _later, _holds, _formula, _movement, _prices, _averages, _base, _sources):
+    for section in (_revisions, _later, _holds, _formula, _movement):
+        section(explained)
+    _ledger(explained.holdings)
+    for section in (_prices, _averages, _base, _sources):
         section(explained)
 
 
@@ -147,6 +151,16 @@ def _movement(explained: Explanation) -> None:
     say(_IN, f"{move.previous} {'-' if move.change < 0 else '+'} {abs(move.change)} = {explained.value}")
 
 
+def _ledger(holdings: Sequence[Holding]) -> None:
+    if not (rows := wording.ledger_rows(holdings)):
+        return
+    heading("Ledger")
+    table(wording.LEDGER_COLUMNS, rows, indent=_IN)
+    for line in wording.late_news(holdings):
+        say(_IN, line)
+    say(_IN, Styled(wording.LEDGER_RULE, "dim"))
+
+
 def _prices(explained: Explanation) -> None:
     if not explained.holdings:
         return
@@ -220,6 +234,7 @@ def show_bond(explained: Explanation, bond: str, offset: int) -> None:
     _title(explained)
     holding = next(holding for holding in explained.holdings if holding.bond == bond)
     _holding(holding)
+    _ledger([holding] if holding.ledger else [])
     previous = explained.movement.previous_date if explained.movement else None
     _rows(f"Price {f'at {explained.time}' if explained.time else 'at this close'}", holding.closing, offset)
     _rows(f"Price at the previous close, {previous}", holding.opening, offset)

@@ -19,7 +19,8 @@ from kupon_audit.evidence.sheets import (
     new_workbook,
     saved,
 )
-from kupon_audit.explain.arithmetic import FRACTIONS, SUMS, price_index, value_of, values_from
+from kupon_audit.explain import wording
+from kupon_audit.explain.arithmetic import FRACTIONS, SUMS, meaning_of, price_index, value_of, values_from
 from kupon_audit.explain.chain import Point, RestatedChain
 from kupon_audit.explain.restatements import Accounted
 from kupon_audit.explain.tracing import Trace
@@ -52,6 +53,17 @@ _LINES = (
     *(Column(f"{symbol[1:]} × N × W", _SUM_WIDTH, MONEY) for symbol in SUMS),
 )
 _PRODUCTS = {"ΣV": "H#*I#/100", "ΣA": "J#", "ΣC": "K#", "ΣAm": "L#", "ΣV₀": "E#*F#/100", "ΣA₀": "G#"}
+_TAKING_BACK = _PRODUCTS | {
+    "ΣC": "MAX(K#,0)",
+    "ΣAm": "MAX(L#,0)",
+    "ΣV₀": "(E#*F#/100-MIN(L#,0))",
+    "ΣA₀": "(G#-MIN(K#,0))",
+}
+_LEDGER = (
+    Column("Bond", 20),
+    *(Column(title, 12, MONEY) for title in wording.LEDGER_COLUMNS[1:]),
+    Column("It balances", 12),
+)
 _PRICES = (
     *(Column("Bond", 20), Column("Price at", 22), Column("Made from", 26), Column("Rows", 9, WHOLE)),
     *(Column("Price step", 11, PRICE), Column("Unrounded", 17, LONG), Column("Price, %", 13, PRICE)),
@@ -106,7 +118,8 @@ class _Workings:
         for n in close.lines:
             was = self._price(opening.get(n.bond)) or n.opening_price_pct
             now = self._price(closing.get(n.bond)) or n.price_pct
-            products = (Formula(f"{_PRODUCTS[name]}*C#*D#".replace("#", str(sheet.next))) for name in SUMS)
+            terms = _TAKING_BACK if min(n.coupon, n.principal) < 0 else _PRODUCTS
+            products = (Formula(f"{terms[name]}*C#*D#".replace("#", str(sheet.next))) for name in SUMS)
             given = (
                 n.bond,
                 n.quantity,
@@ -185,7 +198,7 @@ def _value(workbook: Workbook, found: Answer) -> None:
     chained = price_index(close) if told.kind == "gross" else value_of(close, told.index)
     assert chained is not None
     level = f"B{sheet.add('I₀', chained.previous, f'{chained.index} at the close of {close.previous_date}')}"
-    cells = {name: f"B{sheet.add(name, sums[name], meaning)}" for name, (_, meaning) in SUMS.items()}
+    cells = {name: f"B{sheet.add(name, sums[name], meaning_of(name, close))}" for name in SUMS}
     if told.kind == "gross":
         price = Formula(f"ROUND({level}*{_fraction('price', cells)},2)")
         level = f"B{sheet.add('PI', price, f'{chained.index}: I₀ × (ΣV + ΣAm) / ΣV₀, rounded')}"
@@ -195,6 +208,11 @@ def _value(workbook: Workbook, found: Answer) -> None:
     value = sheet.add("Value", Formula(f"ROUND(B{exact},2)"), "rounded half up", bold=True, form=VALUE)
     published = sheet.add("Published", told.value, told.positions[0].entry.position, form=VALUE)
     sheet.add("They agree", _agrees((f"B{value}", f"B{published}")), bold=True)
+    if rows := wording.ledger_rows(told.holdings):
+        ledger = Sheet(workbook, "Ledger", _LEDGER, (wording.LEDGER_RULE, *wording.late_news(told.holdings)))
+        for row in rows:
+            at = ledger.next
+            ledger.add(*row, _agrees((f"B{at}-C{at}+D{at}-E{at}+F{at}", f"G{at}")))
 
 
 def _restatement(workbook: Workbook, found: Accounted) -> None:

@@ -101,7 +101,7 @@ def _effect(
             found = running_values(state, definition, close)
         if found is None:
             continue
-        running, held, values = found[0], {line.bond for line in found[1]}, []
+        running, held, values = found[0], {line.bond for line in found[1].lines}, []
         for prices in (before, after):
             for code in held & prices.keys():
                 running.move(code, prices[code])

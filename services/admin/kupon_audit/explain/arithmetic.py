@@ -73,13 +73,19 @@ def formula(close: Close, value: Value) -> Formula:
         meaning = f"the close of {close.previous_date}, as published"
         lead = Term(symbol="I₀", meaning=meaning, amount=value.previous or _ZERO)
     numerator, denominator = (sum(map(amounts.__getitem__, side), _ZERO) for side in (above, below))
-    terms = (Term(symbol=n, meaning=SUMS[n][1], amount=rounded(a, 2)) for n, a in amounts.items())
+    terms = (Term(symbol=n, meaning=meaning_of(n, close), amount=rounded(a, 2)) for n, a in amounts.items())
     return Formula(
         symbols=f"{lead.symbol} × {_added(above)} / {_added(below)}",
         numbers=f"{lead.amount} × {money(numerator)} / {money(denominator)}",
         terms=(lead, *terms),
         unrounded=rounded(lead.amount * numerator / denominator if denominator else lead.amount, 10),
     )
+
+
+def meaning_of(symbol: str, close: Close) -> str:
+    cash = {"ΣV₀": "principal", "ΣA₀": "coupon"}.get(symbol)
+    is_taken_back = cash and any(getattr(line, cash) < 0 for line in close.lines)
+    return SUMS[symbol][1] + (f", and the {cash} that is taken back" if is_taken_back else "")
 
 
 def _added(names: Sequence[str]) -> str:
@@ -101,7 +107,7 @@ def shares(close: Close, value: Value, previous_gross: Decimal | None) -> Shares
         price, accrued, cash = (level * size * amount / opening for amount in _gains(line, value.kind))
         if value.kind == "gross":
             now = price_index(close).value * line.accrued / sums.clean if sums.clean else _ZERO
-            accrued = size * (now - level * line.opening_accrued / opening)
+            accrued = size * (now - level * (line.opening_accrued - min(line.coupon, _ZERO)) / opening)
         exact += price + accrued + cash
         by_bond[line.bond] = _parts(*(rounded(part, 6) for part in (price, accrued, cash)))
     start = level * (1 + sums.opening_accrued / opening) if value.kind == "gross" else level

@@ -36,6 +36,7 @@ from kupon_contracts.facts import (
 from kupon_contracts.sessions import HOURS
 from kupon_contracts.tape import price_pct
 from kupon_contracts.values import Close, Line
+from kupon_index.facade import HeldError, money_of
 
 _LINES_NAMED = 6
 
@@ -228,27 +229,22 @@ class Attribution:
 
     def _paid(self, published: Published, old: Line, new: Line, taken: int) -> Line:
         """Face, accrued interest and cash. A corrected fact is in every close published after it."""
-        subjects = {old.bond, self._refdata.bonds[old.bond].issuer}
+        subjects = {old.bond, *(issuer for _, issuer in self._refdata.owners(old.bond))}
         claims = [at for at, impact in enumerate(self._impacts) if subjects & impact.payers]
         moments = [self._corrections[at].moment for at in claims if at < taken]
-        if not moments or moments[-1] < published.moment:
+        # A close that made up for a correction no longer does so once that correction is restated.
+        made_up = any(entry.bond == old.bond and entry.account for entry in published.close.ledger or ())
+        if not moments or (moments[-1] < published.moment and not made_up):
             return old
         if claims[-1] < taken:
             return old._replace(**{name: getattr(new, name) for name in MONEY_FIELDS})
         refdata, day = self._source.refdata(moments[-1]), published.close.date
         previous = published.close.previous_date or day
-        then, now = refdata.schedule(old.bond, previous), refdata.schedule(old.bond, day)
-        opening_accrued, accrued, paid = then.accrued(previous), now.accrued(day), now.paid(previous, day)
-        if opening_accrued is None or accrued is None or paid.coupon is None:
+        try:
+            money, _ = money_of(old.bond, previous, day, refdata, day, None)
+        except HeldError:
             return old
-        return old._replace(
-            opening_face=then.face(previous),
-            opening_accrued=opening_accrued,
-            face=now.face(day),
-            accrued=accrued,
-            coupon=paid.coupon,
-            principal=paid.principal,
-        )
+        return old._replace(**money._asdict())
 
 
 def _label(field: str) -> str:

@@ -40,8 +40,7 @@ def yields_of(close: Close, refdata: RefData) -> Yields | None:
     }
     analytics = {bond: found for bond, found in figures.items() if isinstance(found, Analytics)}
     weights = {
-        line.bond: formulas.dirty_value(line)
-        + (line.coupon * line.quantity * line.factor if with_coupon else 0)
+        line.bond: formulas.indicator_weight(line, with_coupon=with_coupon)
         for line in close.lines
         if line.bond in analytics
     }
@@ -75,8 +74,9 @@ def holdings_of(
 ) -> tuple[Holding, ...]:
     lines, holdings = working.close.lines, []
     weights = _shares_pct({line.bond: formulas.dirty_value(line) for line in lines})
+    entries = {entry.bond: entry for entry in working.close.ledger or ()}
     for line in lines:
-        issuer, points = refdata.issuer_of(line.bond), shares.by_bond[line.bond]
+        issuer, points = refdata.issuer_of(line.bond, working.close.date), shares.by_bond[line.bond]
         figures = yields.figures.get(line.bond) if yields else None
         found = figures if isinstance(figures, Analytics) else None
         holdings.append(
@@ -87,6 +87,7 @@ def holdings_of(
                 weight_pct=weights[line.bond],
                 opening=_opening(working, line, question),
                 closing=_closing(working, line, question, exits.get(line.bond)),
+                ledger=entries.get(line.bond),
                 points=points,
                 contribution_bp=in_basis_points(points.total, shares.movement.previous),
                 yield_pct=rounded(found.yield_pct, 4) if found else None,
@@ -110,6 +111,8 @@ def _opening(working: Working, line: Line, question: Question) -> Price:
 
 
 def _closing(working: Working, line: Line, question: Question, ruling: Ruling | None) -> Price:
+    if any(entry.bond == line.bond and entry.written_off > 0 for entry in working.close.ledger or ()):
+        return _REDEEMED.model_copy(update={"why": "Written off: it has no face left."})
     if line.basis == "redeemed":
         return _REDEEMED
     if line.basis != "stated":

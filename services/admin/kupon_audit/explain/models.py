@@ -12,7 +12,7 @@ from kupon_contracts.restatements import Afresh, Change
 from kupon_contracts.reviews import ReviewKind
 from kupon_contracts.sentences import Coded
 from kupon_contracts.sessions import Session
-from kupon_contracts.values import Indicators
+from kupon_contracts.values import Indicators, LedgerEntry
 
 State = Literal["calculated", "frozen", "opening", "held", "withdrawn"]
 
@@ -143,6 +143,8 @@ class Holding(Model):
     accrued: Decimal
     coupon: Decimal
     principal: Decimal
+    ledger: LedgerEntry | None = None
+    """Present if the bond did more than pay on time."""
     points: Parts
     contribution_bp: Decimal
     yield_pct: Decimal | None = None

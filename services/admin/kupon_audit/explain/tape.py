@@ -181,6 +181,14 @@ class RecordedDay:
                 return approved.moment
         return 0
 
+    def suspension(self, bond: str) -> str | None:
+        """Why none of the bond's rows count, if it was known to be suspended when the day was priced."""
+        if not any(action.action == "suspended" for action in self._refdata.actions.get(bond, ())):
+            return None
+        closed = self.close("weekend" if self.kind == "weekend_session" else "main")
+        known = self._source.refdata(max(closed.moment, self.restated_at)) if closed else self._refdata
+        return "the bond is suspended" if known.is_suspended(bond, self.date) else None
+
     def close(self, session: Session) -> Found[SessionClosed] | None:
         return newest(self._source, SessionClosed, subject=session, day=self.date, as_of=self._as_of)
 

@@ -229,7 +229,9 @@ class Tracer:
                 if key.time_us > until or not belongs(key.time_us):
                     continue
                 bid, ask = tape.rows.quotes[key]
-                ignored = _why_quote_ignored(trace, key.source in sources, bool(bid and ask))
+                ignored = day.suspension(trace.bond) or _why_quote_ignored(
+                    trace, key.source in sources, bool(bid and ask)
+                )
                 trace.note(1, map(partial(tape.quote_row, ignored=ignored), (key,)), ignored)
                 if ignored is None:
                     trace.made_from, trace.price_e8 = "quote", (bid + ask) // 2
@@ -264,7 +266,7 @@ def _counted_deals(
         label, terms = deals.classes[kind]
         if session_for(day.kind, label) != session:
             continue
-        if why := why_ignored(rule, session, terms):
+        if why := why_ignored(rule, session, terms) or day.suspension(trace.bond):
             ignored = places[classes == kind]
             trace.note(len(ignored), _rows(tape, ignored, why), why)
         else:
@@ -292,7 +294,7 @@ def _take_daily(trace: Trace, tape: StandingTape, day: RecordedDay, session: Ses
             continue
         price = prices[trace.bond][0]
         if trace.date is None:
-            why = None if price else "the daily price was withdrawn"
+            why = day.suspension(trace.bond) if price else "the daily price was withdrawn"
         elif (trace.date, trace.session) == (day.date, session):
             why = "deals come before a daily price"
         else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Sequence
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:  # The command line imports this module at start-up, so it mus
         Cause,
         Decision,
         Explanation,
+        Holding,
         LaterCorrection,
         Movement,
         Price,
@@ -132,3 +134,46 @@ def outcome(later: LaterCorrection) -> str:
     if later.ruling:
         return f"{later.ruling.what} ({later.ruling.author}): {later.ruling.reason}"
     return f"Taken in by {later.restatement}." if later.restatement else "Nobody has decided on it yet."
+
+
+LEDGER_COLUMNS = (
+    *("Bond", "Previous face", "Principal", "Above face", "Written off", "Indexed", "Face", "Coupon"),
+    *("Missed coupon", "Missed principal"),
+)
+LEDGER_RULE = "Per bond: previous face − principal + above face − written off + indexed = face."
+
+
+def ledger_rows(holdings: Sequence[Holding]) -> list[tuple[str | Decimal | None, ...]]:
+    """The bonds that paid, or failed to, or whose face changed. None stands for nothing."""
+    rows: list[tuple[str | Decimal | None, ...]] = []
+    for h in sorted(holdings, key=lambda holding: holding.bond):
+        if h.ledger or h.coupon or h.principal:
+            e = h.ledger
+            # Engine 1 kept no ledger, so a call's premium shows only in its line.
+            premium = e.premium if e else h.face - h.opening_face + h.principal
+            changes = (h.principal, premium, e and e.written_off, e and e.indexation)
+            cash = (h.coupon, e and e.missed_coupon, e and e.missed_principal)
+            rows.append(
+                (h.bond, h.opening_face, *(n or None for n in changes), h.face, *(n or None for n in cash))
+            )
+    return rows
+
+
+def late_news(holdings: Sequence[Holding]) -> list[str]:
+    found = []
+    for entry in sorted((h.ledger for h in holdings if h.ledger), key=lambda entry: entry.bond):
+        for kind, late in (("coupon", entry.late_coupon), ("principal", entry.late_principal)):
+            if late > 0:
+                found.append(
+                    f"{entry.bond}: {late} of {kind} was paid before this day, and is counted only now."
+                )
+            elif late:
+                found.append(
+                    f"{entry.bond}: {-late} of {kind} was counted before and was not paid. It is taken back."
+                )
+        if account := entry.abandoned:
+            found.append(
+                f"{entry.bond}: the closes since {account.since} disagree with the facts, and left a "
+                f"face of {account.face}. This one starts from the facts."
+            )
+    return found

@@ -14,12 +14,12 @@ from kupon_audit.explain.tracing import Trace, Tracer
 from kupon_contracts.engine import ENGINE
 from kupon_contracts.events import BaseTookEffect, CloseReleased, ExitPriceStated, SessionOpened
 from kupon_contracts.prices import Priced
-from kupon_contracts.restatements import WaitingClose
+from kupon_contracts.restatements import Accounts, WaitingClose
 from kupon_contracts.reviews import Base
 from kupon_contracts.sessions import second_of
 from kupon_contracts.tape import E8, price_pct
 from kupon_contracts.values import Close, Intraday, Line, Value
-from kupon_index.facade import HeldError, Release, lines_of
+from kupon_index.facade import HeldError, Release, book
 
 Stage = Literal["prices", "lines", "value"]
 Listing = Mapping[str, Literal["counted", "all"]]
@@ -137,6 +137,7 @@ def at_instant(source: Source, intraday: Intraday, at: dt.datetime, as_of: int, 
         base_effective=base.effective,
         edition=edition.effective,
         calculation=intraday.calculation,
+        ledger=intraday.ledger,
     )
     working = begin(source, close, as_of, previous)
     close = close.model_copy(update={"lines": _lines_at(source, working, at, listing)})
@@ -159,8 +160,10 @@ def _last_close(source: Source, base: str, index: str, day: dt.date, as_of: int)
 def _lines_at(source: Source, working: Working, at: dt.datetime, listing: Listing) -> tuple[Line, ...]:
     close, refdata, base = working.close, source.refdata(working.as_of), working.base.message.base
     previous = close.previous_date or close.date
+    accounts = accounts_of(close)
     for bond in (constituent.bond for constituent in base.constituents):
-        if refdata.schedule(bond, previous).face(previous):
+        account = accounts.by_bond.get(bond)
+        if account.face if account else refdata.schedule(bond, close.date).face(previous):
             working.opening[bond] = _trace(
                 working, bond, refdata.calendar.closes_at(previous, "main"), listing, None
             )
@@ -179,9 +182,16 @@ def _lines_at(source: Source, working: Working, at: dt.datetime, listing: Listin
         dt.date.min: Release(prices={b: found.message.prices[b] for b, found in working.releases.items()})
     }
     try:
-        return lines_of(_waiting(close, opening, closing), base, previous, refdata, overrides, close.date)
+        waiting = _waiting(close, opening, closing)
+        return book(waiting, base, previous, refdata, overrides, close.date, accounts).lines
     except HeldError as error:
         raise MissingEntryError(f"the entries do not give the value at {at}: {error}") from error
+
+
+def accounts_of(close: Close) -> Accounts:
+    """Those that the close started from, where they differ from the facts. The rest follow from the facts."""
+    by_bond = {entry.bond: entry.account for entry in close.ledger or () if entry.account}
+    return Accounts(date=close.previous_date or close.date, by_bond=by_bond)
 
 
 def _waiting(close: Close, opening: dict[str, Priced], closing: dict[str, Priced]) -> WaitingClose:
@@ -244,7 +254,9 @@ def _lines_from_facts(source: Source, working: Working, base: Base, today: dt.da
     close = working.close
     any_price = {line.bond: Priced(E8, close.date, close.session) for line in close.lines}
     waiting, refdata = _waiting(close, any_price, any_price), source.refdata(working.as_of)
-    return lines_of(waiting, base, close.previous_date or close.date, refdata, {}, today)
+    return book(
+        waiting, base, close.previous_date or close.date, refdata, {}, today, accounts_of(close)
+    ).lines
 
 
 def check_values(close: Close, stated: Collection[str] = ()) -> Iterator[Discrepancy]:

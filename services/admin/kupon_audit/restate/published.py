@@ -53,7 +53,7 @@ class PublishedCloses:
         day, differs = self._day(close.family, close.date), False
         for value in close.values:
             old = day.closes.pop((value.index, close.session), None)
-            differs = differs or old != close
+            differs = differs or old is None or _differ(old, close)
             was, now = _figures(old, value.index) if old else None, _figures(close, value.index)
             if was != now:
                 self._note(close, value.index, day, was, now)
@@ -102,6 +102,11 @@ class PublishedCloses:
             indicators_changed=bool(was and now and was.indicators != now.indicators),
         )
         self._changes.append(change)
+
+
+def _differ(old: Close, new: Close) -> bool:
+    """Engine 1's closes have no ledger, which is no reason to publish them again."""
+    return old != (new if old.ledger is not None else new.model_copy(update={"ledger": None}))
 
 
 def _figures(close: Close, index: str) -> _Figures:
