@@ -122,7 +122,11 @@ def _against_its_rate(
 def _against_the_exchange(
     bond: Bond, rows: Sequence[Cashflow], stated: Sequence[StatedAccrued]
 ) -> list[tuple[Place, str]]:
-    if not stated or (bond.schedule_note and not any(row.kind == "coupon" for row in rows)):
+    if (
+        not stated
+        or bond.currency != "RUB"
+        or (bond.schedule_note and not any(row.kind == "coupon" for row in rows))
+    ):
         return []
     schedule, tolerance = Schedule(bond, rows, ()), max(_CENT, bond.face * _ACCRUED_SLACK)
     return [
