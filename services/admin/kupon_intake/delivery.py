@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
-from kupon_intake.problems import BadInputError, Problem
+from kupon_intake.problems import BadInputError, Place, Problem
 from kupon_intake.reports import Doubt, FileReport, PublishedValue, SetAside
 
 if TYPE_CHECKING:
+    from kupon_bonds.calendar import Calendar
     from kupon_contracts.facts import Fact
     from kupon_contracts.tape import Batch
     from kupon_intake.tape.store import Tape
@@ -53,6 +54,14 @@ class Delivery:
     def days(self) -> list[dt.date]:
         self.raise_for_problems()
         return self._tape.days()
+
+    @property
+    def calendar(self) -> Calendar:
+        """The recorded one, with this delivery's days and hours over it."""
+        return self._tape.calendar
+
+    def first_place(self, day: dt.date) -> Place:
+        return self._tape.first_place(day)
 
     def batches(self, day: dt.date) -> Iterator[Batch]:
         """Prices, quotes, then deals. Within one session or source, rows keep the files' order."""

@@ -59,6 +59,8 @@ class Options:
     """Reads `index,date,value` as a published series rather than as openings."""
     index: str | None = None
     """The index of a published series that names none."""
+    next_day: dt.date | None = None
+    """The first day that the log has not closed. News in an undated file of the exchange is known from it."""
     limits: Limits = Limits()
 
     def mode_of(self, board: str) -> Mode | None:

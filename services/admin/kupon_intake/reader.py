@@ -14,11 +14,11 @@ from kupon_intake.exchange.listing import UNKNOWN
 from kupon_intake.exchange.replies import Replies
 from kupon_intake.formats import detection, rows
 from kupon_intake.formats.source import Chunk, Source
-from kupon_intake.layouts import exchange, native
+from kupon_intake.layouts import exchange
 from kupon_intake.options import Options
 from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import BadInputError, Place, Problems, UnreadableError, visible
-from kupon_intake.reference import checks, coupon_doubts
+from kupon_intake.reference import checks, coupon_doubts, withdrawals
 from kupon_intake.reference.codes import CodeResolver
 from kupon_intake.reference.collection import Reference
 from kupon_intake.reference.native_tables import NativeTables
@@ -79,7 +79,6 @@ class DeliveryReader:
                 self._accounts.fates(key, t.rows),
             )
             for key, t in self._tables.get(file, {}).items()
-            if key.name != native.UNHEEDED_STATUS.name
         ]
         return replace(report, tables=(*report.tables, *tables), notes=self._accounts.notes(file))
 
@@ -157,7 +156,7 @@ class DeliveryReader:
     def _take(self, chunk: Chunk, table: _Table, source: Source) -> None:
         layout, limits = chunk.match.layout, self._options.limits
         table.rows += len(chunk.rows)
-        self._rows[layout.tape] += 0 if layout is native.UNHEEDED_STATUS else len(chunk.rows)
+        self._rows[layout.tape] += len(chunk.rows)
         limit = limits.tape_rows if layout.tape else limits.reference_rows
         if self._rows[layout.tape] > limit:
             what = "deals, quotes and prices" if layout.tape else "reference data"
@@ -176,8 +175,9 @@ class DeliveryReader:
 
     def _settle(self) -> None:
         self._native.add_last_curves()
-        joining.join(self._replies, self._reference, self._native, self._options)
+        joining.join(self._replies, self._reference, self._native, self._options, self._tape.first_day())
         checks.resolve(self._reference, self._native.supplied_bases())
+        withdrawals.apply(self._native.cancelled, self._reference)
         checks.check(self._reference)
         coupon_doubts.report(self._reference, self._replies.accrued, self._tape.first_day())
         resolver = checks.bond_resolver(self._reference)

@@ -19,6 +19,8 @@ FOLDER = {
     "B,E2,USD,1000,700000,2024-06-03,,30/360,0.001,true\n",
     "cashflows.csv": "bond,kind,date,amount,start,rate\nA,coupon,2026-03-31,44.88,2025-12-30,18\n"
     "A,coupon,2026-06-30,,2026-03-31,\nA,principal,2028-03-31,1000,,\nB,call,2027-01-15,101.5,,\n",
+    "payments.csv": "bond,kind,due,paid,amount\nA,coupon,2026-03-31,2026-04-02,20.5\n"
+    "A,coupon,2026-06-30,,0\n",
     "ratings.csv": "subject,agency,date,grade\nE1,Expert RA,2025-06-02,ruBB+\nB,Moody's,2025-06-02,Ba1\n",
     "actions.csv": "subject,date,action,value\nA,2026-04-01,quantity,2400000\nE2,2026-04-02,default,\n",
     "deals.csv": f"{DEALS},mode,session,period,settlement\n"

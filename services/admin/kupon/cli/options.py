@@ -61,9 +61,7 @@ Boards = Annotated[
 SnapshotDate = Annotated[
     dt.date | None, day_option(help="The day of an exchange snapshot that names none.", panel=_READING)
 ]
-TrustDates = Annotated[
-    bool, typer.Option("--trust-dates", help="Take market data dated far from all the rest.")
-]
+TrustDates = Annotated[bool, typer.Option("--trust-dates", help="Confirm a date far from all the rest.")]
 Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why. It goes into the log with your name.")]
 Since = Annotated[dt.date | None, day_option(help="The first day.")]
 Until = Annotated[dt.date | None, day_option(help="The last day.")]

@@ -1,11 +1,9 @@
 """A trial reading: files are read as for a load, and nothing is recorded."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from kupon_app.app import App, Progress
-from kupon_app.as_of import moscow_time
-from kupon_app.history import first_day
 from kupon_app.ingest import deliveries
 from kupon_app.ingest.ingress import Deduplicator, tape_commands_at
 from kupon_app.operation import STAFF, Reply, operation
@@ -77,18 +75,20 @@ def check(app: App, request: CheckRequest) -> Checked:
     def tape_of(day: dt.date) -> list[TapeCommand]:
         return tape_commands_at(app, [row.moment for row in app.store.cache.find(TapeRecorded, day=day)])
 
-    return check_against(app.reference(), first_day(app), request, app.progress, tape_of)
+    return check_against(app.reference(), deliveries.recorded_days(app), request, app.progress, tape_of)
 
 
 def check_against(
     reference: Reference,
-    first: dt.date | None,
+    recorded: Sequence[dt.date],
     request: CheckRequest,
     progress: Progress,
     tape_of: Callable[[dt.date], list[TapeCommand]] = lambda _: [],
 ) -> Checked:
     _, refdata, clock = reference
-    with deliveries.read_files(request, refdata, progress, published=request.published) as delivery:
+    with deliveries.read_files(
+        request, refdata, progress, published=request.published, clock=clock
+    ) as delivery:
         problems, count, stray = deliveries.problems_of(delivery), delivery.problem_count, None
         news = None
         if not count:
@@ -98,8 +98,7 @@ def check_against(
             news = News(facts=len(fresh), rows=rows, repeats=repeats)
             if fault := first_fault(fresh, refdata, clock):
                 problems, count = [fault], 1
-            recorded = [day for day in (first, clock and clock.date()) if day]
-            stray = deliveries.stray_day(delivery.days(), recorded, moscow_time().date())
+            stray = deliveries.stray_date(delivery, recorded, clock)
         return Checked(
             ok=not count,
             files=tuple(FileRead.model_validate(report, from_attributes=True) for report in delivery.files),

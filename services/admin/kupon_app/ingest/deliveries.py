@@ -11,20 +11,22 @@ from typing import Annotated, Literal, cast
 from pydantic import Field, StringConstraints
 
 from kupon_app.app import App, Progress
-from kupon_app.as_of import moscow_time
 from kupon_app.days import Day
 from kupon_app.errors import BadInputError
 from kupon_app.history import first_day
 from kupon_app.ingest.revised_facts import moved_coupons
 from kupon_app.operation import Reply, Upload
 from kupon_app.state_cache import Reference
+from kupon_bonds.calendar import Calendar
+from kupon_contracts.events import TapeRecorded
 from kupon_contracts.facts import Fact
 from kupon_contracts.tape import Mode
 from kupon_intake import Delivery, Options, read
 from kupon_refdata.refdata import RefData
 from kupon_reference.facade import first_fault
 
-_LONGEST_LEAP = dt.timedelta(31)
+_LONGEST_SILENCE = 15
+"""In working days. A slip of one month leaves more than this with no data."""
 _LONGEST_LEAD = dt.timedelta(366)
 Board = Annotated[str, StringConstraints(pattern=r"^[^=\s]{1,32}=(main|negotiated|negotiated_ccp|other)$")]
 
@@ -86,7 +88,13 @@ class Intake(Reply):
 
 
 def read_files(
-    request: Files, refdata: RefData, progress: Progress, *, published: bool = False, index: str | None = None
+    request: Files,
+    refdata: RefData,
+    progress: Progress,
+    *,
+    published: bool = False,
+    index: str | None = None,
+    clock: dt.datetime | None = None,
 ) -> Delivery:
     options = Options(
         date_order=request.date_order,
@@ -96,6 +104,8 @@ def read_files(
         date=request.date,
         published=published,
         index=index,
+        next_day=clock
+        and clock.date() + dt.timedelta(clock >= refdata.calendar.closes_at(clock.date(), "main")),
     )
 
     def reading(file: str, done: int, total: int) -> None:
@@ -128,27 +138,40 @@ def recordable(fresh: Sequence[Fact], delivery: Delivery, reference: Reference) 
 
 def require_recordable(app: App, request: FilesToRecord, delivery: Delivery) -> None:
     require_no_problems(delivery)
-    if not request.trust_dates:
-        clock, first = app.clock(), first_day(app)
-        recorded = [day for day in (first, clock and clock.date()) if day]
-        if stray := stray_day(delivery.days(), recorded, moscow_time().date()):
-            raise BadInputError(f"{stray} Nothing was recorded. If the date is right, add --trust-dates.")
+    if not request.trust_dates and (stray := stray_date(delivery, recorded_days(app), app.clock())):
+        raise BadInputError(f"{stray} Nothing was recorded. If the date is right, add --trust-dates.")
 
 
-def stray_day(days: Sequence[dt.date], recorded: Sequence[dt.date], today: dt.date) -> str | None:
-    """Reports a day far from all others: a mistyped year would move the clock or the first day for good."""
+def recorded_days(app: App) -> list[dt.date]:
+    """The log's first day, the clock's, and those after the clock that have market data."""
+    clock = app.clock()
+    ahead = (row.day for row in app.store.cache.find(TapeRecorded, since=clock and clock.date()))
+    return [day for day in {first_day(app), clock and clock.date(), *ahead} if day]
+
+
+def stray_date(delivery: Delivery, recorded: Sequence[dt.date], clock: dt.datetime | None) -> str | None:
+    found = stray_day(delivery.days(), recorded, delivery.calendar, clock and clock.date())
+    return found and f"{delivery.first_place(found[0])}: {found[1]}"
+
+
+def stray_day(
+    days: Sequence[dt.date], recorded: Sequence[dt.date], calendar: Calendar, closed: dt.date | None
+) -> tuple[dt.date, str] | None:
+    """A day far from all others, and why: a mistyped date would move the clock or the first day for good."""
     every = sorted({*days, *recorded})
-    for before, day in pairwise(every):
-        if day > today and day - before > _LONGEST_LEAP and day not in recorded:
-            return (
-                f"There is market data of {day}: in the future, and {(day - before).days} days after "
-                f"any other ({before}). The clock never goes back."
-            )
     if len(every) > 1 and every[0] not in recorded and every[1] - every[0] > _LONGEST_LEAD:
-        return (
-            f"There is market data of {every[0]}, {(every[1] - every[0]).days} days before all the rest "
+        return every[0], (
+            f"there is market data of {every[0]}, {(every[1] - every[0]).days} days before all the rest "
             f"({every[1]}). The first day decides where the history begins."
         )
+    for before, day in pairwise(every):
+        if day in recorded or (closed and day <= closed):
+            continue
+        if (silent := len(calendar.working_days(before + dt.timedelta(1), day))) > _LONGEST_SILENCE:
+            return day, (
+                f"there is market data of {day}, and none for the {silent:,} working days since {before}. "
+                "They would all be closed at carried prices, and the clock never goes back."
+            )
     return None
 
 

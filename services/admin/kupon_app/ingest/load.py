@@ -41,7 +41,7 @@ def load(app: App, request: LoadRequest) -> Loaded:
     """Records files. A changed fact or row is a correction, and moves no published value by itself."""
     reference = app.reference(app.store.wait())
     reason = request.reason or deliveries.names_of(request.files)
-    with deliveries.read_files(request, reference.refdata, app.progress) as delivery:
+    with deliveries.read_files(request, reference.refdata, app.progress, clock=reference.clock) as delivery:
         deliveries.require_recordable(app, request, delivery)
         given = _dated(delivery.facts, request.effective, reference.refdata)
         fresh = [fact for fact, _ in reference.refdata.diff(given)]

@@ -42,7 +42,7 @@ def run(app: App, request: deliveries.FilesToRecord) -> Ran:
     record nothing, and never undo a correction.
     """
     reference = app.reference(app.store.wait())
-    with deliveries.read_files(request, reference.refdata, app.progress) as delivery:
+    with deliveries.read_files(request, reference.refdata, app.progress, clock=reference.clock) as delivery:
         deliveries.require_recordable(app, request, delivery)
         days = delivery.days()
         app.progress("Recording", 0, 0)

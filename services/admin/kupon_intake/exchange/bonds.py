@@ -1,17 +1,23 @@
-"""Makes a bond's facts from its listing. Known terms are completed, and only its kind is mended."""
+"""Makes a bond's facts from its listing. A recorded bond is completed, and takes what is new."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pydantic import ValidationError
 
+from kupon_bonds.versions import in_force
 from kupon_contracts.facts import Action, Bond, Cashflow, Fact
-from kupon_intake.exchange import kinds, schedule_notes, schedules
+from kupon_intake.exchange import faces, kinds, revisions, schedule_notes, schedules
 from kupon_intake.exchange.listing import UNKNOWN, Listing, UnusableError
+from kupon_intake.exchange.revisions import FilesDay
 from kupon_intake.messages import validation_message
 from kupon_intake.reference import checks
 from kupon_intake.reference.collection import Reference
+from kupon_refdata.refdata import RefData
+from kupon_refdata.terms import version_on
 
+_OF_PAYMENTS = re.compile(r"principal|coupon|amortiz")
 _FILLED_IN = ("issuer", "listed", "isin", "name")
 
 
@@ -20,31 +26,73 @@ def facts(
     listing: Listing,
     issuer: str | None,
     old: Bond | None,
-    rows: Sequence[Cashflow],
+    own: Sequence[Cashflow],
     actions: Sequence[Action],
     reference: Reference,
+    files_day: FilesDay,
 ) -> list[Fact]:
-    """The bond, then its payments and changes of quantity. `old`, `rows` and `actions` are already known."""
+    """The bond, then its payments and actions. `own` are the payments in the user's own tables."""
     if listing.fault:
         raise UnusableError(listing.fault)
+    recorded, terms = reference.known.cashflows(code), _terms(code, listing, issuer)
     try:
-        bond = _merged(old, _terms(code, listing, issuer), listing)
-        new = schedules.new_rows(code, listing, rows)
-        changes = list(_quantities(bond, listing, actions))
+        bond = _merged(old, terms, listing)
+        new = schedules.new_rows(code, listing, in_force((*recorded, *own), bond.face))
+        stated_faces = listing.faces | dict(listing.dated("facevalue"))
+        changes = [
+            *_quantities(bond, listing, actions),
+            *faces.changes(bond, stated_faces, in_force((*recorded, *own, *new), bond.face), actions),
+        ]
     except ValidationError as refusal:
         error = refusal.errors()[0]
         raise UnusableError(": ".join([*map(str, error["loc"]), validation_message(error)])) from None
+    listing.is_indexed = any(
+        action.action == "face" and not action.cancelled for action in (*actions, *changes)
+    )
+    warnings: list[str] = []
+    if code in reference.known.bonds and code not in reference.stated:
+        bond, new, warnings = _revised(bond, listing, terms, new, reference.known, files_day)
     if bond.listed and bond.maturity and bond.maturity < bond.listed:
         raise UnusableError(f"its maturity {bond.maturity} is before its listing {bond.listed}")
-    schedule = checks.in_force((*rows, *new))
-    if (rest := checks.unpaid(bond.face, schedule)) < 0:
+    schedule = in_force((*recorded, *own, *new), bond.face)
+    if (rest := checks.unpaid(bond.face, schedule)) < 0 and not listing.is_indexed:
         raise UnusableError(f"its {checks.overpayment(bond.face, rest)}")
-    note, warnings = schedule_notes.after_the_exchange(bond, listing, schedule, is_new=old is None)
+    note, offers = schedule_notes.after_the_exchange(bond, listing, schedule, is_new=old is None)
     bond = bond.model_copy(update={"schedule_note": note})
     bond, contradictions = kinds.mended(bond, kinds.stated(code, listing), reference.stated.get(code, ()))
-    for warning in (*warnings, *contradictions):
+    for warning in (*warnings, *offers, *contradictions):
         reference.accounts.doubt(listing.place, warning)
     return [kinds.by_its_schedule(bond, schedule), *new, *changes]
+
+
+def _revised(
+    bond: Bond, listing: Listing, terms: dict[str, Any], rows: list[Cashflow], known: RefData, of: FilesDay
+) -> tuple[Bond, list[Cashflow], list[str]]:
+    """A recorded bond's terms and payments to record, and a warning for each thing that changes."""
+    code, recorded, warnings = bond.bond, known.cashflows(bond.bond), []
+    has_schedule = bool(listing.coupons or listing.amortizations)
+    # Terms that were set aside are known from the day on which they first came.
+    is_mended = bond.set_aside and (
+        has_schedule or (listing.snapshots and not _OF_PAYMENTS.search(bond.set_aside))
+    )
+    of = FilesDay(bond.known, is_stated=True) if is_mended else of
+    day = of.day
+    if any(row.kind == "principal" for row in recorded) or (recorded and not bond.schedule_note):
+        rows, day = revisions.revised_schedule(bond, listing, rows, recorded, of)
+        if dropped := [row for row in rows if row.cancelled and row.kind in ("coupon", "principal")]:
+            warnings.append(
+                f"{code}: a new schedule replaces {len(dropped)} recorded payments, from {dropped[0].date} on"
+            )
+    changes = revisions.revised_terms(code, terms["maturity"], terms["issuer"], known, of)
+    for term, value in changes.items():
+        since = f", as known from {day}" if day else ""
+        warnings.append(f"{code}: its {term} changes from {getattr(bond, term)} to {value}{since}")
+    if is_mended:
+        return bond.model_copy(update=changes | {"set_aside": None}), rows, warnings
+    if changes and day and bond.known and day < bond.known:
+        bond = version_on(known.versions_of(code), day)
+    # An undated row completes every version of the terms.
+    return bond.model_copy(update=changes | {"known": day if changes else None}), rows, warnings
 
 
 def _terms(code: str, listing: Listing, issuer: str | None) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from kupon_contracts.facts import Issuer
 from kupon_contracts.rules import IssuerKind
 from kupon_intake.exchange.listing import Listing
+from kupon_intake.exchange.revisions import TAX_NUMBER
 from kupon_intake.formats.rows import Row
 from kupon_intake.problems import Place
 from kupon_intake.reference.collection import Reference
@@ -60,7 +61,9 @@ class Issuers:
         # An issuer that already has a code keeps it. Its bonds link the tax number to that code.
         self._same: dict[str, str] = {}
         for bond, listing in listings.items():
-            if bond in bonds and (issuer := bonds[bond].issuer):
+            issuer = bonds[bond].issuer if bond in bonds else None
+            # Another tax number than the recorded one is another issuer.
+            if issuer and not (TAX_NUMBER.fullmatch(issuer) and listing.value("inn") not in (None, issuer)):
                 self._same |= {code: issuer for code in _codes(listing) if code not in self._issuers}
         for inn, number in links:
             if number in self._same and inn not in self._issuers:

@@ -1,13 +1,18 @@
 """Joins the exchange's bonds, issuers and ratings to each other and to what is recorded or given."""
 
 import datetime as dt
+import re
+from collections import defaultdict
+from itertools import chain
 
+from kupon_bonds.versions import in_force
 from kupon_contracts.facts import Action, Cashflow, Fact
 from kupon_intake.accounts import BOND_SET_ASIDE
-from kupon_intake.exchange import agency_lists, bonds, calendar, ratings, schedule_notes, weights
+from kupon_intake.exchange import agency_lists, bonds, calendar, faces, ratings, schedule_notes, weights
 from kupon_intake.exchange.issuers import Issuers
 from kupon_intake.exchange.listing import Listing, UnusableError
 from kupon_intake.exchange.replies import Replies
+from kupon_intake.exchange.revisions import FilesDay
 from kupon_intake.formats.rows import Row
 from kupon_intake.layouts import exchange
 from kupon_intake.options import Options
@@ -16,13 +21,22 @@ from kupon_intake.reference.collection import Reference
 from kupon_intake.reference.native_tables import NativeTables
 
 
-def join(replies: Replies, reference: Reference, native: NativeTables, options: Options) -> None:
+def join(
+    replies: Replies, reference: Reference, native: NativeTables, options: Options, first_day: dt.date | None
+) -> None:
+    """`first_day` is that of the delivery's market data."""
     replies.end_delivery()
     calendar.join(replies.waiting[exchange.CALENDAR.name], reference)
+    _take_up_own_payments(reference)
     own = reference.cashflows()
     listings = _by_code(replies.listings, reference, options)
     issuers = Issuers(reference, listings, replies.waiting[exchange.EMITTER.name])
-    _join_bonds(listings, issuers, own, reference)
+    actions: dict[str, list[Action]] = defaultdict(list)
+    for action in chain(*reference.known.actions.values(), (action for action, _ in reference.of(Action))):
+        actions[action.subject].append(action)
+    _join_faces(replies, listings, own, actions, reference)
+    undated = max(filter(None, (first_day, options.next_day)), default=None)
+    _join_bonds(listings, issuers, own, actions, reference, undated)
     resolver = checks.bond_resolver(reference)
     schedule_notes.after_own_tables(
         reference, {resolver.find(code) or code: rows for code, rows in own.items()}
@@ -32,30 +46,86 @@ def join(replies: Replies, reference: Reference, native: NativeTables, options: 
     weights.join(replies.waiting[exchange.WEIGHTS.name], reference, native)
 
 
-def _join_bonds(
-    listings: dict[str, Listing], issuers: Issuers, own: dict[str, list[Cashflow]], reference: Reference
+def _take_up_own_payments(reference: Reference) -> None:
+    """The user's own payments stand in for newer terms that were set aside, from the same day."""
+    known, resolver = reference.known, checks.bond_resolver(reference)
+    for given, rows in reference.cashflows().items():
+        bond = known.bonds.get(resolver.find(given) or given)
+        if bond is None or not bond.set_aside:
+            continue
+        if bond.bond not in reference.stated:
+            reference.put(bond.model_copy(update={"set_aside": None}), reference.place_of(rows[0]))
+        recorded = {(row.kind, row.date, row.amount, row.cancelled) for row in known.cashflows(bond.bond)}
+        for row in rows if bond.known else ():
+            is_new = (row.kind, row.date, row.amount, row.cancelled) not in recorded
+            if is_new and bond.known and not row.known and row.date >= bond.known:
+                place = reference.place_of(row)
+                reference.remove(row)
+                reference.add(row.model_copy(update={"known": bond.known}), place)
+
+
+def _join_faces(
+    replies: Replies,
+    listings: dict[str, Listing],
+    own: dict[str, list[Cashflow]],
+    actions: dict[str, list[Action]],
+    reference: Reference,
 ) -> None:
-    known_bonds, known = reference.bonds(), reference.known
-    actions: dict[str, list[Action]] = {}
-    for action, _ in reference.of(Action):
-        actions.setdefault(action.subject, []).append(action)
+    """Gives the history's faces to their listings, or at once to a bond that has none."""
+    resolver, known_bonds = checks.bond_resolver(reference), reference.bonds()
+    for given, by_day in replies.faces.items():
+        code, stated = resolver.find(given) or given, {day: face for day, (face, _) in by_day.items()}
+        if code in listings:
+            listings[code].faces |= stated
+        elif (bond := known_bonds.get(code)) and (actions[code] or max(stated.values()) > bond.face):
+            rows = in_force((*reference.known.cashflows(code), *own.get(code, ())), bond.face)
+            for action in faces.changes(bond, stated, rows, actions[code]):
+                reference.add(action, by_day[action.date][1])
+
+
+def _join_bonds(
+    listings: dict[str, Listing],
+    issuers: Issuers,
+    own: dict[str, list[Cashflow]],
+    actions: dict[str, list[Action]],
+    reference: Reference,
+    undated: dt.date | None,
+) -> None:
+    known_bonds = reference.bonds()
     for code, listing in listings.items():
-        rows = (*known.cashflows(code), *own.get(code, ()))
-        changes = (*known.actions.get(code, ()), *actions.get(code, ()))
+        old, day = known_bonds.get(code), FilesDay(listing.day or undated, is_stated=bool(listing.day))
         if listing.value("issuer_name"):
             issuers.take_from(listing)
         try:
             bond, *rest = bonds.facts(
-                code, listing, issuers.code_in(listing), known_bonds.get(code), rows, changes, reference
+                code, listing, issuers.code_in(listing), old, own.get(code, ()), actions[code], reference, day
             )
         except UnusableError as error:
-            reference.set_aside(code, str(error))
-            for table, count in listing.rows.items():
-                reference.accounts.count(table, "set_aside", BOND_SET_ASIDE, count)
+            _set_aside(code, listing, str(error), day.day, reference)
             continue
         issuers.take_from(listing)
+        if old and reference.has(old) and old.key != bond.key and old.known:
+            reference.remove(old)
         reference.put(bond, listing.place)
         _add_payments(rest, listing, reference)
+
+
+def _set_aside(code: str, listing: Listing, reason: str, day: dt.date | None, reference: Reference) -> None:
+    """A recorded bond must not go on under terms that its source has replaced, so it holds its closes."""
+    reference.set_aside(code, reason)
+    for table, count in listing.rows.items():
+        reference.accounts.count(table, "set_aside", BOND_SET_ASIDE, count)
+    old = reference.known.bonds.get(code)
+    of_prices_alone = listing.fault and not listing.has_bad_terms
+    if old is None or old.set_aside or code in reference.stated or of_prices_alone:
+        return
+    if day and old.known and day < old.known:
+        return
+    # The reason goes into the log, which names no folder of this machine.
+    why = re.sub(r"^[^,\[]*/", "", reason)[:1000]
+    reference.put(old.model_copy(update={"set_aside": why, "known": day or old.known}), listing.place)
+    cause = f"{code} has newer terms that are set aside: its indices are held until they are mended"
+    reference.accounts.doubt(listing.place, cause)
 
 
 def _add_payments(made: list[Fact], listing: Listing, reference: Reference) -> None:
@@ -80,9 +150,7 @@ def _add_payments(made: list[Fact], listing: Listing, reference: Reference) -> N
         elif source:
             reference.accounts.count(source.table, "passed_over", "your own table gives the payment")
     for row in sources.values():
-        reference.accounts.count(
-            row.table, "repeated", "the coupon is known already, and they give no amount"
-        )
+        reference.accounts.count(row.table, "repeated", "the log has the payment, or a later version of it")
     for row in listing.offers:
         if row.values["offerdate"] not in options:
             why = "the offers are past or cancelled, or no snapshot names them as a put or a call"

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter
 from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import chain
 from typing import Any
 
@@ -28,6 +29,11 @@ class Listing:
     amortizations: list[Row] = field(default_factory=list)
     offers: list[Row] = field(default_factory=list)
     fault: str | None = None
+    has_bad_terms: bool = False
+    """The fault is in its terms or schedule, and not only in a row of prices."""
+    faces: dict[dt.date, Decimal] = field(default_factory=dict)
+    """The face as the history gives it, on the days when it may have changed."""
+    is_indexed: bool = False
     has_no_coupons: bool = False
     """A reply gave its repayments beside an empty block of coupons."""
     rows: Counter[TableId] = field(default_factory=Counter)
@@ -41,6 +47,7 @@ class Listing:
         self.offers += other.offers
         self.fault = self.fault or other.fault
         self.has_no_coupons |= other.has_no_coupons
+        self.has_bad_terms |= other.has_bad_terms
         self.rows += other.rows
 
     def value(self, column: str) -> Any:

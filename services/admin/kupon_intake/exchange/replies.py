@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable
+from decimal import Decimal
 
 from kupon_intake.accounts import BOND_SET_ASIDE
 from kupon_intake.exchange import market_rows, prices
@@ -16,6 +17,7 @@ from kupon_intake.layouts.layout import match
 from kupon_intake.layouts.lookalikes import BOND_CODE
 from kupon_intake.parsing.cells import FileFaultError
 from kupon_intake.parsing.spelling import Spelling
+from kupon_intake.problems import Place
 from kupon_intake.reference.collection import Reference
 from kupon_intake.reference.coupon_doubts import StatedAccrued
 from kupon_intake.reports import PublishedValue
@@ -33,6 +35,9 @@ class Replies:
         self.waiting: dict[str, list[Row]] = defaultdict(list)
         """By table: the rows that can be understood only once all files are read."""
         self.accrued: dict[str, list[StatedAccrued]] = defaultdict(list)
+        self.faces: dict[str, dict[dt.date, tuple[Decimal, Place]]] = defaultdict(dict)
+        """By bond: the history's faces, but for those that only repeat an earlier day's."""
+        self._last_face: dict[str, tuple[dt.date, Decimal]] = {}
         self._reference = reference
         self._accounts = reference.accounts
         self._tape = tape
@@ -117,6 +122,7 @@ class Replies:
     def _fault(self, row: Row, cause: str) -> None:
         listing = self._listing(row, rows=0)
         listing.fault = listing.fault or f"{row.place}, {cause}"
+        listing.has_bad_terms |= row.match.layout not in (exchange.HISTORY, exchange.MARKETDATA)
         self._accounts.count(row.table, "set_aside", BOND_SET_ASIDE)
 
     def _payments(self, found: list[Row], _: Source) -> None:
@@ -188,6 +194,11 @@ class Replies:
             values = row.values
             if values["waprice"] is not None and rank == prices.HISTORY:
                 self._keep_accrued(day, row)
+            if face := values.get("facevalue"):
+                last = self._last_face.get(values["bond"])
+                if last is None or last[1] != face or day < last[0]:
+                    self.faces[values["bond"]][day] = face, row.place
+                self._last_face[values["bond"]] = day, face
             latest = self._types.get(values["bond"])
             if values.get("bondtype") and (latest is None or latest.values["tradedate"] < day):
                 kept = {column: values[column] for column in ("bond", "tradedate", "bondtype")}

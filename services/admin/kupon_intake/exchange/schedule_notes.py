@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from kupon_bonds.coupons import SLACK
+from kupon_bonds.versions import in_force
 from kupon_contracts.facts import Bond, Cashflow
 from kupon_intake.exchange.listing import Listing
 from kupon_intake.reference import checks
@@ -44,7 +45,7 @@ def after_own_tables(reference: Reference, own: dict[str, list[Cashflow]]) -> No
         bond, recorded = bonds.get(code), reference.known.bonds.get(code)
         if bond is None or not (old := bond.schedule_note or (recorded and recorded.schedule_note)):
             continue
-        rows = checks.in_force((*reference.known.cashflows(code), *given.get(code, ())))
+        rows = in_force((*reference.known.cashflows(code), *given.get(code, ())), bond.face)
         place = reference.place_of(own[code][0] if code in own else bond)
         if code in reference.stated:
             # The user's own row vouches for the schedule, if there is one.
@@ -53,7 +54,9 @@ def after_own_tables(reference: Reference, own: dict[str, list[Cashflow]]) -> No
         else:
             note = _with_own_payments(bond, Listing(place), rows, own[code])
         if note != bond.schedule_note:
-            reference.put(bond.model_copy(update={"schedule_note": note}), place)
+            # Unless the delivery has a row of its own for the bond, an undated one corrects every version.
+            known = bond.known if reference.has(bond) else None
+            reference.put(bond.model_copy(update={"schedule_note": note, "known": known}), place)
 
 
 def _with_own_payments(bond: Bond, nothing: Listing, rows: list[Cashflow], own: list[Cashflow]) -> str | None:
@@ -86,7 +89,7 @@ def _incomplete(bond: Bond, listing: Listing, rows: Sequence[Cashflow]) -> str |
         return _NO_COUPONS if _pays(listing) or bond.schedule_note == _NO_COUPONS else _COUPONS_UNKNOWN
     if not coupons and not principal:
         return "the bond has no coupons, and the exchange's files do not say how it is repaid"
-    if bond.maturity and (rest := checks.unpaid(bond.face, principal)):
+    if bond.maturity and (rest := checks.unpaid(bond.face, principal)) > 0:
         if any(not row.values["value"] for row in listing.amortizations):
             return "the schedule has instalments of principal that are not yet fixed"
         return (
@@ -106,7 +109,7 @@ def _incomplete(bond: Bond, listing: Listing, rows: Sequence[Cashflow]) -> str |
 def _face_disagrees(bond: Bond, listing: Listing, principal: Sequence[Cashflow]) -> str | None:
     day = listing.day
     face = listing.snapshots[0][1].values.get("facevalue") if day else None
-    if face is None or day is None:
+    if face is None or day is None or listing.is_indexed:
         return None
     days = [day - _FACE_AHEAD, *(row.date for row in principal if abs(row.date - day) < _FACE_AHEAD)]
     if all(checks.unpaid(bond.face - face, [row for row in principal if row.date <= d]) for d in days):

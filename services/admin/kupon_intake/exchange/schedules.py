@@ -6,12 +6,11 @@ from decimal import Decimal
 
 from kupon_contracts.facts import Cashflow
 from kupon_intake.exchange.listing import Listing, UnusableError
-from kupon_intake.reference import checks
 
 _PAR = Decimal(100)
 
 
-def new_rows(code: str, listing: Listing, recorded: Sequence[Cashflow]) -> list[Cashflow]:
+def new_rows(code: str, listing: Listing, standing: Sequence[Cashflow]) -> list[Cashflow]:
     """The rows to record. An unknown amount never replaces a known one, and absent rows are not deleted."""
     found: dict[tuple[str, dt.date], Cashflow] = {}
     for row in _payments(code, listing):
@@ -22,9 +21,7 @@ def new_rows(code: str, listing: Listing, recorded: Sequence[Cashflow]) -> list[
             )
         if first.amount is None:
             found[row.kind, row.date] = row
-    current: dict[tuple[str, dt.date], Cashflow] = {
-        (row.kind, row.date): row for row in checks.in_force(recorded)
-    }
+    current: dict[tuple[str, dt.date], Cashflow] = {(row.kind, row.date): row for row in standing}
     found |= {(row.kind, row.date): row for row in _options(code, listing)}
     for offer in listing.offers:
         for kind in ("put", "call") if offer.values["offertype"] == "cancelled" else ():

@@ -19,7 +19,7 @@ def join(rows: Sequence[Row], reference: Reference, native: NativeTables) -> Non
         *(e for kept in reference.known.editions.values() for e in kept),
         *(e for e, _ in reference.of(Edition)),
     ]
-    base_of = {index.code: index.base for edition in editions for index in edition.definition.index}
+    base_of = {index.code.upper(): index.base for edition in editions for index in edition.definition.index}
     calendar, accounts = reference.calendar(), reference.accounts
     chosen: dict[tuple[str, dt.date], int] = {}
     for row in rows:

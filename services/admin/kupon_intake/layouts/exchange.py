@@ -1,6 +1,7 @@
 """The columns that Kupon takes from ISS and from the ratings register."""
 
 import re
+import unicodedata
 from dataclasses import replace
 from decimal import Decimal
 
@@ -31,7 +32,11 @@ def offer_state(text: str, _: Spelling) -> str:
 
 def tax_number(text: str, spelling: Spelling) -> str | None:
     """A spreadsheet drops the leading zero that some regions' numbers have."""
-    digits = re.sub(r"[\s.,']", "", cells.deal_number(re.sub(r"(?i)^(инн|inn)\W*", "", text), spelling))
+    plain = re.sub(r"(?i)^(инн|inn)\W*", "", unicodedata.normalize("NFKC", text))
+    # In exponent notation the number is whole only if it shows all its digits.
+    if (found := re.fullmatch(r"(\d)[.,](\d+)[eE]\+(\d\d?)", plain)) and len(found[2]) == int(found[3]):
+        plain = found[1] + found[2]
+    digits = re.sub(r"[\s.,']", "", cells.deal_number(plain, spelling))
     return digits.zfill(10) if re.fullmatch(r"[0-9]{1,12}", digits) and int(digits) else None
 
 
@@ -140,7 +145,7 @@ ISSUERS = _table(
 )
 EMITTER = _table(
     "emitter",
-    Column("emitent_id", cells.deal_number, "emitter_id"),
+    Column("emitent_id", whole, "emitter_id"),
     Column("inn", tax_number, "emitent_inn", "column"),
     Column("issuer_name", name, "title|emitent_title|short_title", "column"),
 )
@@ -251,7 +256,7 @@ INDEX_HISTORY = _table(
 )
 WEIGHTS = _table(
     "index weights",
-    Column("index", code, "indexid"),
+    Column("index", upper_code, "indexid"),
     Column("tradedate", day),
     Column("bond", code, "secids|secid|ticker"),
     Column("weight", percent),

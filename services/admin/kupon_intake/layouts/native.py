@@ -48,6 +48,7 @@ CHOICES: dict[str, dict[str, dict[str, str]]] = {
             "call": "колл|оферта колл|оферта call",
         }
     },
+    "payments": {"kind": {"coupon": "купон", "principal": "погашение|амортизация|номинал"}},
     "actions": {
         "action": {
             "default": "дефолт",
@@ -58,6 +59,9 @@ CHOICES: dict[str, dict[str, dict[str, str]]] = {
             "resumed": "возобновление",
             "quantity": "количество",
             "redeemed": "досрочное погашение",
+            "written_off": "списание|списана",
+            "face": "номинал|индексация номинала",
+            "merged": "слияние|присоединение",
         }
     },
     "deals": {
@@ -75,10 +79,17 @@ CHOICES: dict[str, dict[str, dict[str, str]]] = {
     },
 }
 SESSIONS = {"morning": "утренняя", "main": "основная", "evening": "вечерняя", "weekend": "выходного дня"}
-STATUSES = {
+_STATUSES = {
     "cancelled": "canceled|отменена|отменен|отменено|аннулирована",
     "active": "ok|действует|исполнена",
 }
+
+
+def _status_or_text(text: str, spelling: Spelling) -> object:
+    try:
+        return _STATUS.parse(text, spelling)
+    except cells.CellError:
+        return text
 
 
 def _kinds(table: str, column: str) -> cells.Parser:
@@ -90,12 +101,14 @@ _BOND = Column("bond", code, f"{_BOND_HEADERS}|выпуск|тикер|isin")
 _DATE = Column("date", dates.day, "дата|дата торгов")
 _SUBJECT = Column("subject", code, "объект|субъект|объект рейтинга|эмитент|облигация|isin")
 _QUANTITY = "количество|кол-во|qty"
-_STATUS = optional("status", choice(STATUSES), "статус")
+_STATUS = optional("status", choice(_STATUSES), "статус")
+_ANY_STATUS = optional("status", _status_or_text, "статус")
+"""For tables that people keep with a status of their own, such as "in circulation". That gets a warning."""
 _SESSION = optional("session", choice(SESSIONS), "сессия|торговая сессия")
 _TIME = Column("time", dates.moment, "время|дата и время|время сделки|timestamp|datetime")
 _DATE_OF_TIME = optional("date", dates.day, "дата|дата сделки|дата торгов")
 
-CALENDAR = Layout("calendar", (_DATE, Column("day", _kinds("calendar", "day"), "день|тип дня")))
+CALENDAR = Layout("calendar", (_DATE, Column("day", _kinds("calendar", "day"), "день|тип дня"), _ANY_STATUS))
 HOURS = Layout(
     "hours",
     (
@@ -113,6 +126,7 @@ ISSUERS = Layout(
         Column("name", cells.name, "наименование|название|наименование эмитента|имя"),
         Column("kind", _kinds("issuers", "kind"), "тип|вид|тип эмитента", "column"),
         optional("sector", code, "сектор|отрасль"),
+        _ANY_STATUS,
     ),
 )
 BONDS = Layout(
@@ -135,6 +149,8 @@ BONDS = Layout(
         optional("expected_redemption", dates.day, "ожидаемое погашение|ожидаемая дата погашения"),
         optional("isin", cells.upper_code),
         optional("name", cells.name, "наименование|название"),
+        optional("known", dates.day, "известно|известно с"),
+        _ANY_STATUS,
     ),
 )
 CASHFLOWS = Layout(
@@ -147,6 +163,17 @@ CASHFLOWS = Layout(
         optional("start", dates.day, "начало|начало периода|дата начала"),
         optional("rate", percent, "ставка|ставка купона"),
         optional("known", dates.day, "известно|известно с"),
+        _STATUS,
+    ),
+)
+PAYMENTS = Layout(
+    "payments",
+    (
+        _BOND,
+        Column("kind", _kinds("payments", "kind"), "тип|вид|тип выплаты|вид выплаты"),
+        Column("due", dates.day, "срок|срок выплаты|плановая дата|дата по графику|due date"),
+        Column("paid", dates.day, "выплачено|фактическая дата|дата фактической выплаты|paid on", "column"),
+        Column("amount", number, "сумма|размер|размер выплаты"),
         _STATUS,
     ),
 )
@@ -167,6 +194,7 @@ ACTIONS = Layout(
         _DATE,
         Column("action", _kinds("actions", "action"), "событие|действие"),
         optional("value", cells.money_or_percent, "значение"),
+        optional("into", code, "правопреемник"),
         _STATUS,
     ),
 )
@@ -195,6 +223,7 @@ QUOTES = Layout(
         Column("bid", percent, "покупка|спрос|цена покупки", "column"),
         Column("ask", percent, "offer|продажа|предложение|цена продажи", "column"),
         optional("source", code, "источник"),
+        _STATUS,
         _DATE_OF_TIME,
     ),
     tape=True,
@@ -220,6 +249,7 @@ CURVE = Layout(
         Column("date", dates.day, "tradedate|дата|дата торгов"),
         *(Column(term, number) for term in CURVE_TERMS),
         optional("tradetime", dates.time_of_day),
+        _ANY_STATUS,
     ),
 )
 BASES = Layout(
@@ -231,6 +261,7 @@ BASES = Layout(
         optional("quantity", whole, _QUANTITY),
         optional("weight", percent, "вес|доля"),
         optional("factor", number, "коэффициент|весовой коэффициент"),
+        _ANY_STATUS,
     ),
 )
 OPENING = Layout(
@@ -240,13 +271,13 @@ OPENING = Layout(
         _DATE,
         Column("value", number, "значение|значение индекса|закрытие|close"),
         _SESSION,
+        _ANY_STATUS,
     ),
 )
-SOURCES = Layout("sources", (Column("family", code, "семейство"), _DATE, Column("source", code, "источник")))
-UNHEEDED_STATUS = Layout("status", (Column("status", cells.name, "статус", "column"),))
-"""The status column of a table that has none. It is read only so that it is not ignored in silence."""
-
+SOURCES = Layout(
+    "sources", (Column("family", code, "семейство"), _DATE, Column("source", code, "источник"), _ANY_STATUS)
+)
 NATIVE = (
-    *(CALENDAR, HOURS, ISSUERS, BONDS, CASHFLOWS, RATINGS, ACTIONS),
+    *(CALENDAR, HOURS, ISSUERS, BONDS, CASHFLOWS, PAYMENTS, RATINGS, ACTIONS),
     *(DEALS, QUOTES, PRICES, CURVE, BASES, OPENING, SOURCES),
 )

@@ -92,9 +92,6 @@ def _others(best: Match, found: dict[Layout, Match]) -> tuple[Match, ...]:
         for layout in mixable
         if layout is not best.layout and layout in whole and _STANDS_IN_FOR.get(layout) not in whole
     ]
-    if not best.layout.exchange and not any("status" in m.positions for m in (best, *others)):
-        status = match(native.UNHEEDED_STATUS, best.header)
-        others += [status] if status.is_whole else []
     return tuple(others)
 
 

@@ -1,9 +1,10 @@
 """Checks a delivery's facts against each other and against those already recorded."""
 
-import datetime as dt
 from collections.abc import Iterable
 from decimal import Decimal
+from itertools import chain
 
+from kupon_bonds.versions import in_force
 from kupon_contracts import facts
 from kupon_contracts.facts import Bond, Cashflow, Fact
 from kupon_intake.problems import Place
@@ -28,6 +29,8 @@ def resolve(reference: Reference, supplied: Iterable[tuple[facts.SuppliedBase, l
     references: tuple[tuple[type[Fact], str, CodeResolver], ...] = (
         (Bond, "issuer", CodeResolver("issuer", issuers)),
         (Cashflow, "bond", bond),
+        (facts.Payment, "bond", bond),
+        (facts.Action, "into", CodeResolver("issuer", issuers)),
         (facts.Rating, "subject", subject),
         (facts.Action, "subject", subject),
         (
@@ -73,15 +76,16 @@ def check(reference: Reference) -> None:
     bonds, issuers = reference.bonds(), reference.issuers()
     for action, place in reference.of(facts.Action):
         of_issuer = action.subject in issuers and action.subject not in bonds
-        if of_issuer and action.action in ("quantity", "redeemed", "suspended", "resumed"):
+        if of_issuer and action.action in ("quantity", "redeemed", "suspended", "resumed", "face"):
             cause = f"the action '{action.action}' is about a bond, but {action.subject} is an issuer"
             reference.problems.add(place, cause, "subject")
 
 
-def in_force(rows: Iterable[Cashflow]) -> list[Cashflow]:
-    """The latest version of each payment that is not cancelled, by date. Of equals, the last given wins."""
-    latest = {(row.date, row.kind): row for row in sorted(rows, key=lambda row: row.known or dt.date.min)}
-    return [row for _, row in sorted(latest.items()) if not row.cancelled]
+def indexed_bonds(reference: Reference) -> set[str]:
+    """The bonds with a `face` action. Their instalments may add up to more than the initial face."""
+    actions = chain(*reference.known.actions.values(), (action for action, _ in reference.of(facts.Action)))
+    standing = {action.key: action for action in actions if action.action == "face"}
+    return {action.subject for action in standing.values() if not action.cancelled}
 
 
 def unpaid(face: Decimal, payments: Iterable[Cashflow]) -> Decimal:
@@ -99,15 +103,16 @@ def _check_principal(reference: Reference) -> None:
     bonds, given = reference.bonds(), reference.cashflows()
     blamed: dict[str, Fact] = {fact.bond: fact for fact, _ in reference.of(Bond)}
     blamed |= {row.bond: row for rows in given.values() for row in rows if row.kind == "principal"}
+    indexed = indexed_bonds(reference)
     for code, fact in blamed.items():
-        if code not in bonds:
+        if code not in bonds or code in indexed:
             continue
         recorded = reference.known.cashflows(code)
-        rest = unpaid(bonds[code].face, in_force((*recorded, *given.get(code, ()))))
+        rest = unpaid(bonds[code].face, in_force((*recorded, *given.get(code, ())), bonds[code].face))
         if rest < 0:
             cause = f"{code}: {overpayment(bonds[code].face, rest)}"
             if recorded:
-                cause += ", counting recorded rows; to move a payment, cancel its old row"
+                cause += ", counting recorded rows; cancel the old row, or give the new one `known`"
             reference.problems.add(
                 reference.place_of(fact), cause, "face" if fact.table == "bonds" else "amount"
             )

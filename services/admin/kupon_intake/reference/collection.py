@@ -15,7 +15,7 @@ from kupon_refdata.refdata import RefData
 
 _F = TypeVar("_F", bound=Fact)
 _ORDER = (
-    *("editions", "calendar", "hours", "issuers", "bonds", "cashflows", "ratings"),
+    *("editions", "calendar", "hours", "issuers", "bonds", "cashflows", "payments", "ratings"),
     *("actions", "curve", "bases", "opening", "sources"),
 )
 
@@ -61,6 +61,13 @@ class Reference:
     def has(self, fact: Fact) -> bool:
         return fact.key in self._tables[fact.table]
 
+    def given(self, key: Key) -> Fact | None:
+        found = self._tables[str(key[0])].get(key)
+        return found[0] if found else None
+
+    def remove(self, fact: Fact) -> None:
+        del self._tables[fact.table][fact.key]
+
     def put(self, fact: Fact, place: Place) -> None:
         """Replaces the fact with this key, whose place is kept."""
         table = self._tables[fact.table]
@@ -76,14 +83,19 @@ class Reference:
         return ((fact, place) for fact, place in table.values() if isinstance(fact, kind))
 
     def issuers(self) -> Mapping[str, Issuer]:
-        return ChainMap({fact.issuer: fact for fact, _ in self.of(Issuer)}, self.known.issuers)
+        return ChainMap({fact.issuer: fact for fact, _ in self.of(Issuer)}, dict(self.known.issuers))
 
     def bonds(self) -> Mapping[str, Bond]:
-        return ChainMap({fact.bond: fact for fact, _ in self.of(Bond)}, self.known.bonds)
+        """Each bond's newest terms."""
+        versions = (fact for fact, _ in self.of(Bond) if not fact.cancelled)
+        newest = {fact.bond: fact for fact in sorted(versions, key=lambda fact: fact.known or dt.date.min)}
+        return ChainMap(newest, dict(self.known.bonds))
 
     def calendar(self) -> Calendar:
         """The recorded days and hours, with those of this delivery over them."""
-        days = self.known.days | {fact.date: fact.day for fact, _ in self.of(CalendarDay)}
+        given = {fact.date: fact for fact, _ in self.of(CalendarDay)}
+        days = {date: kind for date, kind in self.known.days.items() if date not in given}
+        days |= {date: fact.day for date, fact in given.items() if not fact.cancelled}
         hours = {row.key: row for row in (*self.known.hours, *(fact for fact, _ in self.of(SessionHours)))}
         return Calendar(days, hours.values())
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from kupon_bonds.calendar import Calendar
 from kupon_bonds.schedule import Schedule
+from kupon_bonds.versions import in_force
 from kupon_contracts.facts import Bond, Cashflow
 from kupon_intake.problems import Place
 from kupon_intake.reference import checks
@@ -37,12 +38,14 @@ def report(
     resolver, stated = checks.bond_resolver(reference), dict[str, list[StatedAccrued]]()
     for code, figures in accrued.items():
         stated.setdefault(resolver.find(code) or code, []).extend(figures)
+    indexed = checks.indexed_bonds(reference)
     not_accruing: dict[str, list[tuple[str, Place, str]]] = {}
     for code in dict.fromkeys((*given, *stated)):
-        if code not in bonds:
+        # An indexed bond's amounts follow a face that changes every day.
+        if code not in bonds or code in indexed:
             continue
         new = given.get(code, [])
-        rows = _in_force(reference.known.cashflows(code), new)
+        rows = _in_force(reference.known.cashflows(code), new, bonds[code].face)
         places = {row.date: reference.place_of(row) for row in new if row.kind == "coupon"}
         # The exchange's schedules go back years, and a coupon paid before the data begins changes no value.
         since = first_day if first_day and bonds[code].unstated else dt.date.min
@@ -66,10 +69,10 @@ def report(
         reference.accounts.doubt(place, f"{code}: {text}{more}; {why}")
 
 
-def _in_force(recorded: Iterable[Cashflow], new: Sequence[Cashflow]) -> list[Cashflow]:
+def _in_force(recorded: Iterable[Cashflow], new: Sequence[Cashflow], face: Decimal) -> list[Cashflow]:
     """A recorded coupon whose period comes again with another date is cancelled when that is recorded."""
     starts = {row.start for row in new if row.kind == "coupon" and row.start and not row.cancelled}
-    return checks.in_force((*(row for row in recorded if row.start not in starts), *new))
+    return in_force((*(row for row in recorded if row.start not in starts), *new), face)
 
 
 def _overlap(

@@ -10,10 +10,11 @@ from pydantic import BaseModel, ValidationError
 from kupon_bonds.ratings import UnknownGradeError, parse_grade
 from kupon_contracts import facts
 from kupon_intake.formats.rows import Row
-from kupon_intake.layouts.native import CURVE_TERMS, STATUSES
+from kupon_intake.layouts.native import CURVE_TERMS
 from kupon_intake.messages import validation_message
-from kupon_intake.parsing.cells import Percentage, keyword
+from kupon_intake.parsing.cells import Percentage
 from kupon_intake.problems import Place, quoted
+from kupon_intake.reference import withdrawals
 from kupon_intake.reference.collection import Reference
 from kupon_intake.reports import PublishedValue
 
@@ -21,9 +22,8 @@ _M = TypeVar("_M", bound=BaseModel)
 _ROUNDING_OF_A_WEIGHT = Decimal("0.005")
 _CURVE_CLOSES = dt.time(18, 30)
 """The exchange fixes the day's curve in the last minutes of the main session: about 18:40 or 18:50."""
-_STATUS_OF = {
-    keyword(text): status for status, others in STATUSES.items() for text in (status, *others.split("|"))
-}
+_WITH_A_VALUE = ("quantity", "redeemed", "face", "written_off")
+"""A write-off's value is refused, so it needs no warning."""
 _COLUMN_OF = {"weight_pct": "weight", "b1": "B1", "b2": "B2", "b3": "B3", "t1": "T1"}
 
 
@@ -31,6 +31,8 @@ class NativeTables:
     def __init__(self, reference: Reference, published: bool) -> None:
         self._reference = reference
         self._published = published
+        self.cancelled: list[Row] = []
+        """Rows that withdraw a fact by its key. They wait until all codes are resolved."""
         self._lines: dict[tuple[Place, str, dt.date], dict[str, tuple[facts.SuppliedLine, Place]]] = {}
         self._flawed_bases: set[Place] = set()
         self._timed_curves: dict[dt.date, list[tuple[dt.time, facts.Curve, Row]]] = {}
@@ -40,10 +42,21 @@ class NativeTables:
     def add(self, rows: Iterable[Row]) -> None:
         for row in rows:
             table = row.match.layout.name
+            self._warn_of_status(row)
+            if withdrawals.is_by_key(row):
+                self.cancelled.append(row)
+                continue
             for column, error in row.errors.items():
                 self._refuse(row, str(error), column)
             if not row.errors and (fact := getattr(self, f"_{table}")(row)) is not None:
                 self._reference.add(fact, row.place)
+
+    def _warn_of_status(self, row: Row) -> None:
+        status = row.values.get("status")
+        if status not in (None, "active", "cancelled") and (row.place.file, status) not in self._statuses:
+            self._statuses.add((row.place.file, status))
+            cause = f"the status {quoted(status)} means nothing to Kupon, so its rows are taken as in force"
+            self._reference.accounts.doubt(row.place, cause)
 
     def _refuse(self, row: Row, cause: str, column: str | None = None) -> None:
         self._reference.problems.add(row.place, cause, column and row.match.title(column))
@@ -72,17 +85,8 @@ class NativeTables:
     def _hours(self, row: Row) -> facts.SessionHours | None:
         return self._made(facts.SessionHours, row, row.values)
 
-    def _status(self, row: Row) -> None:
-        """A status in a table that has no such column."""
-        text = row.values["status"] or "active"
-        if (status := _STATUS_OF.get(keyword(text))) == "cancelled":
-            self._refuse(
-                row, "a row of this table cannot be cancelled; load the row that replaces it", "status"
-            )
-        elif status is None and (row.place.file, text) not in self._statuses:
-            self._statuses.add((row.place.file, text))
-            cause = f"the status {quoted(text)} means nothing to Kupon, so its rows are taken as in force"
-            self._reference.accounts.doubt(row.place, cause)
+    def _payments(self, row: Row) -> facts.Payment | None:
+        return self._made(facts.Payment, row, row.values)
 
     def _sources(self, row: Row) -> facts.QuoteSource | None:
         return self._made(facts.QuoteSource, row, row.values)
@@ -96,7 +100,7 @@ class NativeTables:
         recorded = self._reference.known.bonds.get(row.values["bond"])
         unstated = tuple(term for term in (recorded and recorded.unstated) or () if term not in row.values)
         # The note is decided anew once the delivery's payments are known.
-        anew = {"schedule_note": None, "unstated": unstated or None}
+        anew = {"schedule_note": None, "unstated": unstated or None, "known": None, "set_aside": None}
         bond = self._made(facts.Bond, row, dict(recorded or ()) | anew | row.values)
         self._reference.stated[row.values["bond"]] = {name for name, v in row.values.items() if v is not None}
         if bond and bond.listed and bond.maturity and bond.maturity < bond.listed:
@@ -118,12 +122,20 @@ class NativeTables:
         if coupon.bond not in self._recorded_flows:
             self._recorded_flows[coupon.bond] = {row.key: row for row in known.cashflows(coupon.bond)}
         recorded = self._recorded_flows[coupon.bond].get(coupon.key, coupon)
+        if recorded.amount not in (None, coupon.amount):
+            # Interest accrues at the rate, so the old one would go on as if the amount had not changed.
+            lacking = [column for column in lacking if column != "rate"]
         completed = coupon.model_copy(update={column: getattr(recorded, column) for column in lacking})
         # An old file must still give its superseded row, or reading it again would undo a correction.
         return coupon if completed == coupon or coupon in known.superseded else completed
 
     def _actions(self, row: Row) -> facts.Action | None:
         values = self._in_its_unit(row, "value", percent=row.values["action"] == "redeemed")
+        if row.values.get("value") is not None and row.values["action"] not in _WITH_A_VALUE:
+            cause = (
+                f"the value of '{row.values['action']}' is not used; a part that was paid belongs in payments"
+            )
+            self._reference.accounts.doubt(row.place, cause)
         return self._made(facts.Action, row, values) if values else None
 
     def _in_its_unit(self, row: Row, column: str, *, percent: bool) -> dict[str, Any] | None:

@@ -94,6 +94,9 @@ class Encoder:
                 f"the ask {price_pct(int(ask[at]))}"
             ),
         )
+        # A quote with no sides makes no price, and replaces the one with its key.
+        stands = 1 - columns.each("status", _is_cancelled)
+        bid, ask = bid * stands, ask * stands
         source = columns.each("source", self.labels.number)
         return Encoded(day, {"bond": bond, "group": source, "time_us": time_us, "bid_e8": bid, "ask_e8": ask})
 

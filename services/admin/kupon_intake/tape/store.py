@@ -39,7 +39,7 @@ class Mention(NamedTuple):
 class Tape:
     def __init__(self, problems: Problems, accounts: Accounts) -> None:
         self._accounts = accounts
-        self._calendar = Calendar({})
+        self.calendar = Calendar({})
         self._days_by_the_hours: set[int] = set()
         self.encoder = Encoder()
         self.spool = Spool()
@@ -113,7 +113,7 @@ class Tape:
 
     def settle(self, calendar: Calendar) -> None:
         """Drops repeated rows, and reports those that contradict each other or lie in no session."""
-        self._calendar = calendar
+        self.calendar = calendar
         for (name, day), count in self.spool.rows.items():
             if name not in _KINDS:
                 continue
@@ -147,24 +147,22 @@ class Tape:
         aside: Counter[int] = Counter()
         for number in sorted(self._days_by_the_hours):
             day = EPOCH.date() + dt.timedelta(number)
-            closed = self._calendar.kind(day) == "closed"
+            closed = self.calendar.kind(day) == "closed"
             for batch in self.spool.pieces("deals", number):
                 group, time_us, term, table, row = (
                     arrays.to_numpy(batch[name]) for name in ("group", "time_us", "term", "table", "row")
                 )
                 # A spooled piece comes from one chunk, and so from one table.
                 key = int(table[0]), closed
-                strays = sessions.outside_the_hours(self._calendar, day, group, time_us, term)
+                strays = sessions.outside_the_hours(self.calendar, day, group, time_us, term)
                 if strays.any():
                     at = strays.argmax()
                     outside[key] += int(strays.sum())
                     firsts.setdefault(
-                        key, (int(row[at]), sessions.outside_warning(self._calendar, day, int(time_us[at])))
+                        key, (int(row[at]), sessions.outside_warning(self.calendar, day, int(time_us[at])))
                     )
-                if self._calendar.is_working(day):
-                    side = sessions.by_the_hours(self._calendar, day, group, time_us) != SESSIONS.index(
-                        "main"
-                    )
+                if self.calendar.is_working(day):
+                    side = sessions.by_the_hours(self.calendar, day, group, time_us) != SESSIONS.index("main")
                     aside[key[0]] += int((side & (group == UNNAMED) & ~strays).sum())
         for key, (first, warning) in firsts.items():
             self._accounts.doubt(
@@ -184,7 +182,7 @@ class Tape:
                 yield batch
                 continue
             given, time_us = arrays.to_numpy(batch["group"]), arrays.to_numpy(batch["time_us"])
-            group = sessions.by_the_hours(self._calendar, EPOCH.date() + dt.timedelta(day), given, time_us)
+            group = sessions.by_the_hours(self.calendar, EPOCH.date() + dt.timedelta(day), given, time_us)
             yield batch.set_column(batch.schema.get_field_index("group"), "group", arrays.to_arrow(group))
 
     def _numbered(self, kind: Kind, day: int, dropped: Mask) -> Iterator[repeats.Piece]:
@@ -206,6 +204,12 @@ class Tape:
     def first_day(self) -> dt.date | None:
         """Of any spooled row. Unlike `days`, it is known before the tape is settled."""
         return min((EPOCH.date() + dt.timedelta(day) for _, day in self.spool.rows), default=None)
+
+    def first_place(self, date: dt.date) -> Place:
+        """The first row of a day that has some."""
+        day = (date - EPOCH.date()).days
+        batch = next(batch for kind in _KINDS for batch in self.spool.pieces(kind, day))
+        return self.place(batch["table"][0].as_py(), batch["row"][0].as_py())
 
     def days(self) -> list[dt.date]:
         return [EPOCH.date() + dt.timedelta(day) for day, rows in sorted(self._kept.items()) if rows]

@@ -5,7 +5,6 @@ import pytest
 
 from kupon_app.errors import BadInputError, RefusedError
 from kupon_app.ingest import load as loading
-from kupon_app.ingest.deliveries import stray_day
 from kupon_app.ingest.ingress import OvertakenError, TapeIngress
 from kupon_contracts.events import TapeCorrected, TapeRecorded
 from kupon_intake import read
@@ -47,7 +46,7 @@ def test_the_same_files_again_append_nothing(settled, tmp_path):
     [
         ("bad.csv", [DEALS, "10,2026-03-05 12:00:00,NOBODY,96,10"], "bad.csv, row 2"),
         ("bad.csv", [DEALS, "10,2026-03-05 12:00:00,A,-96,10"], "bad.csv, row 2"),
-        ("bad.csv", [DEALS, "10,2126-03-05 12:00:00,A,96,10"], "2126-03-05: in the future"),
+        ("bad.csv", [DEALS, "10,2126-03-05 12:00:00,A,96,10"], "2126-03-05, and none for"),
         ("bad.csv", [DEALS, "10,2025-02-14 12:00:00,A,96,10"], "2025-02-14, 367 days before all the rest"),
         ("bad.toml", ["effective = 2026-03-03", RULES.format(base="PAPER")], "a day that has begun"),
     ],
@@ -63,22 +62,13 @@ def test_bad_input_leaves_the_log_untouched(settled, tmp_path, record, name, lin
     assert settled.store.log.heads() == before
 
 
-@pytest.mark.parametrize(
-    ("days", "recorded", "is_stray"),
-    [
-        (["2026-06-01", "2026-07-02"], [], False),
-        (["2026-06-01", "2026-07-03"], [], True),
-        (["2026-07-03"], ["2026-01-05", "2026-06-01"], True),
-        (["2026-01-05", "2026-06-10"], [], False),
-        (["2030-01-10", "2030-01-11"], [], False),
-        (["2025-01-05", "2026-01-06"], [], False),
-        (["2025-01-04", "2026-01-06"], [], True),
-        (["2026-01-06"], ["2020-01-06"], False),
-    ],
-)
-def test_a_date_far_from_all_the_rest_is_taken_for_a_slip(days, recorded, is_stray):
-    found = stray_day([*map(day, days)], [*map(day, recorded)], today=day("2026-06-10"))
-    assert bool(found) == is_stray
+def test_a_stray_date_is_refused_by_its_row(settled, tmp_path):
+    stray = write(tmp_path / "stray.csv", DEALS, "9,2026-04-30 12:00:00,A,95,10")
+    with pytest.raises(
+        BadInputError, match=r"stray\.csv, row 2: there is market data of 2026-04-30.*--trust-dates"
+    ):
+        run(settled, stray)
+    assert settled.clock() == dt.datetime(2026, 3, 4, 19)
 
 
 def test_a_day_without_data_is_not_closed_by_accident(settled):

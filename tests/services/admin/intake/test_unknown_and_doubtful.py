@@ -141,7 +141,7 @@ def test_hours_are_read_in_their_usual_spellings(see, opens):
 
 def test_a_status_is_never_ignored(see):
     assert "'draft' means nothing" in see("date,day,status\n2026-03-09,closed,draft").doubts[0]
-    assert "cannot be cancelled" in see("date,day,status\n2026-03-09,closed,cancelled").problem().cause
+    assert "withdraws nothing" in see("date,day,status\n2026-03-09,closed,cancelled").doubts[0]
 
 
 def test_the_last_curve_of_a_day_stands_and_an_early_one_gets_a_warning(see):

@@ -48,7 +48,7 @@ def check_command(
     if cli.has_log:
         checked = cli.call(check.check, request)
     else:
-        checked = check.check_against(as_shipped(), None, request, cli.progress)
+        checked = check.check_against(as_shipped(), (), request, cli.progress)
         cli.progress.clear()
     cli.show(checked, _show_checked)
     if not checked.ok:
