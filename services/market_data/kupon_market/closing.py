@@ -15,7 +15,7 @@ from kupon_contracts.sessions import Session, session_for
 from kupon_contracts.tape import E8
 from kupon_market import last_deals
 from kupon_market.averages import order_by, run_ends, run_starts, sums, weighted_prices, where
-from kupon_market.counting import DealRule, counted
+from kupon_market.counting import DealRule
 from kupon_market.deal_tape import BOND, Column, DealTape
 from kupon_market.quotes import middles_in_force, middles_since_close
 from kupon_market.state import MarketState
@@ -77,7 +77,7 @@ def carry_over(state: MarketState, day: dt.date) -> None:
         family, rule, tape = definition.family, definition.prices, state.tape(day).deals
         if isinstance(rule, LastDealsPrice) and tape.numbers:
             with suppress(*RULE_ERRORS):  # `closing_prices` met the same error, and it was reported.
-                rows = where(tape.columns, counted(rule, tape, "working", "main"))
+                rows = where(tape.columns, state.counted(rule, day, "main"))
                 window = fold_deals(state, family, rule, tape, rows).window
                 state.last_deals[family] = last_deals.to_carry(window, tape)
     for middle in middles_since_close(state, state.refdata.calendar.closes_at(day, "main")):
@@ -110,13 +110,13 @@ def _table(rows: _Rows, families: list[str]) -> PriceTable:
 
 
 def _daily_prices(state: MarketState, day: dt.date, session: Session) -> _Rows:
-    kind = state.refdata.calendar.kind(day)
+    kind, suspended = state.refdata.calendar.kind(day), state.refdata.suspended(day)
     return {
         bond: (price, abs(deals), turnover, abs(deals), turnover)
         for label, rows in sorted(state.tape(day).prices.items())
         if session_for(kind, label) == session
         for bond, (price, deals, turnover) in rows.items()
-        if price
+        if price and bond not in suspended
     }
 
 
@@ -127,8 +127,8 @@ def _from_quotes(state: MarketState, family: str, rule: QuoteMiddle, day: dt.dat
 
 
 def _from_deals(state: MarketState, family: str, rule: DealRule, day: dt.date, session: Session) -> _Rows:
-    tape, kind = state.tape(day).deals, state.refdata.calendar.kind(day)
-    rows = where(tape.columns, counted(rule, tape, kind, session))
+    tape = state.tape(day).deals
+    rows = where(tape.columns, state.counted(rule, day, session))
     if not rows.size:
         return {}
     steps, grouped = state.price_steps(tape), _by_bond(rows)
@@ -142,7 +142,7 @@ def _from_deals(state: MarketState, family: str, rule: DealRule, day: dt.date, s
     bonds, deals, turnover = _activity(state, tape, grouped, steps, day)
     tie_break: Iterable[Iterable[int]] = (deals, turnover)
     if rule.tie_break_settlements is not None:
-        prompt = _by_bond(where(tape.columns, counted(rule, tape, kind, session, tie_break=True)))
+        prompt = _by_bond(where(tape.columns, state.counted(rule, day, session, tie_break=True)))
         fewer, *totals = _activity(state, tape, prompt, steps, day)
         tie_break = [map(dict(zip(fewer, total, strict=True)).get, bonds, repeat(0)) for total in totals]
     return dict(zip(bonds, zip(prices.tolist(), deals, turnover, *tie_break, strict=True), strict=True))

@@ -34,6 +34,8 @@ def evolve(state: MarketState, message: Message, origin: Origin) -> None:
             _advance(state, message.to)
         case FactsRecorded():
             state.record(message.facts)
+            if any(f.table == "actions" and f.action in ("suspended", "resumed") for f in message.facts):
+                _send_every_price_again(state)
         case SessionOpened():
             state.session = (message.date, message.session)
             state.marks.clear()
@@ -67,5 +69,9 @@ def _close(state: MarketState, event: SessionClosed) -> None:
 def _adopt(state: MarketState, carry: Carry) -> None:
     state.last_deals = dict(carry.last_deals)
     state.middles = {source: dict(middles) for source, middles in carry.middles.items()}
-    # No tape has -1 amendments, so the next instant sends every price again.
+    _send_every_price_again(state)
+
+
+def _send_every_price_again(state: MarketState) -> None:
+    """No tape has -1 amendments, so the next instant starts afresh."""
     state.marks = {family: mark._replace(amendments=-1) for family, mark in state.marks.items()}

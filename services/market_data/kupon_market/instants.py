@@ -13,8 +13,7 @@ from kupon_contracts.sessions import second_of
 from kupon_market import last_deals
 from kupon_market.averages import order_by, rank_by_code, where
 from kupon_market.closing import fold_deals
-from kupon_market.counting import counted
-from kupon_market.deal_tape import BOND, TIME, Column, DealTape, packed
+from kupon_market.deal_tape import BOND, TIME, Column, packed
 from kupon_market.quotes import middles_in_force
 from kupon_market.state import DealWindow, Mark, MarketState
 
@@ -80,10 +79,8 @@ def _deal_moves(
     mark = state.marks.get(family)
     # An amendment can undo any earlier move, so after one every price of the day is given again.
     afresh = mark is None or mark.amendments != tape.amendments
-    before = _window_at(state, family, rule, tape, Mark(0, 0, 0) if afresh or mark is None else mark)
-    arrived = where(
-        tape.columns[:, before.mark.rows :], counted(rule, tape, "working", "main", before.mark.rows)
-    )
+    before = _window_at(state, family, rule, day, Mark(0, 0, 0) if afresh or mark is None else mark)
+    arrived = where(tape.columns[:, before.mark.rows :], state.counted(rule, day, "main", before.mark.rows))
     rows = np.concatenate([before.waiting, arrived], axis=1)
     due = rows[TIME] <= instants[-1] * _MICROS
     folded = last_deals.fold(before.window, where(rows, due), rule.count)
@@ -97,12 +94,11 @@ def _deal_moves(
     return tape.bonds, moves
 
 
-def _window_at(
-    state: MarketState, family: str, rule: LastDealsPrice, tape: DealTape, mark: Mark
-) -> DealWindow:
+def _window_at(state: MarketState, family: str, rule: LastDealsPrice, day: dt.date, mark: Mark) -> DealWindow:
     if (memo := state.windows.get(family)) and memo.mark == mark:
         return memo
-    rows = where(tape.columns[:, : mark.rows], counted(rule, tape, "working", "main")[: mark.rows])
+    tape = state.tape(day).deals
+    rows = where(tape.columns[:, : mark.rows], state.counted(rule, day, "main")[: mark.rows])
     done = rows[TIME] <= mark.second * _MICROS
     folded = fold_deals(state, family, rule, tape, where(rows, done))
     return DealWindow(mark, folded.window, where(rows, ~done))

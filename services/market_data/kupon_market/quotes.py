@@ -27,13 +27,13 @@ def middles_since_close(state: MarketState, until: dt.datetime) -> list[Middle]:
     """The two-sided quotes of every source after the last main close and up to `until`, in time order."""
     found = []
     for day in sorted(day for day in state.quote_days() if day <= until.date()):
-        tape = state.tape(day)
+        tape, suspended = state.tape(day), state.refdata.suspended(day)
         after = micros_into(day, state.main_closed) if state.main_closed else -1
         last, shift = micros_into(day, until), micros_into(until.date(), dt.datetime.combine(day, dt.time()))
         found += [
             Middle(time + shift, bond, source, (bid + ask) // 2)
             for (time, bond, source), (bid, ask) in tape.quotes.items()
-            if bid and ask and after < time <= last
+            if bid and ask and after < time <= last and bond not in suspended
         ]
     return sorted(found)
 
@@ -46,6 +46,8 @@ def middles_in_force(
     before = state.main_closed and state.refdata.switched_source(family, state.main_closed.date())
     if sources != sources_in_force(rule, before or None):
         for source in sources:
-            carried = state.middles.get(source, {})
-            yield from (Middle(-1, bond, source, carried[bond]) for bond in sorted(carried))
+            carried, suspended = state.middles.get(source, {}), state.refdata.suspended(until.date())
+            yield from (
+                Middle(-1, bond, source, carried[bond]) for bond in sorted(carried.keys() - suspended)
+            )
     yield from (middle for middle in middles_since_close(state, until) if middle.source in sources)

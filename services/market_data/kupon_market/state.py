@@ -7,14 +7,16 @@ from functools import cached_property
 from typing import NamedTuple, assert_never
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kupon_contracts.commands import RecordDeals, RecordPrices, RecordQuotes
 from kupon_contracts.facts import Fact
 from kupon_contracts.prices import Carry, LastDeals
 from kupon_contracts.sessions import SESSIONS_OF, Session, session_key
 from kupon_contracts.tape import E8
+from kupon_market.counting import DealRule, counted
 from kupon_market.day_tape import DayTape, TapeCommand
-from kupon_market.deal_tape import Column, DealTape
+from kupon_market.deal_tape import BOND, Column, DealTape
 from kupon_market.restatement_workflow import RestatementWorkflow
 from kupon_refdata.refdata import RefData
 
@@ -131,6 +133,17 @@ class MarketState:
             if bond not in known:
                 known[bond] = self.refdata.schedule(bond, day).face(day).as_integer_ratio()
         return [known[bond] for bond in bonds]
+
+    def counted(
+        self, rule: DealRule, day: dt.date, session: Session, start: int = 0, *, tie_break: bool = False
+    ) -> NDArray[np.bool_]:
+        """Which of the day's deals, from `start` on, make the rule's prices. A suspended bond's do not."""
+        tape = self.tape(day).deals
+        rows = counted(rule, tape, self.refdata.calendar.kind(day), session, start, tie_break=tie_break)
+        if suspended := self.refdata.suspended(day):
+            trades = np.array([bond not in suspended for bond in tape.bonds], dtype=np.bool_)
+            rows &= trades[tape.columns[BOND][start:]]
+        return rows
 
     def record(self, facts: Iterable[Fact]) -> None:
         self.refdata.record(facts)
