@@ -14,12 +14,15 @@ import psutil
 import pytest
 
 from kupon.testing import embedded
+from kupon_app.app import App
+from kupon_publisher.facade import PublisherSettings, publish_once
 from kupon_publisher.webhooks import signed_headers
 from support import two_bonds
 from support.checkout import ROOT
 from support.cli import environment, kupon
 from support.console.browsing import CHROMIUM, chromium
-from support.server import eventually
+from support.paper import run
+from support.server import eventually, stack
 
 SECRET = "whsec_" + base64.b64encode(b"a made-up secret for tests").decode()
 
@@ -73,7 +76,10 @@ def test_a_restatement_goes_out_by_itself_after_a_kill_and_a_webhook_that_was_aw
         def status():
             return operator.get("/status").json()["site"] or {}
 
-        platform.kupon("operator", "run", two_bonds.write_market(tmp_path))
+        market = [
+            ("files", (file.name, file.read_bytes())) for file in two_bonds.write_market(tmp_path).iterdir()
+        ]
+        operator.post("/runs", files=market).raise_for_status()
         failure = eventually(lambda: status().get("failure"))
         assert f"127.0.0.1:{port} cannot be reached" in failure and "token" not in failure
         eventually(lambda: status()["published"] and not status()["waiting_values"])
@@ -94,6 +100,10 @@ def test_a_restatement_goes_out_by_itself_after_a_kill_and_a_webhook_that_was_aw
         eventually(lambda: not (status()["failure"] or status()["waiting_notices"]))
         assert re.search(r"Published at .* moment \d+", operator_notes(platform))
         assert "Public site" in platform.kupon("operator", "status")
+
+        # Sooner than the service's own look every minute, so it was the log that woke it.
+        operator.post("/closes", json={"date": "2026-02-05", "without_data": True}).raise_for_status()
+        eventually(lambda: "2026-02-05" in (site / "data/PAIRTR.csv").read_text(), 45)
         assert operator.post("/replay", json={}).json()["ok"]
     assert publishers() == []
 
@@ -106,13 +116,14 @@ def operator_notes(platform):
 @pytest.fixture(scope="module")
 def recorded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
-    kupon("run", two_bonds.write_market(folder), "--data", folder / "data", "--out", folder / "out")
-    return folder
+    with stack(folder / "data") as store:
+        run(app := App(store, "operator"), two_bonds.write_market(folder))
+        yield folder, app
 
 
 @pytest.mark.slow
 def test_a_refused_message_is_sent_again_with_its_id_and_nothing_overtakes_it(recorded):
-    calls, refusing = [], [True]
+    (folder, app), calls, refusing = recorded, [], [True]
 
     class Fickle(BaseHTTPRequestHandler):
         def do_POST(self):
@@ -123,25 +134,26 @@ def test_a_refused_message_is_sent_again_with_its_id_and_nothing_overtakes_it(re
 
     with HTTPServer(("127.0.0.1", 0), Fickle) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        hook = {"KUPON_WEBHOOKS": f"http://127.0.0.1:{server.server_port} {SECRET}"}
-        command = ("site", "--out", recorded / "site", "--data", recorded / "data")
-        assert "answers 503" in kupon(*command, env=hook, exits=1).stderr
+        hook = f"http://127.0.0.1:{server.server_port} {SECRET}"
+        command = ("site", "--out", folder / "site", "--data", folder / "data")
+        assert "answers 503" in kupon(*command, env={"KUPON_WEBHOOKS": hook}, exits=1).stderr
         tries = len(calls) - 1
         refusing.clear()
-        assert "it was up to date" in kupon(*command, env=hook).stdout
+        again = publish_once(app, PublisherSettings(site=folder / "site", site_store="", webhooks=hook))
         server.shutdown()
-    lines = (recorded / "site/stream/000001.jsonl").read_text().splitlines()
+    lines = (folder / "site/stream/000001.jsonl").read_text().splitlines()
     first, second, *rest = (json.loads(line)["id"] for line in lines)
     assert tries > 1 and rest
     assert calls == [first, *[second] * (tries + 1), *rest]
-    assert (recorded / "site/data/PAIRTR.csv").read_text() == (recorded / "out/values.csv").read_text()
+    assert (again.written, again.record, again.failures) == (0, None, ())
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 def test_every_page_fits_a_phone_with_no_script_and_a_factsheet_fits_a_sheet(recorded):
-    site = recorded / "preview"
-    kupon("site", "--preview", "--out", site, "--data", recorded / "data")
+    folder, app = recorded
+    site = folder / "preview"
+    publish_once(app, PublisherSettings(site=site, site_store=""), preview=True)
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 360, "height": 700}, java_script_enabled=False)
         requested = set()

@@ -107,6 +107,7 @@ def test_the_site_is_published_and_recorded_by_a_user_that_can_write_no_event(li
         return site and site["published"] and not site["waiting_values"]
 
     eventually(is_up_to_date, 120)
+    assert "has 1 index" in live.stack("exec", "-T", "publication", "kupon", "site", "--rebuild")
     live.stack("site", tmp_path / "site")
     with (tmp_path / "site/data/PAIRTR.csv").open() as file:
         assert {row["date"]: float(row["value"]) for row in list(csv.DictReader(file))[1:]} == two_bonds.FIRST

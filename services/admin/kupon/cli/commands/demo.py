@@ -137,7 +137,8 @@ def _restate(cli: Invocation, app: "App", bad: "BadDeal") -> None:
     reason = f"Deal {bad.deal} in {bad.bond} was typed as {bad.price} instead of {bad.right_price}"
     if not app.store.cache.count(RestatementApproved):
         load.load(operator, load.LoadRequest(files=(bad.correction,), reason=reason))
-        decisions.propose_restatement(operator, decisions.ProposeRequest(reason=reason))
+        for_the_public = f"A deal in {bad.bond} was entered at a wrong price"
+        decisions.propose_restatement(operator, decisions.ProposeRequest(reason=for_the_public))
         outcome = decisions.approve_restatement(approver, decisions.ApproveRequest())
         if not outcome.ok:
             raise RefusedError(outcome.message)

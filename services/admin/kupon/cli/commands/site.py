@@ -54,7 +54,9 @@ def site_command(
     require_folder(settings.folder)
     require_folder(settings.folder.parent)
     is_upgraded = cli.app("read").store.log.engine() == ENGINE
-    app = cli.app("write" if is_upgraded and not preview else "read")
+    # Services that run elsewhere take the record by themselves, and this host may have no signing key.
+    is_embedded = not (cli.settings.redis_url and cli.settings.sql_url)
+    app = cli.app("write" if is_upgraded and is_embedded and not preview else "read")
     app.store.wait()
     published = publish_once(app, settings, rebuild=rebuild, preview=preview)
     cli.progress.clear()
@@ -68,6 +70,8 @@ def site_command(
 def _show(published: "Published") -> None:
     indices = "1 index" if published.indices == 1 else f"{published.indices:,} indices"
     written = f"{counted(published.written, 'file')} written" if published.written else "it was up to date"
+    if published.record and not published.written:
+        written = "it was made earlier, and has gone out now"
     terminal.say(
         f"The site in {published.site} has {indices}, through moment {published.through:,}: {written}."
     )
