@@ -52,6 +52,7 @@ def facts(
     warnings: list[str] = []
     if code in reference.known.bonds and code not in reference.stated:
         bond, new, warnings = _revised(bond, listing, terms, new, reference.known, files_day)
+    warnings += faces.unknown_before(bond, stated_faces, actions, changes)
     if bond.listed and bond.maturity and bond.maturity < bond.listed:
         raise UnusableError(f"its maturity {bond.maturity} is before its listing {bond.listed}")
     schedule = in_force((*recorded, *own, *new), bond.face)

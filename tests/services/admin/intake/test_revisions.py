@@ -158,3 +158,10 @@ def test_a_day_far_from_the_rest_is_taken_for_a_slip(days, recorded, closed, str
         [*map(day, days.split())], [*map(day, recorded.split())], Calendar({}), closed and day(closed)
     )
     assert (found and str(found[0])) == stray
+
+
+def test_an_indexed_bond_loads_with_a_warning_about_the_days_before_its_first_face(see):
+    principal = [iss.instalment("2026-12-01", 1400, "maturity")]
+    seen = see({"s.json": snapshot([security(FACEVALUE=1400)]), "c.json": COUPONS, "a.json": principal})
+    assert [(a.action, a.value) for a in seen.of("actions")] == [("face", 1400)]
+    assert ["counts as 1000 before 2026-02-16" in doubt for doubt in seen.doubts] == [True]
