@@ -10,6 +10,8 @@ from kupon_contracts.facts import Bond, Cashflow, DayCount
 
 # Dates moved over holidays leave small holes in a schedule. A longer hole is a missing row.
 SLACK = dt.timedelta(days=10)
+LONGEST_STUB = dt.timedelta(days=31)
+"""How far into a period with no coupon set a put may lie, and still earn the last known rate."""
 NOTHING = Decimal("0.00")
 _CENT = Decimal("0.01")
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from kupon_bonds._contexts import EXACT, share, total
 from kupon_bonds.calendar import Calendar
-from kupon_bonds.coupons import NOTHING, SLACK, Period, accrue, at_the_rate_of, periods_of
+from kupon_bonds.coupons import LONGEST_STUB, NOTHING, SLACK, Period, accrue, at_the_rate_of, periods_of
 from kupon_bonds.discounting import Flows
 from kupon_bonds.ledger import NEVER, Ledger, Movements, Promise, nearest_due
 from kupon_bonds.versions import adds_up
@@ -17,8 +17,6 @@ from kupon_contracts.facts import Action, Bond, Cashflow, Payment
 from kupon_contracts.sentences import Sentence, say, verbatim
 
 _ZERO = Decimal(0)
-_LONGEST_STUB = dt.timedelta(31)
-"""How far into a period with no coupon set a put may lie, and still earn the last known rate."""
 _WEEKDAYS = Calendar({})
 
 _Instalments = list[tuple[dt.date, Decimal]]
@@ -164,7 +162,7 @@ class Schedule:
             return None
         last = self._periods[at - 1]
         start = (self._periods[at].start if at < len(self._periods) else None) or last.end
-        if put - start > _LONGEST_STUB or last.start is None:
+        if put - start > LONGEST_STUB or last.start is None:
             return None
         return at_the_rate_of(last, self.face(last.start), start, self.face(start))
 

@@ -17,7 +17,7 @@ class Eurobonds(Family):
         return {
             (quote["day"], 1): (Fraction(quote["bid"]) + Fraction(quote["ask"])) / 2
             for quote in self.folder.quotes[bond.id]
-            if quote["bid"] and quote["ask"]
+            if quote["bid"] and quote["ask"] and not bond.suspended(quote["day"])
         }
 
     def notches(self, bond, on):

@@ -51,7 +51,11 @@ class Family:
         return deal["mode"] == "main" and deal["session"] == "main"
 
     def deals(self, bond):
-        return [deal for deal in self.folder.deals[bond.id] if self.counts(deal)]
+        return [
+            deal
+            for deal in self.folder.deals[bond.id]
+            if self.counts(deal) and not bond.suspended(deal["day"])
+        ]
 
     def session_prices(self, bond):
         by_session = grouped(self.deals(bond), lambda deal: (deal["day"], SESSIONS.index(deal["session"])))
@@ -63,7 +67,7 @@ class Family:
             self.marks[bond] = {
                 (row["day"], SESSIONS.index(row["session"])): Fraction(row["price"])
                 for row in self.folder.prices[bond.id]
-                if row["session"] in self.sessions
+                if row["session"] in self.sessions and not bond.suspended(row["day"])
             } | self.session_prices(bond)
         return self.marks[bond]
 

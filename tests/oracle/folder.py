@@ -38,9 +38,9 @@ class Folder:
             self.actions[row["subject"]].append((day(row["date"]), row["action"], row.get("value")))
         issuers = {row["issuer"]: row for row in self.rows("issuers")}
         flows = grouped(self.rows("cashflows"), lambda row: row["bond"])
+        self.payments = grouped(self.rows("payments"), lambda row: row["bond"])
         self.bonds = [
-            Bond(row, issuers[row["issuer"]], flows[row["bond"]], self.actions[row["bond"]])
-            for row in self.rows("bonds")
+            Bond(row, issuers[row["issuer"]], flows[row["bond"]], self) for row in self.rows("bonds")
         ]
         self.ratings = self.by("subject", "ratings", "date")
         self.deals = self.by("bond", "deals", "time")

@@ -5,6 +5,7 @@ import math
 from datetime import date
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 day = date.fromisoformat
@@ -38,13 +39,15 @@ class Flow(NamedTuple):
 
 
 class Bond:
-    def __init__(self, row, issuer, cashflows, actions):
+    def __init__(self, row, issuer, cashflows, folder):
         self.row, self.id, self.issuer = row, row["bond"], row["issuer"]
         self.issuer_kind, self.sector = issuer["kind"], issuer.get("sector")
         self.listed = day(row["listed"])
         self.maturity = day(row["maturity"]) if row["maturity"] else None
         self.step = Fraction(row.get("price_step") or "0.01")
-        self.actions = actions
+        self.actions, self.roll = folder.actions[self.id], folder.roll
+        self.troubles = self.actions + folder.actions[self.issuer]
+        self.records = folder.payments[self.id]
         # A coupon that is fixed later has two rows: the one known last stands.
         in_order = sorted(cashflows, key=lambda flow: (flow["date"], flow.get("known", "")))
         cashflows = {(flow["kind"], flow["date"]): flow for flow in in_order}.values()
@@ -64,6 +67,7 @@ class Bond:
         )
         self.face, self.accrued = cache(self.face), cache(self.accrued)
         self.redeemed = min(self.dates_of("redeemed"), default=date.max)
+        self.written_off = min((on for on, act, _ in self.troubles if act == "written_off"), default=date.max)
 
     def flag(self, name):
         return self.row.get(name) == "true"
@@ -81,26 +85,57 @@ class Bond:
     def admitted(self, on):
         return self.listed <= on < min(self.dates_of("delisted"), default=date.max) and self.face(on) > 0
 
-    def made_on(self, due):
-        if due in self.dates_of("default", "technical_default"):
-            return min((on for on in self.dates_of("cured") if on >= due), default=date.max)
-        return due
+    def suspended(self, on):
+        halts = [
+            action for dated, action, _ in self.actions if dated <= on and action in ("suspended", "resumed")
+        ]
+        return halts[-1:] == ["suspended"]
 
-    def sum_made(self, flows, after, on):
-        due = (flow for flow in flows if flow.date <= min(on, self.redeemed))
-        return sum(flow.amount for flow in due if after < self.made_on(flow.date) <= on)
+    def parts(self, kind, flow, on):
+        """The days and amounts in which a payment came, as far as is known on a day."""
+        rows = [row for row in self.records if (row["kind"], day(row["due"])) == (kind, flow.date)]
+        if rows:
+            return [(day(row["paid"]), Fraction(row["amount"])) for row in rows if row["paid"]]
+        due, made = self.roll(flow.date), flow.date
+        known = sorted((dated, action) for dated, action, _ in self.troubles if dated <= on)
+        so_far = [
+            (dated, action == "cured") for dated, action in known if "default" in action or action == "cured"
+        ]
+        if so_far := sorted(pair for pair in so_far if pair[0] <= due):
+            cures = (dated for dated, action in known if action == "cured" and dated > due)
+            made = made if so_far[-1][1] else min(cures, default=date.max)
+        return [(made, flow.amount)] if max(made, due) < self.written_off or on < self.written_off else []
+
+    def sum_made(self, kind, after, on):
+        due = (
+            f
+            for f in (self.coupons if kind == "coupon" else self.principals)
+            if f.date <= min(on, self.redeemed)
+        )
+        return sum(
+            amount for flow in due for made, amount in self.parts(kind, flow, on) if after < made <= on
+        )
 
     def unredeemed_face(self, on):
-        return Fraction(self.row["face"]) - self.sum_made(self.principals, date.min, on)
+        stated = max((dated for dated in self.dates_of("face") if dated <= on), default=date.min)
+        return (self.last_value("face", on) or Fraction(self.row["face"])) - self.sum_made(
+            "principal", stated, on
+        )
 
     def face(self, on):
-        return 0 if on >= self.redeemed else self.unredeemed_face(on)
+        return 0 if on >= min(self.redeemed, self.written_off) else self.unredeemed_face(on)
+
+    def stub(self, coupon, end, known_on):
+        """Whether a put lies at most 31 days into this period, whose coupon is not set."""
+        is_put = any(put.date == end for put in self.puts)
+        is_unset = coupon.amount is None or coupon.known > known_on
+        return is_put and is_unset and end < coupon.date and 0 < (end - coupon.start).days <= 31
 
     def interest(self, on, face):
         for coupon in self.coupons:
             if coupon.start <= on < coupon.date:
                 days, count = (on - coupon.start).days, self.row["day_count"]
-                if days == 0:
+                if days == 0 or coupon.amount == 0:
                     return 0
                 if count == "act/period" or coupon.rate is None:
                     return half_up(coupon.amount * days / (coupon.date - coupon.start).days)
@@ -110,12 +145,21 @@ class Bond:
                 return half_up(face * coupon.rate / 100 * years)
         return 0
 
+    def interest_to_put(self, end, face, on):
+        for last, coupon in pairwise(self.coupons):
+            if self.stub(coupon, end, on):
+                days = (end - coupon.start).days
+                if last.rate is None:
+                    return half_up(last.amount * days / (last.date - last.start).days)
+                return half_up(face * last.rate / 100 * Fraction(days, 365))
+        return self.interest(end, face)
+
     def accrued(self, on):
         return self.interest(on, self.face(on)) if self.face(on) else 0
 
     def paid(self, after, on):
         """C and Am."""
-        coupon, principal = self.sum_made(self.coupons, after, on), self.sum_made(self.principals, after, on)
+        coupon, principal = self.sum_made("coupon", after, on), self.sum_made("principal", after, on)
         if after < self.redeemed <= on:
             face = self.unredeemed_face(self.redeemed)
             coupon += self.interest(self.redeemed, face)
@@ -129,7 +173,7 @@ class Bond:
 
     def coupons_known(self, on, until):
         ahead = [coupon for coupon in self.coupons if coupon.date > on and coupon.start < until]
-        return all(coupon.amount is not None and coupon.known <= on for coupon in ahead)
+        return all((c.amount is not None and c.known <= on) or self.stub(c, until, on) for c in ahead)
 
     def yield_to(self, end, price, on, settlement):
         """Yield in % and Macaulay duration in days, or None."""
@@ -142,7 +186,7 @@ class Bond:
         if end != self.maturity:
             left = face - sum(flow.amount for flow in self.principals if settlement < flow.date <= end)
             strike = next(option.amount for option in self.puts + self.calls if option.date == end)
-            flows.append((end, left * strike / 100 + self.interest(end, left)))
+            flows.append((end, left * strike / 100 + self.interest_to_put(end, left, on)))
         cost = float(price / 100 * face + self.interest(settlement, face))
         flows = [((due - settlement).days / 365, float(amount)) for due, amount in flows]
         force = 0.0

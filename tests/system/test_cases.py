@@ -77,6 +77,9 @@ def test_real_bonds_have_the_exchanges_yield_and_duration(market):
 
     assert len(theirs) == 166
     assert sum(agrees(row, "yield", "0.01") and agrees(row, "duration", "1") for row in theirs) >= 165
+    with (SAMPLES / "market" / "exchange-puts.csv").open(encoding="utf-8") as file:
+        puts = [agrees(row, "yield", "0.011") for row in csv.DictReader(file)]
+    assert len(puts) == 67 and sum(puts) >= 65
     cut_off = [row for row in ours.values() if "cut off" in row["note"]]
     assert len(cut_off) > 100
     assert not any(row["yield"] for row in cut_off)

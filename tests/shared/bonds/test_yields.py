@@ -134,3 +134,17 @@ def test_the_callers_decimal_context_changes_no_digit():
     with decimal.localcontext(prec=3, rounding=decimal.ROUND_UP, traps=[decimal.Inexact]):
         odd = to_horizon(schedule(*YEARLY), Decimal("97.31"), day("2025-02-15"))
     assert odd == usual
+
+
+@pytest.mark.parametrize("later", [[UNSET], []], ids=["a row with no amount", "no row"])
+@pytest.mark.parametrize("rate", [18, None])
+@pytest.mark.parametrize("days", [5, 31])
+def test_a_put_soon_after_the_last_set_coupon_earns_that_coupons_rate(later, rate, days):
+    put = day("2026-01-01") + dt.timedelta(days)
+    bond = schedule(coupon("2025-01-01", "2026-01-01", 180, rate), *later, flow("put", put, 100))
+    found = to_horizon(bond, PAR, START)
+    growth, last = 1 + float(found.yield_pct) / 100, 1000 + round(1000 * 18 / 100 * days / 365, 2)
+    assert 180 / growth + last / growth ** (1 + days / 365) == pytest.approx(1000, abs=1e-9)
+    assert bond.first_unknown_coupon(START, put) is None
+    assert to_horizon(bond, PAR, day("2026-01-02")).duration_days == pytest.approx(days - 1)
+    assert bond.accrued(day("2026-01-02")) is None, "an index would count interest that nobody has set"

@@ -89,9 +89,11 @@ def composition(app: App, request: CompositionRequest) -> Composition:
     return Composition(
         date=close.date,
         base=base_row(base),
-        members=tuple(_member(line, weights[line.bond], formed.get(line.bond), refdata) for line in lines),
-        shares=_shares(now, then, lambda bond: _unit(bond, base, rules, refdata)),
-        groups=_shares(now, then, lambda bond: _groups(bond, base, rules, refdata)),
+        members=tuple(
+            _member(line, weights[line.bond], formed.get(line.bond), refdata, close.date) for line in lines
+        ),
+        shares=_shares(now, then, lambda bond: _unit(bond, base, rules, refdata, close.date)),
+        groups=_shares(now, then, lambda bond: _groups(bond, base, rules, refdata, close.date)),
         limits={limit.of: limit.limit_pct for limit in rules.limit},
     )
 
@@ -120,8 +122,8 @@ def _clean_value(line: Line) -> Decimal:
     return line.price_pct / 100 * line.face * line.quantity * line.factor
 
 
-def _member(line: Line, weight: Decimal, formed: Decimal | None, refdata: RefData) -> Member:
-    issuer = refdata.issuer_of(line.bond)
+def _member(line: Line, weight: Decimal, formed: Decimal | None, refdata: RefData, day: dt.date) -> Member:
+    issuer = refdata.issuer_of(line.bond, day)
     return Member(
         **line._asdict(),
         issuer=issuer and issuer.issuer,
@@ -138,22 +140,22 @@ class _Capped(NamedTuple):
     cap_pct: Decimal | None
 
 
-def _unit(bond: str, base: Base, rules: Definition, refdata: RefData) -> Iterator[_Capped]:
-    issuer = refdata.issuer_of(bond)
+def _unit(bond: str, base: Base, rules: Definition, refdata: RefData, day: dt.date) -> Iterator[_Capped]:
+    issuer = refdata.issuer_of(bond, day)
     exempt = {kind for check in rules.check if isinstance(check, IssuerShareCheck) for kind in check.exempt}
     cap = base.cap_pct or next((limit.limit_pct for limit in rules.limit if limit.of == "issuer"), None)
     code = issuer.issuer if issuer and base.cap_unit != "bond" else bond
     yield _Capped(code, issuer.name if issuer else None, None if issuer and issuer.kind in exempt else cap)
 
 
-def _groups(bond: str, base: Base, rules: Definition, refdata: RefData) -> Iterator[_Capped]:
-    issuer, kinds = refdata.issuer_of(bond), rules.cap.together if rules.cap and base.cap_pct else None
+def _groups(bond: str, base: Base, rules: Definition, refdata: RefData, day: dt.date) -> Iterator[_Capped]:
+    issuer, kinds = refdata.issuer_of(bond, day), rules.cap.together if rules.cap and base.cap_pct else None
     if kinds and issuer and issuer.kind == kinds.kind:
         yield _Capped(kinds.kind, f"all issuers of the kind {kinds.kind}", kinds.limit_pct)
     for limit in rules.limit:
         if limit.of == "sector" and issuer and issuer.sector:
             yield _Capped(issuer.sector, f"the sector {issuer.sector}", limit.limit_pct)
-        elif limit.of == "subordinated" and refdata.bonds[bond].subordinated:
+        elif limit.of == "subordinated" and refdata.terms(bond, day).subordinated:
             yield _Capped(limit.of, "subordinated bonds", limit.limit_pct)
 
 
