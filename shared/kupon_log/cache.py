@@ -49,7 +49,9 @@ class Cache:
     def settled(self) -> int:
         """The last moment that the cache holds whole."""
         with self.database.transaction() as connection:
-            return settled(checkpoints(connection))
+            moment = settled(checkpoints(connection))
+        self._log.note_durable(moment)  # A service caches a turn only once the replicas have it.
+        return moment
 
     def find(self, *kinds: type[Message], **where: Unpack[Where]) -> list[EventRow]:
         """Commands and events of these kinds, or of any, by moment, stream and number."""

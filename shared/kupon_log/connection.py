@@ -1,4 +1,4 @@
-"""The Redis connection: it runs scripts, retries requests, and words errors for an operator."""
+"""The Redis connection: it runs scripts, awaits replicas, retries, and words errors for an operator."""
 
 import time
 from collections.abc import Callable
@@ -10,15 +10,29 @@ from urllib.parse import urlsplit
 
 import redis
 from redis.backoff import NoBackoff
-from redis.exceptions import AuthenticationError, NoPermissionError, NoScriptError, OutOfMemoryError
+from redis.exceptions import (
+    AuthenticationError,
+    NoPermissionError,
+    NoScriptError,
+    OutOfMemoryError,
+    ReadOnlyError,
+)
 from redis.retry import Retry
 
-from kupon_log.errors import LogFullError, LogUnavailableError, NotDurableError
+from kupon_log.errors import LogFullError, LogUnavailableError, NotReplicatedError
+from kupon_log.sentinels import Sentinels
 from kupon_log.settings import Settings
 
 T = TypeVar("T")
 
-_DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
+_CONFIRM_MS = 1000
+_DEMOTED = ("UNBLOCKED", "MASTERDOWN", "WAITAOF cannot be used with replica")
+# WAITAOF covers only this connection's last write, and a request may have written nothing.
+_BARRIER = "#!lua flags=allow-oom\nreturn redis.call('SET', KEYS[1], 1)"
+
+
+class _UnconfirmedError(Exception):
+    """The primary has carried the request out, and too few replicas have it on disk."""
 
 
 @cache
@@ -32,70 +46,127 @@ class Connection:
         if settings.redis_url is None:
             raise LogUnavailableError("No Redis is named: set KUPON_REDIS_URL.")
         self.prefix = f"{settings.prefix}:"
+        self.replicas = settings.replicas_needed
         self.watch: Callable[[], None] | None = None
         """Set for an embedded stack. It raises if one of its processes has died, which ends any wait."""
         self._patience = settings.patience_seconds
+        options: dict[str, Any] = {"protocol": 2, "retry": Retry(NoBackoff(), 0), "max_connections": 10_000}
         try:
-            self.client: Any = redis.Redis.from_url(
-                settings.redis_url,
-                protocol=2,
-                retry=Retry(NoBackoff(), 0),
-                socket_connect_timeout=5,
-                socket_timeout=60,
-                max_connections=10_000,
-            )
+            if settings.sentinels:
+                sentinels = Sentinels.parse(settings.sentinels, settings.redis_url)
+                self.client: Any = sentinels.primary(settings.redis_url, **options)
+                self.place = f"Sentinel's primary {sentinels.name}"
+            else:
+                self.client = redis.Redis.from_url(
+                    settings.redis_url, socket_connect_timeout=5, socket_timeout=60, **options
+                )
+                address = urlsplit(settings.redis_url)
+                self.place = address.netloc.rpartition("@")[2] or address.path
         except ValueError as error:
             raise LogUnavailableError(
                 "KUPON_REDIS_URL must look like redis://HOST:PORT, rediss://HOST:PORT or unix://PATH."
             ) from error
-        address = urlsplit(settings.redis_url)
-        self._place = address.netloc.rpartition("@")[2] or address.path
 
-    def call(self, request: Callable[[], T]) -> T:
-        """Repeats the request over dropped connections and restarts, so it must be safe to repeat."""
-        deadline, pause = None, 0.005
+    @property
+    def primary(self) -> object:
+        """Changes when a request finds that Sentinel has chosen another primary."""
+        return getattr(self.client.connection_pool, "master_address", None)
+
+    def call(self, request: Callable[[], T], *, replica_patience: float | None = None) -> T:
+        """Repeats the request over dropped connections, restarts and failovers: it must be safe to repeat."""
+        began, pause, in_doubt = None, 0.005, False
         while True:
+            failure: LogUnavailableError
+            patience = self._patience
             try:
                 return request()
             except (AuthenticationError, NoPermissionError) as error:
-                raise LogUnavailableError(f"Redis at {self._place} refuses this user: {error}") from error
-            except (redis.ConnectionError, redis.TimeoutError) as error:
+                raise LogUnavailableError(f"Redis at {self.place} refuses this user: {error}") from error
+            except (
+                _UnconfirmedError,
+                redis.ConnectionError,
+                redis.TimeoutError,
+                redis.ResponseError,
+            ) as error:
+                refused = str(error).startswith("NOREPLICAS")
+                in_doubt = in_doubt or not refused
+                if refused or isinstance(error, _UnconfirmedError):
+                    failure = NotReplicatedError(self.place, in_doubt=in_doubt)
+                    patience = patience if replica_patience is None else replica_patience
+                    self._ask_sentinel_again()
+                elif not isinstance(error, redis.ResponseError):
+                    failure = LogUnavailableError(f"Redis at {self.place} does not answer: {error}")
+                elif self.replicas and (isinstance(error, ReadOnlyError) or str(error).startswith(_DEMOTED)):
+                    failure = LogUnavailableError(f"Redis at {self.place} is not the primary: {error}")
+                    self._ask_sentinel_again()
+                else:
+                    raise self._refusal(error) from error
                 if self.watch:
                     self.watch()
-                deadline = deadline or time.monotonic() + self._patience
-                if time.monotonic() > deadline:
-                    raise LogUnavailableError(f"Redis at {self._place} does not answer: {error}") from error
-                time.sleep(pause)
-                pause = min(pause * 1.5, 0.25)
-            except redis.ResponseError as error:
-                raise self._refusal(error) from error
+                began = began or time.monotonic()
+                if time.monotonic() - began >= patience:
+                    raise failure from error
+            time.sleep(pause)
+            pause = min(pause * 1.5, 0.25)
 
     def command(self, *words: Any) -> Any:
         return self.call(lambda: self.client.execute_command(*words))
 
-    def script(self, name: str, *arguments: Any) -> Any:
-        source, digest = _script(name)
+    def durable_command(self, *words: Any) -> Any:
+        """Returns once the replicas have on disk all that the command wrote or saw."""
+        return self.call(lambda: self._confirmed(*words)) if self.replicas else self.command(*words)
+
+    def script(
+        self, name: str, *arguments: Any, durable: bool = False, replica_patience: float | None = None
+    ) -> Any:
+        """With `durable`, as `durable_command`."""
+        (source, digest), words = _script(name), (0, self.prefix, *arguments)
+        confirmed = durable and self.replicas
 
         def run() -> Any:
             try:
-                return self.client.evalsha(digest, 0, self.prefix, *arguments)
+                return (
+                    self._confirmed("EVALSHA", digest, *words)
+                    if confirmed
+                    else self.client.evalsha(digest, *words)
+                )
             except NoScriptError:
-                return self.client.eval(source, 0, self.prefix, *arguments)
+                return (
+                    self._confirmed("EVAL", source, *words) if confirmed else self.client.eval(source, *words)
+                )
 
-        return self.call(run)
+        return self.call(run, replica_patience=replica_patience)
 
-    def require_durability(self) -> None:
-        found = self.call(lambda: self.client.config_get(*_DURABLE))
-        wrong = [
-            f"{name} is {found.get(name)} and must be {needed}"
-            for name, needed in _DURABLE.items()
-            if found.get(name) != needed
-        ]
-        if wrong:
-            raise NotDurableError(f"Redis at {self._place} could lose entries: {'; '.join(wrong)}.")
+    def lacks_replicas(self) -> bool:
+        """Whether fewer are connected than a write needs."""
+        if not self.replicas:
+            return False
+        role = self.command("ROLE")
+        return bool(role[0] != b"master" or len(role[2]) < self.replicas)
 
     def close(self) -> None:
         self.client.connection_pool.disconnect()
+
+    def _confirmed(self, *words: Any) -> Any:
+        """All on one connection. Asked separately, a new primary would confirm what it never had."""
+        pipeline = self.client.pipeline(transaction=False)
+        pipeline.execute_command(*words)
+        pipeline.execute_command("EVAL", _BARRIER, 1, f"{self.prefix}barrier")
+        pipeline.execute_command("WAITAOF", 1, self.replicas, _CONFIRM_MS)
+        answer, barrier, copies = pipeline.execute(raise_on_error=False)
+        if isinstance(answer, Exception):
+            raise answer
+        for error in (barrier, copies):
+            if isinstance(error, Exception):
+                raise _UnconfirmedError if str(error).startswith("NOREPLICAS") else error
+        if copies[0] < 1 or copies[1] < self.replicas:
+            raise _UnconfirmedError
+        return answer
+
+    def _ask_sentinel_again(self) -> None:
+        """A primary that was replaced behind a partition still answers, but has no replica."""
+        if self.primary:
+            self.client.connection_pool.disconnect(inuse_connections=False)
 
     def _refusal(self, error: redis.ResponseError) -> Exception:
         if isinstance(error, OutOfMemoryError) or str(error).startswith("OOM"):
@@ -104,4 +175,4 @@ class Connection:
             )
         if str(error).startswith("MISCONF"):
             return LogFullError(f"Redis cannot write to its disk, and nothing of this was recorded: {error}")
-        return LogUnavailableError(f"Redis at {self._place} refused a request: {error}")
+        return LogUnavailableError(f"Redis at {self.place} refused a request: {error}")

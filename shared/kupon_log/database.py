@@ -3,19 +3,23 @@
 import json
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 from sqlmodel import col
 
+from kupon_contracts.core import COMMANDS
 from kupon_log.entry import Head
 from kupon_log.errors import LogFullError, LogUnavailableError
 from kupon_log.files import locked
 from kupon_log.log import Log
-from kupon_log.tables import FORMAT, CacheTable, CheckpointRow, FormatRow
+from kupon_log.loss import require_whole
+from kupon_log.tables import FORMAT, CacheTable, CheckpointRow, EventRow, FormatRow, SnapshotRow, ValueRow
 from kupon_log.writers import Writer
+
+Row = dict[str, Any]
 
 _REBUILD_LOCK = 0x4B55504F4E
 _MARKS = sa.select(col(CheckpointRow.writer), col(CheckpointRow.moment))
@@ -58,8 +62,33 @@ class Database:
         with self._translating_errors(), self.engine.begin() as connection:
             yield connection
 
-    def prepare(self) -> None:
-        """Creates the cache, or empties it if it does not match the log."""
+    def require_not_ahead(self) -> None:
+        """Changes nothing. Raises if the cache knows commands that the log has lost."""
+        with self._inspecting() as connection:
+            if connection:
+                self._require_not_ahead(connection)
+
+    def rows_after(self, moment: int) -> tuple[list[Row], list[Row]]:
+        """The commands and the values that the cache knows after a moment, in any format of the cache."""
+        commands = (
+            "SELECT moment, recorded, actor, type FROM events WHERE stream = 'commands' AND moment > :m"
+        )
+        values = 'SELECT moment, "index", date, session, revision, value FROM index_values WHERE moment > :m'
+        with self._inspecting() as connection:
+            found = [
+                [
+                    dict(row)
+                    for row in connection.execute(sa.text(f"{query} ORDER BY 1"), {"m": moment}).mappings()
+                ]
+                if connection
+                else []
+                for query in (commands, values)
+            ]
+        return found[0], found[1]
+
+    def prepare(self, *, accept_loss: bool = False) -> None:
+        """Creates the cache, or empties it if it does not match the log, unless the log is what is wrong."""
+        require_whole(self._log)
         with self._translating_errors(), ExitStack() as stack:
             if self._file:
                 stack.enter_context(locked(self._file.parent))
@@ -68,8 +97,12 @@ class Database:
             with self._engine.begin() as connection:
                 if not self._file:
                     connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_REBUILD_LOCK)))
+                elif accept_loss:
+                    connection.exec_driver_sql("BEGIN IMMEDIATE")
+                if _has_rows(connection):
+                    (self._rewind if accept_loss else self._require_not_ahead)(connection)
                 if not self._fits(connection):
-                    if self._file:
+                    if self._file and not accept_loss:
                         connection.exec_driver_sql("BEGIN IMMEDIATE")
                     CacheTable.metadata.drop_all(connection)
                     connection.exec_driver_sql("DROP TABLE IF EXISTS books")  # A table of cache format 1.
@@ -100,6 +133,45 @@ class Database:
             Path(f"{file}{suffix}").unlink(missing_ok=True)
         file.touch(mode=0o600)
 
+    @contextmanager
+    def _inspecting(self) -> Iterator[sa.Connection | None]:
+        """A connection to the cache as it is, or None if there is none to read."""
+        with ExitStack() as stack, self._translating_errors():
+            connection = None
+            if not self._file or self._file.exists():
+                with suppress(sa.exc.DatabaseError):
+                    opened = stack.enter_context(self._engine.connect())
+                    connection = opened if _has_rows(opened) else None
+            yield connection
+
+    def _require_not_ahead(self, connection: sa.Connection) -> None:
+        cached = max(checkpoints(connection).values(), default=0)
+        if cached > (last := self._log.last()) and (last == 0 or self._has_command(connection, 1)):
+            raise self._log.lost(
+                COMMANDS, last + 1, f"the SQL cache has seen commands up to moment {cached:,}"
+            )
+
+    def _has_command(self, connection: sa.Connection, moment: int) -> bool:
+        """Whether the cache's command of that moment is the log's. Their times tell, to the microsecond."""
+        cached = sa.select(col(EventRow.recorded)).where(
+            col(EventRow.stream) == COMMANDS, col(EventRow.seq) == moment
+        )
+        return connection.scalar(cached) == self._log.entry(COMMANDS, moment).recorded
+
+    def _rewind(self, connection: sa.Connection) -> None:
+        """Forgets what came after the log's end. Building it all anew would take minutes."""
+        moment = self._log.settled()
+        if not (moment and self._has_command(connection, moment)):
+            return
+        for table in (EventRow, ValueRow, SnapshotRow):
+            connection.execute(sa.delete(table).where(col(table.moment) > moment))
+        for row in connection.execute(
+            sa.select(CheckpointRow).where(col(CheckpointRow.moment) > moment)
+        ).all():
+            heads = json.dumps(self._log.heads_at(moment, heads_from(row.heads)))
+            update = sa.update(CheckpointRow).where(col(CheckpointRow.writer) == row.writer)
+            connection.execute(update.values(moment=moment, heads=heads))
+
     def _fits(self, connection: sa.Connection) -> bool:
         if not set(CacheTable.metadata.tables) <= set(sa.inspect(connection).get_table_names()):
             return False
@@ -126,6 +198,13 @@ class Database:
                 ) from error
             advice = f" Deleting {self._file} loses nothing." if self._file else ""
             raise LogUnavailableError(f"The SQL cache cannot be used: {error.orig}.{advice}") from error
+
+
+def _has_rows(connection: sa.Connection) -> bool:
+    """Whether it has the tables that every format of the cache has had."""
+    return {"checkpoints", "events", "index_values", "snapshots"} <= set(
+        sa.inspect(connection).get_table_names()
+    )
 
 
 def _url(given: str | None, default: Path) -> sa.URL:

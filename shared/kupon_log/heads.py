@@ -77,20 +77,23 @@ def require_tail(log: Log) -> SignedHead | None:
     last = last_head(log.settings)
     if last:
         for stream, head in log.heads_at(last.moment, last.streams).items():
+            if head.seq < last.streams[stream].seq and log.heads().get(stream, Head()) == head:
+                signed = f"entries up to {stream}:{last.streams[stream].seq} were signed"
+                raise log.lost(stream, head.seq + 1, f"{signed} in {log.settings.heads_file}")
             if head != last.streams[stream]:
                 raise DamagedLogError(
-                    f"that entry is not as it was signed in {log.settings.heads_file}, so the log has "
-                    "lost its tail, was altered, or is another one",
+                    f"that entry is not as it was signed in {log.settings.heads_file}, so the log "
+                    "was altered, or is another one",
                     f"{stream}:{last.streams[stream].seq}",
                 )
     return last
 
 
-def sign(log: Log) -> SignedHead | None:
-    """Signs the settled heads, if they have moved."""
+def sign(log: Log, moment: int | None = None) -> SignedHead | None:
+    """Signs the heads at a settled moment, by default the last, if they have moved."""
     settings = log.settings
     with locked(settings.heads_file.parent):
-        last, moment = require_tail(log), log.settled()
+        last, moment = require_tail(log), log.settled() if moment is None else moment
         if moment <= (last.moment if last else 0):
             return None
         # Each head vouches for those before it, so never sign after a head made with another key.

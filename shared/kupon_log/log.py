@@ -21,7 +21,9 @@ from kupon_log.errors import (
     KeyReusedError,
     LogError,
     LogFullError,
+    LostLogError,
     MovedOnError,
+    NotReplicatedError,
 )
 from kupon_log.presence import Waiter, require_one_engine
 from kupon_log.settings import Settings
@@ -52,8 +54,12 @@ class LogHeads(NamedTuple):
     hot_bytes: int
 
     @property
+    def command(self) -> Head:
+        return self.streams.get(COMMANDS, StreamStatus()).head
+
+    @property
     def last(self) -> int:
-        return self.streams.get(COMMANDS, StreamStatus()).head.seq
+        return self.command.seq
 
 
 def damaged(stream: str, seq: int, flaw: str) -> DamagedLogError:
@@ -76,6 +82,9 @@ class Log:
         self._acknowledged = 0
         self._ours = Head()
         """The last command that is known to be of this engine, which spares reading it again."""
+        self._durable = LogHeads({}, {}, 0, 0)
+        self._durable_command = Head()
+        self._durable_settled = 0
 
     def submit(
         self, commands: Sequence[Command], actor: str, *, key: str | None = None, expect: int | None = None
@@ -97,7 +106,7 @@ class Log:
             acknowledged = self._acknowledged
             head, _, recorded = self.log_heads().streams.get(COMMANDS, StreamStatus())
             if head.seq < acknowledged:
-                raise damaged(COMMANDS, head.seq + 1, "it was acknowledged, and is gone")
+                raise self.lost(COMMANDS, head.seq + 1, "it was acknowledged, and is gone")
             written = list(zip(commands, payloads, strict=True))
             if not isinstance(commands[0], AdoptEngine) and (adoption := self._adoption(head)):
                 written.insert(0, (adoption, adoption.encode()))
@@ -117,6 +126,8 @@ class Log:
                 if outcome == "repeated" and earlier != content:
                     raise KeyReusedError(f"This key was used for other commands, at moment {moment}.")
                 self._ours = entries[-1].head
+                if outcome == "appended":
+                    self._durable_command = entries[-1].head
                 self._acknowledged = max(self._acknowledged, int(moment))
                 return int(moment)
             if expect is not None:
@@ -144,9 +155,18 @@ class Log:
         self._ours = head if engine == ENGINE else self._ours
         return engine
 
-    def append(self, writer: Writer, through: int, parts: Mapping[str, tuple[Head, list[Entry]]]) -> bool:
+    def append(
+        self,
+        writer: Writer,
+        through: int,
+        parts: Mapping[str, tuple[Head, list[Entry]]],
+        replica_patience: float | None = None,
+    ) -> bool:
         """Adds entries after each expected head, and moves the watermark. False on a conflict."""
-        return self._append(writer, through, parts)[0] == "appended"
+        return self._append(writer, through, parts, replica_patience=replica_patience)[0] == "appended"
+
+    def lost(self, stream: str, seq: int, flaw: str) -> LostLogError:
+        return LostLogError(flaw, f"{stream}:{seq}", self.archive.place)
 
     def read(self, stream: str, after: int = 0, through: int | None = None) -> Iterator[Entry]:
         """The entries after one number, up to and including another."""
@@ -166,6 +186,15 @@ class Log:
         for entry in self.read(stream, seq - 1, seq) if seq > 0 else ():
             return entry
         raise LookupError(f"The log has no entry {stream}:{seq}.")
+
+    def durable_entry(self, stream: str, seq: int) -> Entry:
+        """An entry that may be shown, though its turn may not be settled."""
+        entry = self.entry(stream, seq)
+        if self.redis.replicas and entry.moment > self._durable_settled:
+            if seq > self.durable_heads().streams.get(stream, StreamStatus()).head.seq:
+                raise LookupError(f"The log has no entry {stream}:{seq}.")
+            return self.entry(stream, seq)
+        return entry
 
     def stored(
         self, stream: str, after: int, moment: int | None = None, page_bytes: int = _PAGE_BYTES
@@ -190,26 +219,41 @@ class Log:
                 return
 
     def log_heads(self) -> LogHeads:
-        marks, streams, archived_through, archived_bytes = self.redis.script("heads", *STAGES)
-        pairs = zip(marks[::2], marks[1::2], strict=True)
-        statuses = {
-            name.decode(): StreamStatus(_head(seq, hashed), int(through), recorded.decode())
-            for name, seq, hashed, through, _, recorded in streams
-        }
-        return LogHeads(
-            {Writer.named(name.decode()): int(moment) for name, moment in pairs},
-            {name: statuses[name] for name in sorted(statuses, key=in_order)},
-            int(archived_through),
-            sum(int(stream[4]) for stream in streams) - int(archived_bytes),
-        )
+        """As the primary has them. A failover may take back what `durable_heads` does not show."""
+        return _log_heads(*self.redis.script("heads", *STAGES))
+
+    def durable_heads(self, replica_patience: float | None = None) -> LogHeads:
+        """Only what the replicas have on disk may be acted on or sent out."""
+        found = self.log_heads()
+        if self.redis.replicas and found != self._durable:
+            try:
+                answer = self.redis.script("heads", *STAGES, durable=True, replica_patience=replica_patience)
+            except NotReplicatedError as error:
+                raise NotReplicatedError(error.place) from error  # This was no write of the caller's.
+            self._durable = found = _log_heads(*answer)
+            self._durable_command = found.command
+            self.note_durable(settled(found.marks))
+        return found
+
+    def note_durable(self, moment: int) -> None:
+        """A settled moment that the replicas are known to have can be read while they are away."""
+        self._durable_settled = max(self._durable_settled, moment)
 
     def last(self) -> int:
         """The moment of the last command."""
         return self.log_heads().last
 
-    def settled(self) -> int:
-        """The last moment that every service has finished."""
-        return settled(self.log_heads().marks)
+    def durable_last(self) -> int:
+        head = self.log_heads().command
+        is_known = not self.redis.replicas or head == self._durable_command
+        return head.seq if is_known else self.durable_heads().last
+
+    def settled(self, replica_patience: float | None = None) -> int:
+        """The last moment that every service has finished, and that no failover can take back."""
+        reached = settled(self.log_heads().marks)
+        if self.redis.replicas and reached > self._durable_settled:
+            return settled(self.durable_heads(replica_patience).marks)
+        return reached
 
     def streams(self) -> list[str]:
         return list(self.log_heads().streams)
@@ -240,7 +284,14 @@ class Log:
         while True:
             seen = self.redis.command("XREVRANGE", progress, "+", "-", "COUNT", 1)
             marks = self.log_heads().marks
-            if (reached := settled(marks)) >= moment:
+            try:
+                if (reached := settled(marks)) >= moment and self.redis.replicas:
+                    reached = self.settled(timeout)
+            except NotReplicatedError as error:
+                if timeout is None:
+                    raise
+                raise TimeoutError(f"No replica has confirmed moment {moment} yet.") from error
+            if reached >= moment:
                 return reached
             pause_ms = max(1, int(waiter.check(moment, marks) * 1000))
             self.redis.command("XREAD", "BLOCK", pause_ms, "STREAMS", progress, seen[0][0] if seen else 0)
@@ -277,6 +328,7 @@ class Log:
         parts: Mapping[str, tuple[Head, list[Entry]]],
         key: str = "",
         content: str = "",
+        replica_patience: float | None = None,
     ) -> tuple[str, str]:
         recorded, words = "", list[Any]()
         for stream, (head, entries) in parts.items():
@@ -286,7 +338,17 @@ class Log:
             if entries:
                 recorded = entries[-1].recorded.isoformat(timespec="microseconds")
         answer = self.redis.script(
-            "append", writer.service, writer.name, through, recorded, key, content, _KEYS_KEPT, *words
+            "append",
+            writer.service,
+            writer.name,
+            through,
+            recorded,
+            key,
+            content,
+            _KEYS_KEPT,
+            *words,
+            durable=True,
+            replica_patience=replica_patience,
         )
         outcome, detail = (word.decode() for word in answer)
         if outcome == "damaged":
@@ -300,6 +362,22 @@ def _content(commands: Sequence[Command], payloads: list[bytes]) -> str:
         digest.update(type(command).__name__.encode())
         digest.update(payload)
     return digest.hexdigest()[:32]
+
+
+def _log_heads(
+    marks: list[bytes], streams: list[Any], archived_through: bytes, archived_bytes: bytes
+) -> LogHeads:
+    pairs = zip(marks[::2], marks[1::2], strict=True)
+    statuses = {
+        name.decode(): StreamStatus(_head(seq, hashed), int(through), recorded.decode())
+        for name, seq, hashed, through, _, recorded in streams
+    }
+    return LogHeads(
+        {Writer.named(name.decode()): int(moment) for name, moment in pairs},
+        {name: statuses[name] for name in sorted(statuses, key=in_order)},
+        int(archived_through),
+        sum(int(stream[4]) for stream in streams) - int(archived_bytes),
+    )
 
 
 def _head(seq: bytes | int, hashed: bytes) -> Head:

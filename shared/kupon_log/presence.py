@@ -10,7 +10,7 @@ import redis
 from kupon_contracts.core import COMMANDS, SERVICES
 from kupon_contracts.engine import ENGINE
 from kupon_log.connection import Connection
-from kupon_log.errors import EngineError, LogError, ServiceDownError
+from kupon_log.errors import EngineError, LogError, NotReplicatedError, ServiceDownError
 from kupon_log.writers import Writer, settled
 
 _CHECK_EVERY_SECONDS = 0.25
@@ -28,7 +28,8 @@ def announced(connection: Connection, writer: Writer) -> Iterator[None]:
                 subscription.subscribe(
                     f"{connection.prefix}present:{writer.name}", f"{connection.prefix}engine:{ENGINE}"
                 )
-                while not gone.is_set():
+                primary = connection.primary
+                while not gone.is_set() and connection.primary == primary:
                     subscription.get_message(timeout=1)
             gone.wait(0.1)
 
@@ -81,12 +82,12 @@ def failure(connection: Connection, service: str) -> str | None:
 
 
 class Waiter:
-    """Ends a wait when it times out, or when a service that it waits for has stopped."""
+    """Ends a wait when it times out, or when a service or a replica that it needs has stopped."""
 
     def __init__(self, connection: Connection, patience: float, timeout: float | None) -> None:
         self._connection = connection
         self._patience = patience
-        self._checked_at = self._all_present_at = time.monotonic()
+        self._checked_at = self._all_present_at = self._replicated_at = time.monotonic()
         self._deadline = self._checked_at + (float("inf") if timeout is None else timeout)
 
     def check(self, moment: int, marks: Mapping[Writer, int]) -> float:
@@ -109,6 +110,11 @@ class Waiter:
             for writer in map(Writer, SERVICES)
             if writer.through(marks) < moment and not writer.through(present)
         ]
+        if self._connection.lacks_replicas():
+            if self._checked_at - self._replicated_at > self._patience:
+                raise NotReplicatedError(self._connection.place)
+        else:
+            self._replicated_at = self._checked_at
         if not absent:
             self._all_present_at = self._checked_at
             return

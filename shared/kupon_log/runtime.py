@@ -16,13 +16,14 @@ from typing import Any
 import redis
 import structlog
 from faststream import FastStream, StreamMessage
-from faststream.redis import RedisBroker, StreamSub
+from faststream.redis import RedisBroker, RedisSentinelBroker, StreamSub
 from redis.asyncio.retry import Retry
-from redis.backoff import ExponentialBackoff
+from redis.backoff import ExponentialBackoff, NoBackoff
 
 from kupon_contracts.core import Core
 from kupon_log.log import Log
 from kupon_log.presence import announced
+from kupon_log.sentinels import SOCKET_SECONDS, Sentinels
 from kupon_log.settings import Settings
 from kupon_log.worker import Worker
 from kupon_log.writers import Writer
@@ -47,6 +48,29 @@ def configure_logging() -> None:
     else:
         processors += [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
     structlog.configure(processors, logger_factory=structlog.WriteLoggerFactory(sys.stderr))
+
+
+def broker_for(settings: Settings) -> RedisBroker:
+    """A broker that reconnects for ever, and follows Sentinel's primary."""
+    assert settings.redis_url
+    options: dict[str, Any] = {
+        "logger": logging.getLogger("faststream"),
+        "apply_types": False,
+        "retry": Retry(ExponentialBackoff(cap=0.25, base=0.005), -1),
+        "retry_on_error": [redis.ConnectionError, redis.TimeoutError],
+    }
+    if not settings.sentinels:
+        return RedisBroker(settings.redis_url, **options)
+    sentinels = Sentinels.parse(settings.sentinels, settings.redis_url)
+    return RedisSentinelBroker(
+        settings.redis_url,
+        sentinels=sentinels.addresses,
+        sentinel_master_name=sentinels.name,
+        sentinel_kwargs=sentinels.options | {"retry": Retry(NoBackoff(), 0)},
+        socket_timeout=SOCKET_SECONDS,
+        socket_connect_timeout=1,
+        **options,
+    )
 
 
 class _Service:
@@ -79,20 +103,15 @@ class _Service:
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._stopped.wait(), _CHECK_EVERY_SECONDS)
                     self._guarded(worker.check_stores)
+                    if settings.sentinels:
+                        self._guarded(worker.catch_up)
             if self._failure:
                 raise self._failure
             worker.snapshot_before_stop()
 
     def _application(self) -> FastStream:
         worker = self._worker
-        assert worker.log.settings.redis_url
-        broker = RedisBroker(
-            worker.log.settings.redis_url,
-            logger=logging.getLogger("faststream"),
-            apply_types=False,
-            retry=Retry(ExponentialBackoff(cap=0.25, base=0.005), -1),
-            retry_on_error=[redis.ConnectionError, redis.TimeoutError],
-        )
+        broker = broker_for(worker.log.settings)
         # An explicit ID: a consumer group skips its pending entries after a crash, and `$` misses some.
         progress = StreamSub(
             f"{worker.log.redis.prefix}{worker.writer.upstream[-1]}:progress",

@@ -75,7 +75,7 @@ def _hand_over(log: Log, before: Sealed, name: str, segment: Segment) -> None:
     with log.archive.open(name) as stored:
         check(stored, name, before.segment, before.digest)
     seqs = (word for stream, head in segment.heads.items() for word in (stream, head.seq))
-    if not log.redis.script("trim", segment.after, segment.through, name, segment.size, *seqs):
+    if not log.redis.script("trim", segment.after, segment.through, name, segment.size, *seqs, durable=True):
         raise DamagedLogError("the archive's list of files in Redis is not whole")
 
 

@@ -10,8 +10,6 @@ from pydantic import BaseModel
 
 from kupon_log.entry import GENESIS, Entry, Head, Stored
 
-NAME = r"\d{12}-\d{12}-[0-9a-f]{64}\.zst"
-
 _BLOCK_BYTES = 2**20
 _LEVEL = 3
 _SKIPPABLE_FRAME = 0x184D2A50
@@ -119,26 +117,28 @@ def read_index(file: IO[bytes], name: str) -> Segment:
     return Segment.model_validate_json(index)
 
 
-def check(
-    file: IO[bytes], name: str, before: Segment, previous: str, unmet: dict[str, Head] | None = None
-) -> Segment:
-    """Reads a whole file, and raises ValueError unless every entry continues the segment before it.
-
-    Removes from `unmet` each head that it finds in the file.
-    """
+def check(file: IO[bytes], name: str, before: Segment, previous: str) -> Segment:
+    """Reads a whole file, and raises ValueError unless every entry continues the segment before it."""
     segment = read_index(file, name)
     if (segment.after, segment.previous, segment.through) != (before.through, previous, through_of(name)):
         raise ValueError("it does not follow from the file before it")
-    heads = dict(before.heads)
+    for _ in entries_after(file, segment, before.heads):
+        pass
+    return segment
+
+
+def entries_after(file: IO[bytes], segment: Segment, start: dict[str, Head]) -> Iterator[tuple[str, Stored]]:
+    """A file's entries after these heads, with their streams. Raises ValueError unless they chain on."""
+    heads = dict(start)
     for block in segment.blocks:
         file.seek(block.offset)
-        for _, stored in block.entries(file.read(block.length)):
+        for seq, (_, stored) in enumerate(block.entries(file.read(block.length)), block.first_seq):
+            if seq <= start.get(block.stream, Head()).seq:
+                continue
             head = heads.get(block.stream, Head())
             if flaw := stored.flaw(head.seq + 1, head.hash):
                 raise ValueError(f"at {block.stream}:{head.seq + 1}, {flaw}")
-            heads[block.stream] = Head(head.seq + 1, stored.hash)
-            if unmet and unmet.get(block.stream) == heads[block.stream]:
-                del unmet[block.stream]
+            heads[block.stream] = Head(seq, stored.hash)
+            yield block.stream, stored
     if heads != segment.heads:
         raise ValueError("its entries do not end where its index says")
-    return segment

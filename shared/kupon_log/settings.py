@@ -1,8 +1,9 @@
 """Where the log, its cache, its archive and its signatures live."""
 
 from pathlib import Path
+from typing import Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 
@@ -13,6 +14,9 @@ class Settings(BaseSettings):
 
     data: Path = Path(".kupon")
     redis_url: str | None = Field(default=None, repr=False)
+    sentinels: str | None = Field(default=None, repr=False)
+    replicas: int | None = Field(default=None, ge=1, le=16)
+    redis_is_durable: bool = False
     sql_url: str | None = Field(default=None, repr=False)
     prefix: str = Field(default="kupon", pattern=r"^[A-Za-z0-9_.-]{1,64}$")
     archive_url: str | None = Field(default=None, repr=False)
@@ -29,6 +33,21 @@ class Settings(BaseSettings):
     @classmethod
     def _same_from_any_folder(cls, path: Path | None) -> Path | None:
         return path and path.expanduser().resolve()
+
+    @model_validator(mode="after")
+    def _replicas_need_an_outside_redis(self) -> Self:
+        if self.replicas_needed and not self.redis_url:
+            raise ValueError("KUPON_SENTINELS and KUPON_REPLICAS need KUPON_REDIS_URL")
+        return self
+
+    @property
+    def replicas_needed(self) -> int:
+        """How many replicas must have a write on disk before it counts."""
+        return self.replicas or int(self.sentinels is not None)
+
+    @property
+    def archive_place(self) -> str:
+        return self.archive_url or str(self.data / "archive")
 
     @property
     def server_folder(self) -> Path:

@@ -2,13 +2,17 @@
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from kupon_contracts.core import SERVICES, Core, State
 from kupon_contracts.message import Command
-from kupon_log import heads, presence, sealing
+from kupon_log import heads, loss, presence, sealing
+from kupon_log.archiver import Archiver
 from kupon_log.cache import Cache
 from kupon_log.database import checkpoints
+from kupon_log.durability import require_durability
+from kupon_log.errors import LogFullError, LogUnavailableError
 from kupon_log.log import Log
 from kupon_log.settings import Settings
 from kupon_log.snapshots import FoldedState, regular_snapshots
@@ -42,15 +46,22 @@ class Store:
         self.settings = settings
         self.log = Log(settings)
         self.cache = Cache(self.log)
+        self.archiver = Archiver(self.log)
         self._checked = False
 
     def check(self) -> None:
-        """Raises unless Redis is durable, holds all that was signed, and is fit for this engine."""
-        self.log.redis.require_durability()
-        heads.require_tail(self.log)
+        """Raises unless Redis is durable, has lost nothing, and is fit for this engine."""
+        require_durability(self.log.redis, self.settings)
+        self.require_whole()
         presence.require_one_engine(self.log.redis)
         self.log.engine()
         self._checked = True
+
+    def require_whole(self) -> None:
+        """Raises if the signed heads, the archive or the cache know more of the log than it holds."""
+        loss.require_whole(self.log)
+        with suppress(LogUnavailableError, LogFullError):  # Commands can be recorded with no cache.
+            self.cache.database.require_not_ahead()
 
     def submit(
         self, commands: Sequence[Command], actor: str, *, key: str | None = None, expect: int | None = None
@@ -133,13 +144,28 @@ class Store:
     def sign(self) -> heads.SignedHead | None:
         return heads.sign(self.log)
 
+    def preserve(self) -> None:
+        """Copies the settled turns to the archive, signs them, and copies the signed heads too.
+
+        In this order, nothing is signed that the archive lacks, unless the archive is failing.
+        """
+        moment = self.log.settled()
+        try:
+            self.archiver.copy_turns(moment)
+        finally:
+            heads.sign(self.log, moment)
+        self.archiver.copy_heads()
+        self.archiver.merge()
+
     def keep_window(self) -> int:
         """Bounds Redis by `hot_bytes`; cheap when it already is. Returns the last archived moment."""
         return sealing.keep_window(self.log)
 
     def archive(self, through: int | None = None) -> int:
         """Archives all settled turns, or those up to a moment. Returns the last archived moment."""
-        return sealing.seal(self.log, through)
+        sealed = sealing.seal(self.log, through)
+        self.archiver.merge()
+        return sealed
 
     def close(self) -> None:
         self.cache.database.close()

@@ -3,17 +3,17 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Generic
+from typing import Generic, TypeVar
 
 import structlog
 
 from kupon_contracts.core import COMMANDS, SERVICES, Core, State
 from kupon_contracts.engine import ENGINE
 from kupon_log.database import Database
+from kupon_log.durability import require_durability
 from kupon_log.entry import Draft, Entry, Head, chained, now
-from kupon_log.errors import CannotApplyError, DivergedError, LogFullError
-from kupon_log.heads import require_tail
-from kupon_log.log import Log, StreamStatus, damaged, require_known
+from kupon_log.errors import CannotApplyError, DivergedError, LogFullError, NotReplicatedError
+from kupon_log.log import Log, LogHeads, StreamStatus, damaged, require_known
 from kupon_log.presence import require_one_engine
 from kupon_log.projection import CacheLostError, Projection
 from kupon_log.snapshots import FoldedState, cannot_apply
@@ -21,6 +21,8 @@ from kupon_log.turns import Reader, Turn
 from kupon_log.writers import Writer
 
 _REHYDRATION_WORTH_A_SNAPSHOT_SECONDS = 0.5
+
+T = TypeVar("T")
 
 
 class Worker(Generic[State]):
@@ -43,6 +45,7 @@ class Worker(Generic[State]):
         self.appended = 0
         self.conflicts = 0
         self._core = core
+        self._upstream = Writer(writer.upstream[-1])
         self._stopping = stopping
         self._group_seconds = group_seconds
         self._database = Database(log)
@@ -64,11 +67,15 @@ class Worker(Generic[State]):
                 return self._advance(through)
             self.recover()
 
+    def catch_up(self) -> None:
+        """Takes the turns for which no wake-up came: a new primary may give out an old one's IDs again."""
+        self.advance(self._upstream.through(self.log.log_heads().marks))
+
     def check_stores(self) -> None:
         """Detects a truncated log or an emptied cache, even while the service is idle."""
         head = self._folded.heads[COMMANDS]
         if self.log.heads_at(head.seq, [COMMANDS])[COMMANDS] != head:
-            raise damaged(COMMANDS, head.seq, "it was acknowledged, and is gone")
+            raise self.log.lost(COMMANDS, head.seq, "it was acknowledged, and is gone")
         try:
             with self._database.transaction() as connection:
                 self._projection.require_intact(connection)
@@ -82,8 +89,7 @@ class Worker(Generic[State]):
                 self._projection.commit(self.moment, self._folded.heads, self._folded.snapshot(regular=False))
 
     def _recover(self) -> None:
-        self.log.redis.require_durability()
-        require_tail(self.log)
+        require_durability(self.log.redis, self.log.settings)
         require_one_engine(self.log.redis)
         self._is_adopted = self.log.engine() == ENGINE
         self._database.prepare()
@@ -93,7 +99,7 @@ class Worker(Generic[State]):
             self.log, self._database, self._core, self.writer, self._projection.through
         )
         self._folded, self._snapshot_cpu, start = folded, time.process_time(), folded.moment
-        for turn in folded.rehydrate(self.log, self.writer.through(self.log.log_heads().marks)):
+        for turn in folded.rehydrate(self.log, self.writer.through(self._durable_heads().marks)):
             self._index_command(turn)
             for entry in turn.events:
                 if self.writer.writes(entry.stream):
@@ -110,6 +116,8 @@ class Worker(Generic[State]):
         folded = self._folded
         if through <= folded.moment or self._stopping():
             return
+        if self.log.redis.replicas:  # A state must never hold a turn that a failover could take back.
+            through = min(through, self._upstream.through(self._durable_heads().marks))
         self._is_adopted = self._is_adopted or self.log.engine() == ENGINE
         if not self._is_adopted:
             self._logger.warning("waiting", reason=f"no command has adopted engine {ENGINE} for this log yet")
@@ -173,7 +181,7 @@ class Worker(Generic[State]):
             if self._append(parts):
                 break
             self.conflicts += 1
-            statuses = self.log.log_heads().streams
+            statuses = self._durable_heads().streams
             streams = {name for name in streams if self._reconcile(name, statuses.get(name, StreamStatus()))}
         for name, (_, entries) in parts.items():
             self._accept(name, entries)
@@ -185,17 +193,34 @@ class Worker(Generic[State]):
         deadline = time.monotonic() + self.log.settings.patience_seconds
         while True:
             try:
-                return self.log.append(self.writer, self._folded.moment, parts)
+                return self._replicated(lambda: self.log.append(self.writer, self._folded.moment, parts, 0))
             except LogFullError:
                 if time.monotonic() > deadline or self._stopping():
                     raise
                 time.sleep(0.1)
 
+    def _durable_heads(self) -> LogHeads:
+        return self._replicated(lambda: self.log.durable_heads(0))
+
+    def _replicated(self, attempt: Callable[[], T]) -> T:
+        """Waits for a replica as long as it takes: a restart would not help."""
+        warn_at = time.monotonic() + self.log.settings.patience_seconds
+        while True:
+            try:
+                return attempt()
+            except NotReplicatedError:
+                if self._stopping():
+                    raise
+                if time.monotonic() > warn_at:
+                    self._logger.warning("waiting", reason="Redis lacks a replica")
+                    warn_at += self.log.settings.patience_seconds
+                time.sleep(0.05)
+
     def _reconcile(self, stream: str, status: StreamStatus) -> bool:
         """Adopts entries that another copy or an unacknowledged append wrote. True if turns remain."""
         head, moment = self._folded.heads[stream], self._folded.moment
         if status.head.seq <= head.seq and status.head != head:
-            raise damaged(stream, head.seq, "it was acknowledged, and is gone")
+            raise self.log.lost(stream, head.seq, "it was acknowledged, and is gone")
         through = min(moment, status.through)
         drafts = self._drafts.get(stream, [])
         ours = [draft for draft in drafts if draft.moment <= through]

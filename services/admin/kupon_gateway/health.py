@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from kupon_contracts.core import COMMANDS
 from kupon_gateway.live.threads import Live
-from kupon_log.errors import LogError
+from kupon_log.errors import LogError, LostLogError
 from kupon_log.settings import Settings
 from kupon_log.store import Status, Store
 
@@ -37,16 +37,20 @@ class Health:
 
     def _checkup(self) -> Checkup:
         try:
-            status = self.store.status()
+            status, unreplicated = self.store.status(), self.store.log.redis.lacks_replicas()
             oldest = (
                 self.store.log.entry(COMMANDS, status.cached + 1) if status.cached < status.last else None
             )
+        except LostLogError:
+            return Checkup(("The log is lost or shortened. `kupon status` names the cure.",))
         except LogError:
             return Checkup(("The log or its cache cannot be read.",))
         lag = max(0, time.time() - oldest.recorded.timestamp()) if oldest else 0
         problems = [
             f"The {service.name} service is not running." for service in status.services if not service.copies
         ]
+        if unreplicated:
+            problems.append("Redis lacks a replica, so writes have stopped.")
         if lag > self._patience:
             problems.append(
                 f"The services are {status.last - status.cached:,} commands and {lag:,.0f} s behind."

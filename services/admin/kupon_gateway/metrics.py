@@ -19,6 +19,8 @@ from kupon_log.errors import LogError
 from kupon_log.heads import last_head
 from kupon_log.store import Status
 
+_STATUSES = (200, 400, 401, 403, 404, 409, 413, 422, 429, 500, 503, 507)
+
 
 def registry_of(gateway: Gateway) -> CollectorRegistry:
     registry = CollectorRegistry()
@@ -50,10 +52,19 @@ class _Figures(Collector):
         live = self._gateway.live
         yield _gauge("clock_held", "1 while the clock waits for a person", live.clock_status.mode == "held")
         yield _gauge("clock_delay_seconds", "From the last instant to its command", live.clock.delay_seconds)
-        yield _gauge("upkeep_failing", "1 while signing or archiving fails", "upkeep" in live.faults)
-        yield _counter("feed_rows", "Deals and quotes taken", "source", {INBOX: 0, **live.ingress.rows})
-        yield _counter("feed_refusals", "Rows refused", "source", {INBOX: 0, **live.ingress.refusals.counts})
-        yield _counter("http_requests", "Requests answered", "status", dict(self._gateway.answered))
+        failing = "upkeep" in live.faults or "archive" in live.faults
+        yield _gauge("upkeep_failing", "1 while signing or archiving fails", failing)
+        # A series that first appears at 1 shows no increase, so each starts at 0.
+        feeds = dict.fromkeys((INBOX, *self._feed_users()), 0)
+        yield _counter("feed_rows", "Deals and quotes taken", "source", feeds | live.ingress.rows)
+        yield _counter("feed_refusals", "Rows refused", "source", feeds | live.ingress.refusals.counts)
+        answered = dict.fromkeys(_STATUSES, 0) | self._gateway.answered
+        yield _counter("http_requests", "Requests answered", "status", answered)
+
+    def _feed_users(self) -> list[str]:
+        with suppress(LogError):
+            return [user.name for user in self._gateway.users.all() if "feed" in user.roles]
+        return []
 
     def _of_the_log(self, log: Status) -> Iterator[Metric]:
         yield _gauges("lag", "Commands not finished", "service", {s.name: s.lag for s in log.services})

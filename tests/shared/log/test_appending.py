@@ -151,6 +151,22 @@ def test_a_redis_that_could_lose_entries_is_refused(lone, setting):
         lone.submit([note("a")], "operator")
 
 
+def test_a_redis_that_hides_its_settings_is_used_only_on_the_operators_word(lone):
+    admin = lone.log.redis.client
+    admin.execute_command("ACL", "SETUSER", "tenant", "on", ">pass", "~*", "&*", "+@all", "-config")
+    managed = lone.settings.model_copy(
+        update={"redis_url": lone.settings.redis_url.replace("//", "//tenant:pass@")}
+    )
+    with pytest.raises(NotDurableError, match="KUPON_REDIS_IS_DURABLE=true"):
+        Store(managed).submit([note("a")], "operator")
+    vouched = managed.model_copy(update={"redis_is_durable": True})
+    assert Store(vouched).submit([note("a")], "operator") == 1
+    settle(Store(vouched).log)
+    admin.config_set("maxmemory-policy", "allkeys-lru")
+    with pytest.raises(NotDurableError, match="allkeys-lru"):
+        Store(vouched).check()
+
+
 def test_a_full_redis_refuses_whole_and_archiving_relieves_it(lone):
     client = lone.log.redis.client
     lone.submit([note("x" * 2000)] * 600, "operator")

@@ -12,9 +12,10 @@ import zstandard
 from kupon_contracts.commands import RecordDeals
 from kupon_contracts.tape import Deals, DealTerms
 from kupon_log import segment
-from kupon_log.backup import backup, restore
+from kupon_log.backup import backup
 from kupon_log.errors import BackupError, DamagedLogError, LogUnavailableError
 from kupon_log.heads import own_public_key
+from kupon_log.restore import restore
 from kupon_log.sealing import seal
 from kupon_log.store import Store
 from kupon_log.turns import turns
@@ -139,7 +140,9 @@ def test_a_crash_at_any_step_of_sealing_loses_nothing(filled, monkeypatch, step)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         if step == "trim":
             patch.setattr(
-                filled.log.redis, "script", lambda name, *a: (crash if name == step else script)(name, *a)
+                filled.log.redis,
+                "script",
+                lambda name, *a, **_: (crash if name == step else script)(name, *a),
             )
         else:
             patch.setattr(filled.log.archive, step, crash)
@@ -225,7 +228,11 @@ def test_the_archive_can_lie_in_an_s3_store(new_store, monkeypatch, tmp_path):
         store.archive(9)
         backup(store.log, tmp_path / "backup")
         restored = new_store(archive_url=f"s3://{bucket}/second")
-        restore(tmp_path / "backup", restored.log)
+        restore(tmp_path / "backup", restored)
+        store.preserve()
+        from_bucket = new_store(archive_url=f"s3://{bucket}/first")
+        assert restore(f"s3://{bucket}/first", from_bucket).signed_through == 12
+        assert readings(from_bucket.log) == before
         assert readings(Store(store.settings).log) == readings(restored.log) == before
         assert verify(restored.log).ok and not (store.settings.data / "archive").exists()
     finally:
@@ -241,7 +248,7 @@ def saved(filled, tmp_path):
 
 def test_a_restored_log_verifies_and_goes_on(filled, saved, new_store):
     restored = new_store()
-    assert restore(saved, restored.log) == restored.log.settled() == 12
+    assert restore(saved, restored).moment == restored.log.settled() == 12
     assert readings(restored.log) == readings(filled.log)
     assert verify(restored.log).ok
     fill(restored), fill(filled)
@@ -253,14 +260,14 @@ def test_a_restored_log_verifies_and_goes_on(filled, saved, new_store):
 
 def test_a_backup_is_never_restored_over_a_log(filled, saved):
     with pytest.raises(BackupError, match="already holds"):
-        restore(saved, filled.log)
+        restore(saved, filled)
 
 
 def test_a_restore_does_not_hide_that_signed_moments_were_lost(filled, saved, new_store):
-    assert restore(saved, new_store(data=filled.settings.data).log) == 12
+    assert restore(saved, new_store(data=filled.settings.data)).moment == 12
     fill(filled)
     with pytest.raises(BackupError, match="up to moment 24"):
-        restore(saved, new_store(data=filled.settings.data).log)
+        restore(saved, new_store(data=filled.settings.data))
 
 
 @pytest.mark.parametrize("harm", ["flipped", "cut", "empty", "absent", "other heads"])
@@ -279,5 +286,5 @@ def test_a_damaged_backup_restores_nothing(saved, new_store, harm):
         saved.write_bytes(saved.read_bytes()[: 3000 if harm == "cut" else 0])
     empty = new_store()
     with pytest.raises(BackupError):
-        restore(saved, empty.log)
+        restore(saved, empty)
     assert empty.log.last() == 0 and not empty.settings.heads_file.exists()

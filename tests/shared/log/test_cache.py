@@ -12,7 +12,8 @@ from kupon_contracts.events import AlertRaised, ClosePublished, CloseWithdrawn, 
 from kupon_contracts.restatements import Change
 from kupon_contracts.values import Close, Indicators, Value
 from kupon_log import snapshots
-from kupon_log.errors import LogFullError
+from kupon_log.errors import LogFullError, LostLogError
+from kupon_log.restore import restore
 from kupon_log.tables import FormatRow, SnapshotRow
 from kupon_log.writers import Writer
 from support.server import POSTGRES, postgres, server
@@ -152,12 +153,31 @@ def test_a_cache_of_another_format_is_rebuilt_with_its_snapshots(store):
     assert (rows(store), store.snapshot_moments(CORES)) == before
 
 
+def test_a_cache_that_knows_more_than_the_log_is_kept_until_a_restore_rewinds_it(store, new_store):
+    store.submit(story(6), "operator")
+    settle(store.log)
+    store.preserve()
+    before = rows(store), store.snapshot_moments(CORES)
+    store.submit([note("late"), clock(90)], "latecomer")
+    settle(store.log)
+    emptied = new_store(data=store.settings.data)
+    with pytest.raises(LostLogError):
+        emptied.cache.find()
+    lost = restore(store.log.archive.place, emptied).loss
+    assert [(one.moment, one.actor, one.type, one.recorded) for one in lost.commands] == [
+        (13, "latecomer", "ReportRefusal", store.log.entry("commands", 13).recorded),
+        (14, "latecomer", "AdvanceClock", store.log.entry("commands", 14).recorded),
+    ]
+    assert lost.values == 3
+    assert (rows(emptied), emptied.snapshot_moments(CORES)) == before
+
+
 @pytest.mark.parametrize("days", [2, 4, 6], ids=["ahead", "level", "behind"])
 def test_the_cache_of_another_log_is_never_shown(store, new_store, days):
     store.submit(story(4), "operator")
     settle(store.log)
     other = new_store(data=store.settings.data)
-    other.submit(story(days), "somebody else")
+    other.log.submit(story(days), "somebody else")
     assert other.cache.find() == []
     settle(other.log)
     assert {row.actor for row in other.cache.find()} == {"somebody else"}

@@ -90,10 +90,17 @@ class Invocation:
 
     @property
     def has_log(self) -> bool:
-        """Whether a log exists. Signed heads with no log count too, so that the loss is reported."""
+        """Whether a log exists. Its heads, archive or cache alone count too, so that the loss is reported."""
         if self.url or self.settings.redis_url:
             return True
-        return self.settings.server_folder.is_dir() or self.settings.heads_file.is_file()
+        settings = self.settings
+        traces = (
+            settings.server_folder,
+            settings.heads_file,
+            settings.cache_file,
+            settings.data / "archive/recent",
+        )
+        return any(path.exists() for path in traces) or any(settings.data.glob("archive/*.zst"))
 
     def app(self, mode: "Mode", *, create: bool = False) -> "App":
         """The app on the local stack. Only a command that records data passes `create`."""

@@ -1,7 +1,9 @@
 """The embedded stack: a real, durable server and the four services, for as long as a command needs them."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from importlib import import_module
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -21,13 +23,16 @@ def running(
 
     - "log": the server alone, and nothing is checked.
     - "read": the log and the cache are settled; services start only if they were not.
-    - "write": the services run. On leaving, they finish and the heads are signed.
+    - "write": the services run. On leaving, they finish, and all is archived and signed.
     - "supervised": the same, and a process that dies is started again.
 
     `may_fork` is for a process that holds little but its imports: the stack then begins as a copy of it.
     """
     # Imported late: the supervisor loads this package too, and must start the server without delay.
     from kupon.stack.lease import Lease
+
+    if may_fork:
+        import_module("kupon_log.store")  # Before the fork, so that it is loaded once for both.
 
     writing = mode in ("write", "supervised")
     with ExitStack() as stack:
@@ -39,13 +44,14 @@ def running(
         from kupon_log.errors import LogError
         from kupon_log.presence import all_present
         from kupon_log.store import Store
+        from kupon_log.writers import settled
 
         store = stack.enter_context(closing(Store(lease.settings)))
         store.log.redis.watch = lease.watch
         store.log.last()
         if mode != "log":
             store.check()
-            if store.log.settled() < store.log.last():
+            if settled(store.log.log_heads().marks) < store.log.last():
                 store.log.adopt_engine()
             needed = writing or store.cache.settled() < store.log.last()
             # External services can replace the local ones only if they write to the same cache.
@@ -59,13 +65,23 @@ def running(
             if writing:
                 with suppress(LogError):
                     lease.watch()
-                    store.sign()
+                    store.preserve()
             raise
         if writing:
             store.wait()
-            store.sign()
+            _preserve(store)
         if mode != "log":
             _vouch(settings, store)
+
+
+def _preserve(store: "Store") -> None:
+    from kupon_log.errors import LogFullError, LogUnavailableError
+
+    try:
+        store.preserve()
+    except (LogFullError, LogUnavailableError) as error:
+        store.sign()
+        print(f"Warning: all is recorded, but the archive has no copy of it yet. {error}", file=sys.stderr)
 
 
 def _vouch(settings: "Settings", store: "Store") -> None:

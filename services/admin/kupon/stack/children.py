@@ -21,6 +21,7 @@ class Child:
     name: str
     log: Path
     work: Callable[[], int]
+    advice: str = ""
     pid: int | None = None
     started: float = 0
     failure: str | None = None
@@ -72,7 +73,9 @@ class Child:
 
     def describe_exit(self, code: int) -> str:
         reason = f"It was killed by signal {-code}." if code < 0 else self._last_error()
-        return f"The {self.name} has stopped. {reason} Its log is {self.log}."
+        return (
+            f"The {self.name} has stopped. {reason} Its log is {self.log}.{self.advice if code > 0 else ''}"
+        )
 
     def send(self, number: signal.Signals) -> None:
         if self.pid:

@@ -39,9 +39,11 @@ class _Supervisor:
         self._data, self._lock, self._sockets = data, lock, sockets
         self._outside = outside
         self._holders: dict[socket.socket, _Holder] = {}
-        self._servers = (
-            [] if self._outside else [Child("server", data / "logs/server.log", self._exec_server)]
+        advice = (
+            f" If its files are damaged, move {data / 'log'} aside and run `kupon restore` on the archive."
         )
+        embedded = Child("server", data / "logs/server.log", self._exec_server, advice)
+        self._servers = [] if self._outside else [embedded]
         self._services: list[Child] = []
         self._last_to_leave: socket.socket | None = None
         self._told_to_stop = False

@@ -11,6 +11,7 @@ import kupon_log.backup
 import kupon_log.verify
 from kupon_app.app import App
 from kupon_app.operation import OPERATORS, STAFF, File, Moment, Reply, Request, operation
+from kupon_log.errors import DamagedLogError, LostLogError, SigningError
 
 _CHUNK_BYTES = 2**20
 
@@ -58,14 +59,22 @@ def verify(app: App, request: VerifyRequest) -> Verified:
     verdict = kupon_log.verify.verify(
         log, request.public_key, lambda done: app.progress("Verifying", done, total)
     )
+    faults = list(map(str, verdict.faults))
+    try:
+        app.store.require_whole()
+    except LostLogError as error:
+        faults.append(str(error))
+    except (DamagedLogError, SigningError):
+        if verdict.ok:
+            raise
     return Verified(
-        ok=verdict.ok,
+        ok=not faults,
         entries=verdict.entries,
         last=log.last(),
         signed_through=verdict.signed_through,
         public_key=verdict.public_key,
         pinned=bool(request.public_key or log.settings.public_key),
-        faults=tuple(map(str, verdict.faults)),
+        faults=tuple(faults),
     )
 
 

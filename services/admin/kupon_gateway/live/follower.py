@@ -15,7 +15,7 @@ class Follower:
 
     def __init__(self, store: Store) -> None:
         self._log = log = store.log
-        self.moment = Writer(REFERENCE.name).through(log.log_heads().marks)
+        self.moment = Writer(REFERENCE.name).through(log.durable_heads().marks)
         state = store.state_at(REFERENCE, self.moment)
         self.refdata, self.clock = state.refdata, state.clock
         self._facts_read = log.heads_at(self.moment, [REFERENCE.name])[REFERENCE.name].seq
@@ -24,7 +24,7 @@ class Follower:
     def refresh(self) -> Batch | None:
         """Returns the last batch that somebody else has recorded since."""
         tape = None
-        for entry in self._log.read(COMMANDS, self.moment):
+        for entry in self._log.read(COMMANDS, self.moment, self._log.durable_last()):
             if entry.kind is AdvanceClock:
                 self._apply(entry.message)
             elif entry.kind is RecordFacts:
@@ -49,9 +49,10 @@ class Follower:
 
     def _read_facts(self) -> None:
         """A deal must not be refused for a bond that was recorded just before it."""
-        if Writer(REFERENCE.name).through(self._log.log_heads().marks) < self._facts_awaited:
+        if Writer(REFERENCE.name).through(self._log.durable_heads().marks) < self._facts_awaited:
             self._log.wait(self._facts_awaited, timeout=self._log.settings.patience_seconds)
-        for entry in self._log.read(REFERENCE.name, self._facts_read):
+        through = self._log.durable_heads().streams[REFERENCE.name].head.seq
+        for entry in self._log.read(REFERENCE.name, self._facts_read, through):
             if isinstance(entry.message, FactsRecorded):
                 self.refdata.record(entry.message.facts)
             self._facts_read = entry.seq

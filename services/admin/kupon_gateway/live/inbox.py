@@ -8,7 +8,6 @@ Only then is the range trimmed.
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from kupon_gateway.live.rows import Refused, parsed
 from kupon_intake.tape.live_rows import LAYOUTS, LiveKind
@@ -23,9 +22,11 @@ _REFUSED_CHARACTERS = 2000
 _CLAIM = """#!lua flags=allow-oom
 local claim = redis.call('GET', KEYS[2])
 if claim then return claim end
-if #redis.call('XRANGE', KEYS[1], ARGV[1], ARGV[1]) == 0 then return false end
-redis.call('SET', KEYS[2], ARGV[2])
-return ARGV[2]
+for at = 1, 2 do
+  if #redis.call('XRANGE', KEYS[1], ARGV[at], ARGV[at]) == 0 then return false end
+end
+redis.call('SET', KEYS[2], ARGV[3])
+return ARGV[3]
 """
 _FINISH = """#!lua flags=allow-oom
 if redis.call('GET', KEYS[2]) ~= ARGV[1] then return 0 end
@@ -71,7 +72,9 @@ class Inbox:
         """Claims the oldest messages up to `through`. Returns None when none are left."""
         while messages := self._oldest("-".join(map(str, through))):
             ours = f"{messages[-1][0].decode()} {uuid.uuid4().hex}"
-            if claim := self._run(_CLAIM, messages[0][0], ours):
+            # A claim that a failover took back would let the same messages in under a second key.
+            ends = messages[0][0], messages[-1][0]
+            if claim := self._redis.durable_command("EVAL", _CLAIM, 3, *self._keys, *ends, ours):
                 batch = InboxBatch(claim.decode())
                 if batch.claim != ours:
                     messages = self._redis.command("XRANGE", self.key, "-", batch.last)
@@ -82,7 +85,7 @@ class Inbox:
 
     def finish(self, batch: InboxBatch, refused: Sequence[Refused]) -> None:
         kept = (w for one in refused[:_REFUSED_KEPT] for w in (one.reason, one.text[:_REFUSED_CHARACTERS]))
-        self._run(_FINISH, batch.claim, batch.last, _REFUSED_KEPT, *kept)
+        self._redis.command("EVAL", _FINISH, 3, *self._keys, batch.claim, batch.last, _REFUSED_KEPT, *kept)
 
     def _oldest(self, through: str) -> list[_Message]:
         """A message may be one deal or thousands, so each page is sized by those before it."""
@@ -97,9 +100,6 @@ class Inbox:
             start = b"(" + page[-1][0]
             count = min(16 * count, 4096, (_BATCH_BYTES - size) * len(messages) // size)
         return messages
-
-    def _run(self, script: str, *arguments: object) -> Any:
-        return self._redis.command("EVAL", script, len(self._keys), *self._keys, *arguments)
 
 
 def _position(message_id: bytes) -> Position:

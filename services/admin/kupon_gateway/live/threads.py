@@ -1,4 +1,4 @@
-"""Live mode's two threads: one for the inbox and the clock, and one that signs and archives."""
+"""Live mode's threads: for the inbox and the clock, for copying to the archive, and for upkeep."""
 
 import datetime as dt
 import threading
@@ -24,6 +24,7 @@ from kupon_log.presence import reason_of
 _GROUP_SECONDS = 0.2
 """How long messages gather in the inbox: the longer, the fewer and larger the commands."""
 _RETRY_SECONDS = 1
+_ARCHIVE_SECONDS = 1
 _OFF = ClockStatus("off", "This gateway does not move the clock.")
 
 
@@ -57,7 +58,7 @@ class Live:
         self._stepping = threading.RLock()
         self._threads = [
             threading.Thread(target=self._repeat, args=(name, work), name=name, daemon=True)
-            for name, work in (("live", self.step), ("upkeep", self._sign_and_archive))
+            for name, work in (("live", self.step), ("archive", self._copy_turns), ("upkeep", self._keep_up))
         ]
 
     @contextmanager
@@ -73,6 +74,7 @@ class Live:
             if not self.faults:
                 with suppress(LogError):
                     self.ingress.report_summaries(all_of_them=True)
+                    self._store.preserve()
 
     @property
     def is_alive(self) -> bool:
@@ -122,9 +124,15 @@ class Live:
             structlog.get_logger().info("clock", mode=status.mode, note=status.note)
         self.clock_status = status
 
-    def _sign_and_archive(self) -> float:
-        self._store.sign()
-        self._store.keep_window()
+    def _copy_turns(self) -> float:
+        self._store.archiver.copy_turns(self._store.log.settled())
+        return _ARCHIVE_SECONDS
+
+    def _keep_up(self) -> float:
+        try:
+            self._store.preserve()
+        finally:
+            self._store.keep_window()
         return self._settings.sign_seconds
 
     def _repeat(self, name: str, work: Callable[[], float]) -> None:

@@ -118,4 +118,7 @@ def test_a_log_whose_files_were_deleted_fails_to_verify(tmp_path):
     data = tmp_path / "data"
     kupon("run", paper(tmp_path / "input"), "--data", data)
     shutil.rmtree(data / "log")
+    cache = (data / "cache.sqlite").read_bytes()
     assert "it is missing" in kupon("verify", "--data", data, exits=1).stderr
+    assert f"kupon restore {data / 'archive'}" in kupon("status", "--data", data, exits=1).stderr
+    assert (data / "cache.sqlite").read_bytes() == cache

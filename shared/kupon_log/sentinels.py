@@ -1,0 +1,61 @@
+"""Finding the primary through Redis Sentinel."""
+
+import re
+from typing import Any, NamedTuple, Self
+from urllib.parse import unquote
+
+import redis
+from redis.backoff import NoBackoff
+from redis.connection import SSLConnection, parse_url
+from redis.retry import Retry
+from redis.sentinel import Sentinel
+
+from kupon_log.errors import LogUnavailableError
+
+SOCKET_SECONDS = 5
+"""A machine that dies closes no connection, so only this timeout sends a client back to Sentinel."""
+
+_ADDRESS = r"[^\s:/@,]+:\d{1,5}"
+_SETTING = re.compile(rf"(?:([^:@]*):(.*)@)?({_ADDRESS}(?:,{_ADDRESS})*)(?:/([\w.-]+))?")
+
+
+class Sentinels(NamedTuple):
+    addresses: list[tuple[str, int]]
+    name: str
+    """What Sentinel calls the primary."""
+    options: dict[str, Any]
+    """For the connections to the Sentinels themselves."""
+
+    @classmethod
+    def parse(cls, setting: str, redis_url: str) -> Self:
+        found = _SETTING.fullmatch(setting)
+        if not found or not redis_url.startswith(("redis://", "rediss://")):
+            raise LogUnavailableError(
+                "KUPON_SENTINELS must look like [USER:PASSWORD@]HOST:PORT,HOST:PORT[/NAME], "
+                "beside a KUPON_REDIS_URL of redis:// or rediss://."
+            )
+        user, password, listed, name = found.groups()
+        options = {key: value for key, value in _options(redis_url).items() if key.startswith("ssl")}
+        options |= {
+            "username": unquote(user) if user else None,
+            "password": unquote(password) if password else None,
+            "protocol": 2,
+            "socket_timeout": 1,
+            "socket_connect_timeout": 1,
+        }
+        addresses = [(host, int(port)) for host, port in (one.split(":") for one in listed.split(","))]
+        return cls(addresses, name or "kupon", options)
+
+    def primary(self, redis_url: str, **options: Any) -> redis.Redis:
+        """A client that asks Sentinel whenever it connects. The URL gives all but the host and port."""
+        factory: Any = Sentinel
+        sentinel = factory(self.addresses, sentinel_kwargs=self.options | {"retry": Retry(NoBackoff(), 0)})
+        timeouts = {"socket_timeout": SOCKET_SECONDS, "socket_connect_timeout": 1}
+        client: redis.Redis = sentinel.master_for(self.name, **options | timeouts | _options(redis_url))
+        return client
+
+
+def _options(redis_url: str) -> dict[str, Any]:
+    options: dict[str, Any] = parse_url(redis_url)  # type: ignore[no-untyped-call]
+    tls = {"ssl": True} if options.pop("connection_class", None) is SSLConnection else {}
+    return {key: value for key, value in options.items() if key not in ("host", "port")} | tls
