@@ -17,6 +17,7 @@ from kupon_audit.explain.live import LiveSource
 from kupon_audit.explain.models import Explanation, Question
 from kupon_audit.explain.source import MissingEntryError, NoSuchValueError
 from kupon_audit.explain.values import answer
+from kupon_audit.i18n import Language, language, speaking
 from kupon_contracts.model import Code
 from kupon_contracts.sessions import Session
 
@@ -32,6 +33,8 @@ class ValueRequest(Request):
     """The intraday value that stood at this Moscow time."""
     revision: _Revision | None = None
     """The latest, if absent."""
+    language: Language | None = None
+    """Of the sentences. English, if absent."""
 
     @field_validator("time")
     @classmethod
@@ -54,7 +57,7 @@ class ExplainRequest(ValueRequest):
 
 def question_of(source: LiveSource, request: ValueRequest) -> Question:
     index = named("index", request.index, source.refdata(source.horizon).indices())
-    return Question(**request.model_dump(exclude={"as_of", "index"}), index=index)
+    return Question(**request.model_dump(exclude={"as_of", "index", "language"}), index=index)
 
 
 @contextmanager
@@ -71,5 +74,5 @@ def answering() -> Iterator[None]:
 def explain(app: App, request: ExplainRequest) -> Explanation:
     """How a value came about: its formula, each bond's share, the deals, the decisions and the revisions."""
     source = LiveSource(app.store, app.moment(request.as_of))
-    with answering():
+    with answering(), speaking(request.language or language()):
         return answer(source, question_of(source, request)).explanation

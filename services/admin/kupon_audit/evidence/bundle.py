@@ -15,6 +15,8 @@ from typing import Literal, Self
 from pydantic import BaseModel, ValidationError, model_validator
 
 from kupon_audit.explain.models import Question
+from kupon_audit.i18n import Language
+from kupon_audit.i18n.languages import catalogue_path
 from kupon_contracts.model import Code, Model
 
 MANIFEST, HEAD, REPORT, WORKBOOK = "manifest.json", "head.json", "report.html", "workbook.xlsx"
@@ -35,6 +37,8 @@ class Manifest(Model):
     made_with: Code
     value: Question | None = None
     restatement: Code | None = None
+    language: Language = "en"
+    """The report's. The workbook is in English."""
 
     @model_validator(mode="after")
     def _has_one_subject(self) -> Self:
@@ -44,9 +48,11 @@ class Manifest(Model):
 
 
 @cache
-def release() -> str:
+def release(language: Language = "en") -> str:
     """Names the code that lays out the report and the workbook, down to any rewording."""
     digest = sha256()
+    if language != "en":
+        digest.update(catalogue_path(language).read_bytes() + version("babel").encode())
     for package in (
         "kupon_audit",
         "kupon_index",

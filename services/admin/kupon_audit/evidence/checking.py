@@ -13,7 +13,7 @@ from kupon_audit.evidence import bundle, comparing
 from kupon_audit.evidence.bundle import BadEvidenceError, Manifest
 from kupon_audit.evidence.chains import BrokenChainError, ChainRange
 from kupon_audit.evidence.excerpt import Excerpt
-from kupon_audit.evidence.findings import Findings, examine, subject_of
+from kupon_audit.evidence.findings import Findings, examine, in_its_language, subject_of
 from kupon_audit.evidence.report import report_of
 from kupon_audit.evidence.workbook import workbook_of
 from kupon_audit.explain.restatements import Accounted
@@ -63,21 +63,23 @@ def check(path: Path, public_keys: Iterable[str] = (), rewritten: dict[str, byte
         _step("signature", "Ed25519, over the heads of all streams", _signature(head, pins)),
         _step("chains", f"{links:,} entries in {counted(len(ranges), 'stream')} lead to that head", flaws),
     ]
-    findings, missing = _recalculate(Excerpt(ranges, head.moment), manifest)
+    excerpt = Excerpt(ranges, head.moment)
+    findings, missing = _recalculate(excerpt, manifest)
     steps.append(_step("completeness", "no batch, correction, decision or revision was left out", missing))
     if findings is None:
         steps += (Step(name=name, outcome="not checked") for name in _RESTING_ON_THE_ENTRIES)
     else:
         steps += _arithmetic(findings)
         is_ours = all(link.engine == ENGINE for each in ranges.values() for link in each.links[-1:])
+        worded = partial(in_its_language, findings, excerpt, manifest)
         documents: dict[Name, tuple[str, bytes | None]] = {
-            "report": (bundle.REPORT, _made_again(partial(report_of, findings, manifest, head, ranges))),
+            "report": (bundle.REPORT, _made_again(lambda: report_of(worded(), manifest, head, ranges))),
             "workbook": (bundle.WORKBOOK, _made_again(partial(workbook_of, findings))),
         }
         for name, (member, due) in documents.items():
             if due is None or member not in members:
                 steps.append(_step(name, "", [f"{member} is missing"] if due else _UNFIT))
-            elif manifest.made_with == bundle.release():
+            elif manifest.made_with == bundle.release(manifest.language):
                 differ = comparing.report_differences if name == "report" else comparing.workbook_differences
                 steps.append(_step(name, "it is the one that the entries give", differ(members[member], due)))
             else:
@@ -192,7 +194,7 @@ def _another_layout(
     """Another release words and arranges things in its own way, so only the figures are compared."""
     try:
         if name == "report":
-            has, should = map(comparing.report_figures, (given, due))
+            has, should = (comparing.report_figures(content, manifest.language) for content in (given, due))
         else:
             has, should = (comparing.workbook_figures(content, due) for content in (given, due))
     except BadEvidenceError as error:

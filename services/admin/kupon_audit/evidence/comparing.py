@@ -12,6 +12,7 @@ from openpyxl.cell.cell import Cell
 from openpyxl.worksheet.worksheet import Worksheet
 
 from kupon_audit.evidence.bundle import REPORT, WORKBOOK, BadEvidenceError, unpack
+from kupon_audit.i18n import Language
 
 _CELLS_NAMED = 5
 _HARMLESS_PARTS = re.compile(r"docProps/\w+\.xml|xl/(sharedStrings|styles|theme/theme1)\.xml")
@@ -49,10 +50,14 @@ def workbook_differences(given: bytes, due: bytes) -> Iterator[str]:
         yield str(error)
 
 
-def report_figures(report: bytes) -> set[Decimal]:
+def report_figures(report: bytes, language: Language = "en") -> set[Decimal]:
     """The numbers with a fraction that it shows, without their signs."""
     text = re.sub(r"<style.*?</style>|<[^<>]*>", " ", report.decode(errors="replace"), flags=re.DOTALL)
-    return {Decimal(found.replace(",", "")) for found in _FIGURE.findall(unescape(text))}
+    text = unescape(text)
+    if language == "ru":
+        text = re.sub(r"(?<=\d),(?=\d)", ".", re.sub(r"\d\d\.\d\d\.\d{4}", " ", text))
+        text = re.sub(r"(?<=\d)[\u00a0\u202f](?=\d{3})", ",", text)
+    return {Decimal(found.replace(",", "")) for found in _FIGURE.findall(text)}
 
 
 def workbook_figures(workbook: bytes, due: bytes) -> set[Decimal]:

@@ -11,6 +11,7 @@ from kupon_audit.explain.restatements import Accounted, account_for
 from kupon_audit.explain.source import NoSuchValueError, Source
 from kupon_audit.explain.values import Answer, answer
 from kupon_audit.explain.working import EVERY_BOND
+from kupon_audit.i18n import _, speaking, term
 from kupon_contracts.events import IntradayPublished, RestatementApproved
 
 Findings = Answer | Accounted
@@ -26,6 +27,12 @@ def findings_of(source: Source, manifest: Manifest, *, with_rows: bool = True) -
     if found.explanation.state == "held":
         raise NoSuchValueError(found.explanation.summary)
     return found
+
+
+def in_its_language(findings: Findings, source: Source, manifest: Manifest) -> Findings:
+    """The findings as the report words them. The workbook and the check's verdict take the English ones."""
+    with speaking(manifest.language):
+        return findings if manifest.language == "en" else findings_of(source, manifest)
 
 
 def first_day(findings: Findings) -> dt.date:
@@ -61,7 +68,8 @@ def _lost_revisions(excerpt: Excerpt, told: Explanation) -> Iterator[str]:
 
 def subject_of(findings: Findings) -> str:
     if isinstance(findings, Accounted):
-        return f"Restatement {findings.account.verdict.restatement}"
+        return _("Restatement {name}", name=findings.account.verdict.restatement)
     told = findings.explanation
-    when = f"{told.date} {told.time or told.session}"
-    return f"{told.index} {when}, revision {told.revision}: {told.value or 'withdrawn'}"
+    figures = {"index": told.index, "date": told.date, "time": told.time or term(told.session, "session")}
+    figures |= {"number": told.revision, "value": told.value or term("withdrawn")}
+    return _("{index} {date} {time}, revision {number}: {value}", **figures)

@@ -8,12 +8,13 @@ from kupon_audit.evidence import bundle
 from kupon_audit.evidence.bundle import BadEvidenceError, Manifest
 from kupon_audit.evidence.chains import ChainRange, Link
 from kupon_audit.evidence.excerpt import ALWAYS, Excerpt
-from kupon_audit.evidence.findings import examine, findings_of, first_day
+from kupon_audit.evidence.findings import examine, findings_of, first_day, in_its_language
 from kupon_audit.evidence.report import report_of
 from kupon_audit.evidence.workbook import workbook_of
 from kupon_audit.explain.live import LiveSource
 from kupon_audit.explain.models import Question
 from kupon_audit.explain.source import E, Found, M, MissingEntryError, Where, newest
+from kupon_audit.i18n import Language
 from kupon_contracts.events import IntradayPublished, SessionOpened, TapeRecorded
 from kupon_contracts.message import Message
 from kupon_log.heads import SignedHead, signed_heads
@@ -57,11 +58,12 @@ class _Watched:
         return Found(found.envelope, lambda: self.note(found).message)
 
 
-def make(store: Store, subject: Question | str) -> bytes:
+def make(store: Store, subject: Question | str, language: Language = "en") -> bytes:
     """For a value, or for a restatement by its name."""
     manifest = Manifest(
         format=1,
-        made_with=bundle.release(),
+        made_with=bundle.release(language),
+        language=language,
         value=subject if isinstance(subject, Question) else None,
         restatement=subject if isinstance(subject, str) else None,
     )
@@ -83,7 +85,7 @@ def make(store: Store, subject: Question | str) -> bytes:
         raise MissingEntryError(missing[0])
     return bundle.pack(
         {
-            bundle.REPORT: report_of(findings, manifest, head, ranges),
+            bundle.REPORT: report_of(in_its_language(findings, excerpt, manifest), manifest, head, ranges),
             bundle.WORKBOOK: workbook_of(findings),
             bundle.MANIFEST: bundle.as_json(manifest),
             bundle.HEAD: bundle.as_json(head),

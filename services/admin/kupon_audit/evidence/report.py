@@ -14,6 +14,7 @@ from kupon_audit.evidence.findings import Findings, subject_of
 from kupon_audit.explain import wording
 from kupon_audit.explain.models import Restated, RestatementAccount
 from kupon_audit.explain.restatements import Accounted
+from kupon_audit.i18n import shown, speaking, templates
 from kupon_log.heads import SignedHead
 
 
@@ -33,25 +34,26 @@ def _templates() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=_plain,
+        finalize=templates.printed,
     )
-    pages.globals["say"] = wording
-    pages.filters |= {
+    pages.globals |= templates.GLOBALS | {"say": wording}
+    pages.filters |= templates.FILTERS | {
         "money": wording.money,
         "signed": wording.signed,
         "utc": wording.utc,
-        "grouped": "{:,}".format,
+        "grouped": lambda number: shown(number, ","),
     }
     return pages
-
-
-def _plain(value: object) -> object:
-    return "" if value is None else format(value, "f") if isinstance(value, Decimal) else value
 
 
 def report_of(
     findings: Findings, manifest: Manifest, head: SignedHead, ranges: Mapping[str, ChainRange]
 ) -> bytes:
+    with speaking(manifest.language):
+        return _page(findings, manifest, head, ranges).encode(errors="replace")
+
+
+def _page(findings: Findings, manifest: Manifest, head: SignedHead, ranges: Mapping[str, ChainRange]) -> str:
     proof = {
         "title": subject_of(findings),
         "manifest": manifest,
@@ -60,12 +62,10 @@ def report_of(
     }
     if isinstance(findings, Accounted):
         account = findings.account
-        page = (
+        return (
             _templates().get_template("restatement.html").render(proof, told=account, series=_series(account))
         )
-    else:
-        page = _templates().get_template("value.html").render(proof, told=findings.explanation)
-    return page.encode(errors="replace")
+    return _templates().get_template("value.html").render(proof, told=findings.explanation)
 
 
 def _series(account: RestatementAccount) -> list[_Series]:

@@ -7,18 +7,19 @@ from typing import NamedTuple
 
 from kupon_audit.explain.models import Formula, Movement, Parts, Term
 from kupon_audit.explain.wording import money
+from kupon_audit.i18n import N_, _, shown
 from kupon_contracts.definition import IndexKind
 from kupon_contracts.values import Close, Line, Value
 from kupon_index.facade import formulas
 
 _ZERO = Decimal(0)
 SUMS = {
-    "ΣV": ("clean", "clean value at this close"),
-    "ΣA": ("accrued", "accrued interest at this close"),
-    "ΣC": ("coupon", "coupons paid since the previous close"),
-    "ΣAm": ("principal", "principal repaid since the previous close"),
-    "ΣV₀": ("opening_clean", "clean value at the previous close"),
-    "ΣA₀": ("opening_accrued", "accrued interest at the previous close"),
+    "ΣV": ("clean", N_("clean value at this close")),
+    "ΣA": ("accrued", N_("accrued interest at this close")),
+    "ΣC": ("coupon", N_("coupons paid since the previous close")),
+    "ΣAm": ("principal", N_("principal repaid since the previous close")),
+    "ΣV₀": ("opening_clean", N_("clean value at the previous close")),
+    "ΣA₀": ("opening_accrued", N_("accrued interest at the previous close")),
 }
 FRACTIONS: dict[IndexKind, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "total_return": (("ΣV", "ΣA", "ΣC", "ΣAm"), ("ΣV₀", "ΣA₀")),
@@ -68,15 +69,19 @@ def formula(close: Close, value: Value) -> Formula:
     amounts: dict[str, Decimal] = {name: getattr(sums, SUMS[name][0]) for name in (*above, *below)}
     if value.kind == "gross":
         price = price_index(close)
-        lead = Term(symbol="PI", meaning=f"{price.index} at this close, as published", amount=price.value)
+        lead = Term(
+            symbol="PI",
+            meaning=_("{index} at this close, as published", index=price.index),
+            amount=price.value,
+        )
     else:
-        meaning = f"the close of {close.previous_date}, as published"
+        meaning = _("the close of {date}, as published", date=close.previous_date)
         lead = Term(symbol="I₀", meaning=meaning, amount=value.previous or _ZERO)
     numerator, denominator = (sum(map(amounts.__getitem__, side), _ZERO) for side in (above, below))
     terms = (Term(symbol=n, meaning=meaning_of(n, close), amount=rounded(a, 2)) for n, a in amounts.items())
     return Formula(
         symbols=f"{lead.symbol} × {_added(above)} / {_added(below)}",
-        numbers=f"{lead.amount} × {money(numerator)} / {money(denominator)}",
+        numbers=f"{shown(lead.amount)} × {money(numerator)} / {money(denominator)}",
         terms=(lead, *terms),
         unrounded=rounded(lead.amount * numerator / denominator if denominator else lead.amount, 10),
     )
@@ -85,7 +90,12 @@ def formula(close: Close, value: Value) -> Formula:
 def meaning_of(symbol: str, close: Close) -> str:
     cash = {"ΣV₀": "principal", "ΣA₀": "coupon"}.get(symbol)
     is_taken_back = cash and any(getattr(line, cash) < 0 for line in close.lines)
-    return SUMS[symbol][1] + (f", and the {cash} that is taken back" if is_taken_back else "")
+    meaning = _(SUMS[symbol][1])
+    return (
+        _("{what}, and the {cash:@kind} that is taken back", what=meaning, cash=cash)
+        if is_taken_back
+        else meaning
+    )
 
 
 def _added(names: Sequence[str]) -> str:

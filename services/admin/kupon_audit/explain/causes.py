@@ -18,6 +18,7 @@ from kupon_audit.explain.models import Cause
 from kupon_audit.explain.source import Source
 from kupon_audit.explain.tracing import Trace, Tracer
 from kupon_audit.explain.working import MONEY_FIELDS, stated_starts
+from kupon_audit.i18n import shown, term
 from kupon_contracts.facts import (
     Action,
     Bond,
@@ -134,7 +135,8 @@ class Attribution:
             return {}
         was = {line.bond: line for line in earlier.lines} if earlier else {}
         changed = (
-            f"{line.bond}: {_label(name)} {getattr(was[line.bond], name)} → {getattr(line, name)}"
+            f"{line.bond}: {_label(name)} "
+            + shown([getattr(was[line.bond], name), getattr(line, name)], " → ")
             for line in self._chain.after[point].close.lines
             for name in ("opening_price_pct", "price_pct", *MONEY_FIELDS)
             if line.bond in was and getattr(was[line.bond], name) != getattr(line, name)
@@ -248,7 +250,7 @@ class Attribution:
 
 
 def _label(field: str) -> str:
-    return field.removesuffix("_pct").replace("_", " ")
+    return term(field.removesuffix("_pct"), "field")
 
 
 def _shape(close: Close) -> tuple[object, ...]:

@@ -9,6 +9,7 @@ from kupon_audit.explain import wording
 from kupon_audit.explain.models import Amendment, Correction, LaterCorrection, Ruling, TapeRow
 from kupon_audit.explain.source import Found, Source, newest
 from kupon_audit.explain.tape import StandingTape, key_of
+from kupon_audit.i18n import _, from_code, ngettext
 from kupon_audit.restate.row_changes import fact_change
 from kupon_contracts.commands import RecordDeals, RecordPrices, RecordQuotes
 from kupon_contracts.events import (
@@ -24,7 +25,6 @@ from kupon_contracts.message import Message
 from kupon_market.facade import BOND, QuoteKey
 
 _SHOWN = 50
-_ROWS = {"deals": "deal", "quotes": "quote", "prices": "daily price"}
 
 
 @dataclass
@@ -64,19 +64,26 @@ class Corrected:
         if self.tape:
             event = self.tape[0].message
             amendments, count = self._rows.amendments, self._rows.changed
-            entry, reason = self.tape[0].stamp, event.reason
-            summary = f"{wording.counted(count, _ROWS[event.kind])} of {event.date}"
+            entry, reason = self.tape[0].stamp, from_code(event.reason, event.reason_code)
+            rows = {
+                "deals": ngettext("{n} deal", "{n} deals", count),
+                "quotes": ngettext("{n} quote", "{n} quotes", count),
+                "prices": ngettext("{n} daily price", "{n} daily prices", count),
+            }
+            summary = _("{rows} of {date}", rows=rows[event.kind], date=event.date)
         elif self._facts:
             changes = map(fact_change, self.facts)
             amendments = [Amendment(what=c.subject, before=c.before, after=c.after) for c in changes]
             entry, reason, count = self._facts.stamp, self._facts.message.reason, len(amendments)
-            tables = ", ".join(dict.fromkeys(correction.fact.table for correction in self.facts))
-            summary = f"{wording.counted(count, 'fact')} in {tables}"
+            tables = list(dict.fromkeys(correction.fact.table for correction in self.facts))
+            summary = ngettext(
+                "{n} fact in {tables:@table}", "{n} facts in {tables:@table}", count, tables=tables
+            )
         else:
             (command,) = self.source.commands([self.moment])
             amendments, count, entry = [], 0, command.stamp
-            reason = getattr(command.message, "reason", None) or "it came after values that rest on it"
-            summary = f"the command {type(command.message).__name__}"
+            reason = getattr(command.message, "reason", None) or _("it came after values that rest on it")
+            summary = _("the command {name}", name=type(command.message).__name__)
         return Correction(
             entry=entry, reason=reason, summary=summary, amendments=tuple(amendments[:_SHOWN]), count=count
         )
@@ -103,15 +110,15 @@ def _rows_of(batch: Found[Message], before: StandingTape, after: StandingTape) -
         if isinstance(key, str):
             old, new = before.deal_row(places[key]) if key in former else None, after.deal_row(places[key])
             bond = after.rows.deals.bonds[after.rows.deals.columns[BOND, places[key]]]
-            what = f"deal {key} in {bond}" + (
-                f" (was in {former[key]})" if former.get(key, bond) != bond else ""
+            what = _("deal {deal} in {bond}", deal=key, bond=bond) + (
+                f" ({_('was in {bond}', bond=former[key])})" if former.get(key, bond) != bond else ""
             )
         elif isinstance(key, QuoteKey):
             old, new = before.quote_row(key) if key in before.rows.quotes else None, after.quote_row(key)
-            what = f"quote for {key.bond} at {new.time} ({new.terms})"
+            what = _("quote for {bond} at {time} ({source})", bond=key.bond, time=new.time, source=new.terms)
         else:
             old = before.daily_row(*key) if key[1] in before.rows.prices.get(key[0], ()) else None
-            what, new = f"daily price of {key[1]}", after.daily_row(*key)
+            what, new = _("daily price of {bond}", bond=key[1]), after.daily_row(*key)
         amendments.append(
             Amendment(what=what, before=wording.tape_row(old) if old else None, after=wording.tape_row(new))
         )
@@ -134,7 +141,9 @@ def _outcome(source: Source, corrected: Corrected) -> LaterCorrection:
             )
     for declined in source.find(RestatementDeclined, after=moment, newest_first=True):
         if moment in (event := declined.message).corrections:
-            ruling = Ruling(what=f"Declined {event.restatement}", author=event.by, reason=event.reason)
+            ruling = Ruling(
+                what=_("Declined {name}", name=event.restatement), author=event.by, reason=event.reason
+            )
             return LaterCorrection(
                 correction=told, outcome="declined", restatement=event.restatement, ruling=ruling
             )

@@ -7,17 +7,13 @@ from typing import NamedTuple
 from kupon_audit.explain.arithmetic import Shares, in_basis_points, rounded
 from kupon_audit.explain.models import Averages, Holding, Price, Question, Ruling
 from kupon_audit.explain.tracing import Trace
-from kupon_audit.explain.wording import counted
 from kupon_audit.explain.working import Working
+from kupon_audit.i18n import _, ngettext, reworded
 from kupon_bonds.yields import Analytics, NoYield, to_horizon
 from kupon_contracts.tape import E8, price_pct
 from kupon_contracts.values import Close, Indicators, Line
 from kupon_index.facade import formulas
 from kupon_refdata.refdata import RefData
-
-_REDEEMED = Price(
-    price_pct=Decimal(0), basis="redeemed", made_from="nothing", why="Redeemed: it has no face left."
-)
 
 
 class Yields(NamedTuple):
@@ -45,9 +41,9 @@ def yields_of(close: Close, refdata: RefData) -> Yields | None:
         if line.bond in analytics
     }
     weighted_by = (
-        "clean value, accrued interest and the day's coupon"
+        _("clean value, accrued interest and the day's coupon")
         if with_coupon
-        else "clean value and accrued interest"
+        else _("clean value and accrued interest")
     )
     return Yields(
         Averages(published=close.indicators, settlement=settlement, weighted_by=weighted_by),
@@ -94,7 +90,7 @@ def holdings_of(
                 duration_days=rounded(found.duration_days, 2) if found else None,
                 horizon=found.horizon if found else None,
                 indicator_weight_pct=yields.weights_pct.get(line.bond) if yields else None,
-                no_yield=figures.note if isinstance(figures, NoYield) else None,
+                no_yield=reworded(figures.note) if isinstance(figures, NoYield) else None,
             )
         )
     return tuple(sorted(holdings, key=lambda holding: (-abs(holding.points.total), holding.bond)))
@@ -102,7 +98,7 @@ def holdings_of(
 
 def _opening(working: Working, line: Line, question: Question) -> Price:
     if not line.opening_face:
-        return _REDEEMED
+        return _ended(_("Redeemed: it has no face left."))
     trace = working.opening[line.bond]
     if trace.price_e8 is None and line.bond in working.releases:
         return _stated(line.opening_price_pct, _released(working, line.bond))
@@ -112,22 +108,28 @@ def _opening(working: Working, line: Line, question: Question) -> Price:
 
 def _closing(working: Working, line: Line, question: Question, ruling: Ruling | None) -> Price:
     if any(entry.bond == line.bond and entry.written_off > 0 for entry in working.close.ledger or ()):
-        return _REDEEMED.model_copy(update={"why": "Written off: it has no face left."})
+        return _ended(_("Written off: it has no face left."))
     if line.basis == "redeemed":
-        return _REDEEMED
+        return _ended(_("Redeemed: it has no face left."))
     if line.basis != "stated":
         return _traced(line.price_pct, line.basis == "new", working.closing[line.bond], question)
     if (leaving := working.exits.get(line.bond)) and leaving.message.price_pct == line.price_pct:
-        who = f" by {ruling.author}: {ruling.reason}" if ruling else ""
-        return _stated(line.price_pct, f"Stated as the leaver's last price{who} ({leaving.position}).")
+        who = f" {_('by {person}', person=ruling.author)}: {ruling.reason}" if ruling else ""
+        why = _("Stated as the leaver's last price{by} ({position}).", by=who, position=leaving.position)
+        return _stated(line.price_pct, why)
     return _stated(line.price_pct, _released(working, line.bond))
 
 
 def _released(working: Working, bond: str) -> str:
     if (found := working.releases.get(bond)) is None:
-        return "Stated, by a decision that is not on record."
+        return _("Stated, by a decision that is not on record.")
     event = found.message
-    return f"Stated by {event.by} to release the close of {event.date}: {event.reason} ({found.position})."
+    figures = {"person": event.by, "date": event.date, "reason": event.reason, "position": found.position}
+    return _("Stated by {person} to release the close of {date}: {reason} ({position}).", **figures)
+
+
+def _ended(why: str) -> Price:
+    return Price(price_pct=Decimal(0), basis="redeemed", made_from="nothing", why=why)
 
 
 def _stated(price: Decimal, why: str) -> Price:
@@ -135,8 +137,11 @@ def _stated(price: Decimal, why: str) -> Price:
 
 
 def _traced(price: Decimal, is_new: bool, trace: Trace, question: Question) -> Price:
+    since = {"date": trace.date, "session": trace.session}
     carried = (
-        "" if is_new else f"Carried from {trace.date}, {trace.session} session: nothing has counted since. "
+        ""
+        if is_new
+        else _("Carried from {date}, {session:@session} session: nothing has counted since.", **since) + " "
     )
     rows = sorted(trace.rows, key=lambda row: row.ignored is not None)
     return Price(
@@ -145,7 +150,7 @@ def _traced(price: Decimal, is_new: bool, trace: Trace, question: Question) -> P
         made_from=trace.made_from,
         date=trace.date,
         session=trace.session,
-        why=carried + _made(trace) if trace.price_e8 else "The tape holds no price for it.",
+        why=carried + _made(trace) if trace.price_e8 else _("The tape holds no price for it."),
         counted=trace.counted,
         ignored=dict(trace.ignored),
         from_tape_pct=price_pct(trace.price_e8) if trace.price_e8 else None,
@@ -155,13 +160,19 @@ def _traced(price: Decimal, is_new: bool, trace: Trace, question: Question) -> P
 
 def _made(trace: Trace) -> str:
     if trace.made_from == "daily":
-        return "The recorded daily price."
+        return _("The recorded daily price.")
     if trace.made_from == "quote":
-        return f"The middle of the latest two-sided quote, of {trace.first_day}."
-    deals = counted(trace.counted, "deal")
+        return _("The middle of the latest two-sided quote, of {date}.", date=trace.first_day)
+    deals = ngettext("{n} deal", "{n} deals", trace.counted)
     if trace.made_from == "last_deals":
-        deals = f"its last {deals}" + (
-            f", back to {trace.first_day}" if trace.first_day != trace.date else ""
-        )
+        deals = ngettext("its last {n} deal", "its last {n} deals", trace.counted)
+        if trace.first_day != trace.date:
+            deals = _("{deals}, back to {date}", deals=deals, date=trace.first_day)
     mean = rounded(Decimal(trace.amount) / (trace.quantity * E8), 6)
-    return f"Volume-weighted over {deals}: {mean}, rounded to a step of {price_pct(trace.step_e8)}."
+    step = price_pct(trace.step_e8)
+    return _(
+        "Volume-weighted over {deals}: {mean}, rounded to a step of {step}.",
+        deals=deals,
+        mean=mean,
+        step=step,
+    )

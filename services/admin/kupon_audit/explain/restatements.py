@@ -14,9 +14,11 @@ from kupon_audit.explain.publications import Restatement
 from kupon_audit.explain.source import MissingEntryError, NoSuchValueError, Source, newest
 from kupon_audit.explain.tracing import Trace, Tracer
 from kupon_audit.explain.working import EVERY_BOND, Discrepancy, Working
+from kupon_audit.i18n import reworded
 from kupon_contracts.core import EXACT
 from kupon_contracts.events import RestatementApproved, RestatementProposed
 from kupon_contracts.restatements import Change
+from kupon_contracts.sentences import all_recorded
 from kupon_contracts.sessions import session_key
 
 
@@ -66,7 +68,7 @@ def _account(source: Source, restatement: Restatement) -> Accounted:
         corrections=tuple(each.told for each in corrections),
         changes=tuple(restated),
         intraday_days=proposal.intraday_days,
-        base_notes=proposal.base_notes,
+        base_notes=tuple(map(reworded, all_recorded(proposal.base_notes, proposal.base_notes_code))),
         **working.told_apart(faults),
     )
     return Accounted(account, chains, workings, faults)

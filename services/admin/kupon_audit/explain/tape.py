@@ -13,6 +13,8 @@ import numpy as np
 
 from kupon_audit.explain.models import TapeRow
 from kupon_audit.explain.source import Found, Source, newest
+from kupon_audit.explain.wording import deal_terms
+from kupon_audit.i18n import _, ngettext
 from kupon_audit.restate.row_changes import time_of
 from kupon_contracts.commands import RecordDeals, RecordPrices, RecordQuotes
 from kupon_contracts.events import (
@@ -78,16 +80,9 @@ class StandingTape:
 
     def deal_row(self, place: int, ignored: str | None = None) -> TapeRow:
         deals = self.rows.deals
-        time, _, price, quantity, kind = deals.columns[:, place].tolist()
+        time, _bond, price, quantity, kind = deals.columns[:, place].tolist()
         number, (session, terms) = deals.numbers[place], deals.classes[kind]
         moment = self._batch_of.get(number) or self._deal_batches[bisect_right(self._deals_after, place)]
-        words = (
-            f"{session} session",
-            "order book" if terms.mode == "main" else terms.mode.replace("_ccp", " with the CCP"),
-            f"{terms.period} period" if terms.period != "continuous" else None,
-            terms.settlement,
-            "cancelled" if terms.cancelled else None,
-        )
         return TapeRow(
             kind="deal",
             date=self.day,
@@ -95,7 +90,7 @@ class StandingTape:
             deal=number,
             price_pct=price_pct(price),
             quantity=quantity,
-            terms=", ".join(filter(None, words)),
+            terms=deal_terms(session, terms),
             ignored=ignored,
             position=f"commands:{moment}",
             corrected=self._is_late(moment),
@@ -110,19 +105,20 @@ class StandingTape:
             price_pct=price_pct((bid + ask) // 2) if bid and ask else None,
             bid_pct=price_pct(bid) if bid else None,
             ask_pct=price_pct(ask) if ask else None,
-            terms=key.source or "no source named",
+            terms=key.source or _("no source named"),
             ignored=ignored,
             position=f"commands:{moment}",
             corrected=self._is_late(moment),
         )
 
     def daily_row(self, label: Session, bond: str, ignored: str | None = None) -> TapeRow:
-        (price, deals, _), moment = self.rows.prices[label][bond], self._batch_of[label, bond]
+        (price, deals, _turnover), moment = self.rows.prices[label][bond], self._batch_of[label, bond]
         return TapeRow(
             kind="daily",
             date=self.day,
             price_pct=price_pct(price) if price else None,
-            terms=f"{label} session" + (f", {deals} deals" if deals > 1 else ""),
+            terms=_("{session:@session} session", session=label)
+            + (", " + ngettext("{n} deal", "{n} deals", deals) if deals > 1 else ""),
             ignored=ignored,
             position=f"commands:{moment}",
             corrected=self._is_late(moment),

@@ -15,6 +15,7 @@ from kupon_audit.explain.source import Found, NoSuchValueError, Source, newest
 from kupon_audit.explain.summaries import price_rule, summary_of
 from kupon_audit.explain.tracing import Tracer
 from kupon_audit.explain.working import Discrepancy, Listing, Working
+from kupon_audit.i18n import _
 from kupon_audit.restate.row_changes import time_of
 from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition, Index
@@ -105,7 +106,7 @@ class _Inquiry:
                 source, base, self._index.code, event.date, event.session, source.horizon
             )
             if session_key(event.date, event.session) <= self._at and not (out and out[-1].close):
-                self._cite("The hold", held)
+                self._cite(_("The hold"), held)
                 return {"state": "held", "holds": (hold_of(source, held, source.horizon),)} | self._base(
                     source.horizon
                 )
@@ -125,7 +126,7 @@ class _Inquiry:
             if self._working
             else base_in_force(self._source, self._index.base, self._date, as_of)
         )
-        self._cite("The base", found)
+        self._cite(_("The base"), found)
         return {"in_force": account_of(self._source, found)} if found else {}
 
     def _published(self, versions: list[Publication]) -> dict[str, Any]:
@@ -138,7 +139,7 @@ class _Inquiry:
         if (question.against or 0) > version.revision:
             raise NoSuchValueError(f"Revision {question.against} comes after revision {version.revision}.")
         moment = version.found.moment
-        self._cite("The withdrawal" if version.value is None else "This value", version.found)
+        self._cite(_("The withdrawal") if version.value is None else _("This value"), version.found)
         parts = {"state": "withdrawn"} if version.value is None else self._value(version)
         history = History(self._definition.family, self._index, self._at, versions)
         explained = range((question.against or 0) + 1, version.revision + 1)
@@ -176,8 +177,8 @@ class _Inquiry:
             parts |= self._calculated(close, moment, engine, previous)
         if not self._time:
             closed = newest(source, SessionClosed, subject=self._session, day=self._date, as_of=moment)
-            self._cite("The session's close", closed)
-        self._cite("The last reference facts", newest(source, FactsRecorded, as_of=moment))
+            self._cite(_("The session's close"), closed)
+        self._cite(_("The last reference facts"), newest(source, FactsRecorded, as_of=moment))
         return parts | self._base(moment)
 
     def _check_opening(self, version: Publication) -> None:
@@ -195,7 +196,7 @@ class _Inquiry:
             for code in (chained.index, self._index.code)
         }
         link = found[chained.index]
-        self._cite("The previous close", link.found if link else None)
+        self._cite(_("The previous close"), link.found if link else None)
         if link is None or link.value != chained.previous:
             text = f"chains from {chained.previous}, but {day} closed at {link.value if link else 'nothing'}"
             self._faults.append(Discrepancy("value", f"{chained.index} on {close.date} {text}"))

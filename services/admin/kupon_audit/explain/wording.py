@@ -5,7 +5,9 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Sequence
 from decimal import ROUND_HALF_UP, Decimal, localcontext
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, assert_never
+
+from kupon_audit.i18n import N_, _, in_local_digits, ngettext, pgettext, reworded, shown, term, time_text
 
 if TYPE_CHECKING:  # The command line imports this module at start-up, so it must not load pydantic.
     from kupon_audit.explain.models import (
@@ -20,20 +22,33 @@ if TYPE_CHECKING:  # The command line imports this module at start-up, so it mus
         Price,
         TapeRow,
     )
+    from kupon_contracts.reviews import Act
+    from kupon_contracts.tape import DealTerms
+
 
 KINDS = {"total_return": "total return", "price": "price", "gross": "gross"}
 BASE_KINDS = {
-    "scheduled": "scheduled review",
-    "full": "full review",
-    "exclusion": "exclusion",
-    "supplied": "supplied base",
-    "redistribution": "redistribution",
+    "scheduled": N_("scheduled review"),
+    "full": N_("full review"),
+    "exclusion": N_("exclusion"),
+    "supplied": N_("supplied base"),
+    "redistribution": N_("redistribution"),
 }
+
+
+def index_kind(kind: str) -> str:
+    return {"total_return": _("total return index"), "price": _("price index"), "gross": _("gross index")}[
+        kind
+    ]
+
+
+def base_kind(kind: str) -> str:
+    return _(BASE_KINDS[kind])
 
 
 def money(amount: Decimal) -> str:
     with localcontext(rounding=ROUND_HALF_UP):
-        return f"{amount:,.2f}"
+        return in_local_digits(f"{amount:,.2f}")
 
 
 def points(number: Decimal) -> Decimal:
@@ -41,106 +56,152 @@ def points(number: Decimal) -> Decimal:
 
 
 def signed(number: Decimal) -> str:
-    return f"{number:+f}" if number else f"{abs(number):f}"
+    return in_local_digits(f"{number:+f}" if number else f"{abs(number):f}")
 
 
 def utc(time: dt.datetime) -> str:
-    return f"{time:%Y-%m-%d %H:%M:%S} UTC"
+    return f"{time_text(time, '%H:%M:%S')} UTC"
 
 
 def counted(count: int, one: str, many: str | None = None) -> str:
+    """In English, for the terminal and for messages."""
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def approval(decision: Decision) -> str:
-    proposer = f"Proposed by {decision.proposer}" if decision.proposer else "Raised by the platform"
-    approver = (
-        f"by {decision.approver}" if decision.approver else "automatically, as following from the rules"
+    proposer = _("Raised by the platform")
+    if decision.proposer:
+        proposer = _("Proposed by {person}", person=decision.proposer)
+    approver = _("approved automatically, as following from the rules")
+    if decision.approver:
+        approver = _("approved by {person}", person=decision.approver)
+    return f"{proposer}; {approver} ({_('{time} Moscow time', time=decision.decided)})."
+
+
+def judgement(act: Act) -> str:
+    match act.act:
+        case "waive":
+            return _("Waived {screen:@screen} for {bond}", screen=act.screen, bond=act.bond)
+        case "exclude" if act.exit_price_pct:
+            return _("Excluded {bond}, at {price}", bond=act.bond, price=act.exit_price_pct)
+        case "exclude":
+            return _("Excluded {bond}", bond=act.bond)
+        case "set_quantity":
+            return _("Set the quantity of {bond} to {quantity:,}", bond=act.bond, quantity=act.quantity)
+        case "set_date":
+            return _("Set the effective date to {date}", date=act.effective)
+        case "set_spread":
+            return _("Set the spread to {points} points", points=act.points)
+        case "accept":
+            return _("Accepted the base despite its breaches")
+        case _:
+            assert_never(act)
+
+
+def deal_terms(session: str, terms: DealTerms) -> str:
+    modes = {
+        "main": _("order book"),
+        "negotiated": _("negotiated"),
+        "negotiated_ccp": _("negotiated with the CCP"),
+        "other": _("other"),
+    }
+    words = (
+        _("{session:@session} session", session=session),
+        modes[terms.mode],
+        _("{period:@period} period", period=terms.period) if terms.period != "continuous" else None,
+        terms.settlement,
+        pgettext("a deal", "cancelled") if terms.cancelled else None,
     )
-    return f"{proposer}; approved {approver} ({decision.decided:%Y-%m-%d %H:%M} Moscow time)."
+    return ", ".join(filter(None, words))
 
 
 def tape_row(row: TapeRow) -> str:
     if row.kind == "deal":
-        return f"{row.price_pct} × {row.quantity:,} at {row.time} ({row.terms})"
+        figures = {"price": row.price_pct, "quantity": row.quantity, "time": row.time, "terms": row.terms}
+        return _("{price} × {quantity:,} at {time} ({terms})", **figures)
     if row.kind == "quote":
-        return f"bid {row.bid_pct or 'none'}, ask {row.ask_pct or 'none'}"
-    return f"{row.price_pct or 'withdrawn'} ({row.terms})"
+        return _("bid {bid}, ask {ask}", bid=row.bid_pct or _("none"), ask=row.ask_pct or _("none"))
+    return f"{shown(row.price_pct or term('withdrawn'))} ({row.terms})"
 
 
 def fate(row: TapeRow) -> str:
-    return (f"passed over: {row.ignored}" if row.ignored else "counts") + (
-        " (corrected)" if row.corrected else ""
-    )
+    words = _("passed over: {why}", why=reworded(row.ignored)) if row.ignored else term("counts")
+    return f"{words} ({term('corrected')})" if row.corrected else words
 
 
 def source(price: Price) -> str:
     made = {
-        "deals": counted(price.counted, "deal"),
-        "last_deals": f"last {counted(price.counted, 'deal')}",
-        "quote": "a quote",
-        "daily": "a daily price",
-        "decision": "stated",
-        "nothing": "redeemed" if price.basis == "redeemed" else "nothing",
+        "deals": ngettext("{n} deal", "{n} deals", price.counted),
+        "last_deals": ngettext("last {n} deal", "last {n} deals", price.counted),
+        "quote": _("a quote"),
+        "daily": _("a daily price"),
+        "decision": term("stated"),
+        "nothing": term("redeemed") if price.basis == "redeemed" else _("nothing"),
     }[price.made_from]
-    session = "" if price.session == "main" else f" {price.session}"
-    return f"{made}, carried from {price.date}{session}" if price.basis == "carried" else made
+    if price.basis != "carried":
+        return made
+    session = "" if price.session == "main" else f" {term(price.session or '', 'short session')}"
+    return _("{source}, carried from {date}", source=made, date=price.date) + session
 
 
 def remainders(kind: str, move: Movement) -> list[tuple[str, Decimal]]:
     """What stands between the bonds' contributions and the published change."""
-    rebasing = [("Previous close, taken anew", move.rebasing)] if kind == "gross" else []
-    return [*rebasing, ("Residue of six decimals", move.residue), ("Rounding to 0.01", move.rounding)]
+    rebasing = [(_("Previous close, taken anew"), move.rebasing)] if kind == "gross" else []
+    return [*rebasing, (_("Residue of six decimals"), move.residue), (_("Rounding to 0.01"), move.rounding)]
 
 
 def averages(found: Averages) -> str:
     figures = found.published
-    third = figures.duration_weighted_yield_pct
-    return (
-        f"Yield {figures.yield_pct}%, duration {figures.duration_days} days"
-        + ("" if third is None else f", duration-weighted yield {third}%")
-        + f": for settlement on {found.settlement}, weighted by {found.weighted_by}."
-    )
+    words = _("Yield {rate}%, duration {days} days", rate=figures.yield_pct, days=figures.duration_days)
+    if (third := figures.duration_weighted_yield_pct) is not None:
+        words += ", " + _("duration-weighted yield {rate}%", rate=third)
+    how = _("for settlement on {date}, weighted by {what}.", date=found.settlement, what=found.weighted_by)
+    return f"{words}: {how}"
 
 
 def base(account: BaseAccount) -> str:
-    return " ".join(
-        filter(
-            None,
-            (
-                f"In force from {account.effective}: {counted(account.constituents, 'bond')},",
-                f"weighted at the close of {account.priced}.",
-                account.restatement and f"Corrected by {account.restatement}.",
-                account.note,
-            ),
-        )
+    in_force = ngettext(
+        "In force from {effective}: {n} bond, weighted at the close of {priced}.",
+        "In force from {effective}: {n} bonds, weighted at the close of {priced}.",
+        account.constituents,
+        effective=account.effective,
+        priced=account.priced,
     )
+    corrected = account.restatement and _("Corrected by {name}.", name=account.restatement)
+    return " ".join(filter(None, (in_force, corrected, account.note)))
 
 
 def rules(told: Explanation) -> str:
-    edition = f"the edition in force from {told.edition}" if told.edition else "first edition"
-    known = f"As known at moment {told.as_of}."
-    return f"Family {told.family}, {edition}; calculation version {told.calculation}. {known}"
+    edition = _("the edition in force from {date}", date=told.edition) if told.edition else _("first edition")
+    return _(
+        "Family {family}, {edition}; calculation version {version}. As known at moment {moment}.",
+        family=told.family,
+        edition=edition,
+        version=told.calculation,
+        moment=told.as_of,
+    )
 
 
 def cause(found: Cause) -> str:
     told = found.correction
     if found.engine:
-        return "; ".join((f"Calculated again by engine {found.engine}", *found.lines))
-    return f"{told.entry.moment}: {told.summary}" if told else "Not from any one correction"
+        return "; ".join((_("Calculated again by engine {engine}", engine=found.engine), *found.lines))
+    return f"{told.entry.moment}: {told.summary}" if told else _("Not from any one correction")
 
 
 def outcome(later: LaterCorrection) -> str:
     if later.ruling:
         return f"{later.ruling.what} ({later.ruling.author}): {later.ruling.reason}"
-    return f"Taken in by {later.restatement}." if later.restatement else "Nobody has decided on it yet."
+    if later.restatement:
+        return _("Taken in by {name}.", name=later.restatement)
+    return _("Nobody has decided on it yet.")
 
 
 LEDGER_COLUMNS = (
-    *("Bond", "Previous face", "Principal", "Above face", "Written off", "Indexed", "Face", "Coupon"),
-    *("Missed coupon", "Missed principal"),
+    *(N_("Bond"), N_("Previous face"), N_("Principal"), N_("Above face"), N_("Written off"), N_("Indexed")),
+    *(N_("Face"), N_("Coupon"), N_("Missed coupon"), N_("Missed principal")),
 )
-LEDGER_RULE = "Per bond: previous face − principal + above face − written off + indexed = face."
+LEDGER_RULE = N_("Per bond: previous face − principal + above face − written off + indexed = face.")
 
 
 def ledger_rows(holdings: Sequence[Holding]) -> list[tuple[str | Decimal | None, ...]]:
@@ -163,17 +224,30 @@ def late_news(holdings: Sequence[Holding]) -> list[str]:
     found = []
     for entry in sorted((h.ledger for h in holdings if h.ledger), key=lambda entry: entry.bond):
         for kind, late in (("coupon", entry.late_coupon), ("principal", entry.late_principal)):
+            figures = {"bond": entry.bond, "amount": abs(late), "kind": kind}
             if late > 0:
                 found.append(
-                    f"{entry.bond}: {late} of {kind} was paid before this day, and is counted only now."
+                    _(
+                        "{bond}: {amount} of {kind:@kind} was paid before this day, and is counted only now.",
+                        **figures,
+                    )
                 )
             elif late:
                 found.append(
-                    f"{entry.bond}: {-late} of {kind} was counted before and was not paid. It is taken back."
+                    _(
+                        "{bond}: {amount} of {kind:@kind} was counted before and was not paid. "
+                        "It is taken back.",
+                        **figures,
+                    )
                 )
         if account := entry.abandoned:
             found.append(
-                f"{entry.bond}: the closes since {account.since} disagree with the facts, and left a "
-                f"face of {account.face}. This one starts from the facts."
+                _(
+                    "{bond}: the closes since {date} disagree with the facts, and left a face of {face}. "
+                    "This one starts from the facts.",
+                    bond=entry.bond,
+                    date=account.since,
+                    face=account.face,
+                )
             )
     return found

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import assert_never
 
+from kupon_audit.i18n import _
 from kupon_audit.log_view import LogView
 from kupon_audit.restate.corrections import Correction
 from kupon_audit.restate.row_changes import Fields, RowChange, change, fact_change, time_of
@@ -21,7 +22,7 @@ def amendments(view: LogView, correction: Correction) -> Iterator[RowChange]:
         *earlier, command = tape_commands(view, recorded)
         before, after = DayTape(earlier), DayTape([*earlier, command])
         old_rows, new_rows = _standing(before, command.batch), _standing(after, command.batch)
-        for (subject, old), (_, new) in zip(old_rows, new_rows, strict=True):
+        for (subject, old), (_same, new) in zip(old_rows, new_rows, strict=True):
             # A feed's batch may hold the open session's ordinary rows beside an amendment.
             if new and old != new and (old or any(part.session_closed for part in correction.tape)):
                 yield change(subject, old, new)
@@ -34,17 +35,32 @@ def _standing(tape: DayTape, batch: Batch) -> Iterator[tuple[str, Fields | None]
             places = {number: place for place, number in enumerate(tape.deals.numbers)}
             for number, bond in zip(batch.deal, batch.bond, strict=True):
                 deal = _deal(tape, places[number]) if number in places else None
-                yield f"deal {number} of {batch.date} in {batch.bonds[bond]}", deal
+                yield (
+                    _(
+                        "deal {deal} of {date} in {bond}",
+                        deal=number,
+                        date=batch.date,
+                        bond=batch.bonds[bond],
+                    ),
+                    deal,
+                )
         case Quotes():
             for time_us, bond in zip(batch.time_us, batch.bond, strict=True):
                 sides = tape.quotes.get(QuoteKey(time_us, batch.bonds[bond], (batch.source or "").casefold()))
                 quote: Fields | None = {"bid": _price(sides[0]), "ask": _price(sides[1])} if sides else None
-                yield f"quote of {batch.date} {time_of(time_us)} for {batch.bonds[bond]}", quote
+                figures = {"date": batch.date, "time": time_of(time_us), "bond": batch.bonds[bond]}
+                yield _("quote of {date} {time} for {bond}", **figures), quote
         case DailyPrices():
             standing = tape.prices.get(batch.session, {})
             for code in batch.bonds:
                 row = standing.get(code)
-                yield f"{batch.session} price of {batch.date} for {code}", _daily(*row) if row else None
+                subject = _(
+                    "{session:@session} price of {date} for {bond}",
+                    session=batch.session,
+                    date=batch.date,
+                    bond=code,
+                )
+                yield subject, _daily(*row) if row else None
         case _:
             assert_never(batch)
 

@@ -13,6 +13,7 @@ from kupon.cli.root import command
 from kupon.cli.saving import require_folder, save
 from kupon.cli.terminal import Styled, say
 from kupon_app.errors import BadInputError, RefusedError
+from kupon_audit.i18n import Language
 
 if TYPE_CHECKING:
     from kupon_audit.evidence.checking import Checked
@@ -34,6 +35,9 @@ def evidence_command(
     session: options.Session = None,
     time: options.Time = None,
     revision: options.Revision = None,
+    language: Annotated[
+        Language | None, typer.Option(help="The report's language; English if left out.")
+    ] = None,
     public_key: Annotated[
         str | None, typer.Option(metavar="KEY", help="With `check`: the key that must have signed, in hex.")
     ] = None,
@@ -52,7 +56,7 @@ def evidence_command(
     """
     of_a_value = {"session": session, "time": time, "revision": revision}
     if subject == "check":
-        _refuse_options("check", out=out, **of_a_value)
+        _refuse_options("check", out=out, language=language, **of_a_value)
         if second is None:
             raise BadInputError("Name the file: kupon evidence check FILE.")
         _check(cli, Path(second), public_key, write)
@@ -68,10 +72,13 @@ def evidence_command(
     if second is None:
         _refuse_options("a restatement", **of_a_value)
         file = cli.call(
-            evidence.restatement_evidence, evidence.RestatementEvidenceRequest(restatement=subject)
+            evidence.restatement_evidence,
+            evidence.RestatementEvidenceRequest(restatement=subject, language=language),
         )
     else:
-        request = ValueRequest(index=subject, date=day(second), session=session, time=time, revision=revision)
+        request = ValueRequest(
+            index=subject, date=day(second), session=session, time=time, revision=revision, language=language
+        )
         file = cli.call(evidence.value_evidence, request)
     path = save(file, out or Path(Path(file.name).name))
     checked = _checked(path, (), {})

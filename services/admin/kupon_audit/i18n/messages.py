@@ -1,0 +1,147 @@
+"""Sentences that were worded in English elsewhere, said again in the reader's language.
+
+A core's sentence has a code and figures, and is worded from those. An error or a note of the app has none:
+programs read it, so it stays English until it is shown. The catalogue holds the template of each such
+message, taken from the source, and the figures are read back out of the text.
+"""
+
+import datetime as dt
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from decimal import Decimal
+from functools import cache
+from string import Formatter
+from typing import Any, NamedTuple
+
+from kupon_audit.i18n.formats import fill
+from kupon_audit.i18n.languages import CODE, MESSAGE, Language, catalogue, language
+
+_NAMES = {"text", "reason", "excerpt", "source", "person", "name", "subject", "bond", "bonds", "issuer"}
+_NAMES |= {"clause", "grade", "index", "base", "family", "group", "sector", "deal"}
+"""Figures that stay as they are, even if they look like a number or a date."""
+_NUMBER = re.compile(r"-?(\d+\.\d+|\d{1,3}(,\d{3})+(\.\d+)?|[1-9]\d{0,17}|0|\d(\.\d+)?E[+-]\d\d?)", re.ASCII)
+_DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_JOINTS = (r"(?<=\.)( )(?=[A-Z])", "(: )", "(; )", "(, )")
+_DEEPEST = 6
+
+
+def from_code(text: str, coded: Mapping[str, Any] | None) -> str:
+    """With no code, the text is a person's own words or comes from engine 1, and is shown as it is."""
+    if coded is None or language() == "en":
+        return text
+    try:
+        return _said(coded)
+    except (KeyError, ValueError):  # Another release's code, or other figures than this one gives it.
+        return text
+
+
+def _said(coded: Mapping[str, Any]) -> str:
+    figures = {name: _figure(name, stored) for name, stored in coded.get("figures", {}).items()}
+    return fill(_by_code(language())[coded["code"]], figures)
+
+
+def _figure(name: str, stored: object) -> object:
+    if isinstance(stored, Mapping):
+        return _said(stored)
+    if isinstance(stored, list):
+        return [_figure(name, item) for item in stored]
+    return parsed(stored) if isinstance(stored, str) and name not in _NAMES else stored
+
+
+def parsed(text: str) -> object:
+    if _NUMBER.fullmatch(text):
+        return Decimal(text.replace(",", ""))
+    with suppress(ValueError):
+        if _DAY.fullmatch(text):
+            return dt.date.fromisoformat(text)
+    return text
+
+
+@cache
+def _by_code(of: Language) -> dict[str, str]:
+    return {
+        context.removeprefix(CODE): translation
+        for context, _, translation in _entries(of)
+        if context.startswith(CODE)
+    }
+
+
+def _entries(of: Language) -> Iterator[tuple[str, str, str]]:
+    for entry in catalogue(of):
+        english, translation = entry.id, None if entry.fuzzy else entry.string
+        if entry.context and translation and isinstance(english, str) and isinstance(translation, str):
+            yield entry.context, english, translation
+
+
+class _Template(NamedTuple):
+    literals: tuple[str, ...]
+    """One more than the names, which stand between them."""
+    names: tuple[str, ...]
+    translation: str
+
+    def figures_in(self, text: str) -> dict[str, str] | None:
+        """Reads from left to right and never goes back, so no text can make it slow."""
+        first, *rest = self.literals
+        if not rest:
+            return {} if text == first else None
+        if not (text.startswith(first) and text.endswith(rest[-1])):
+            return None
+        left, found = text[len(first) : len(text) - len(rest[-1])], []
+        for literal in rest[:-1]:
+            figure, between, left = left.partition(literal) if literal else ("", "next", left)
+            if not between:
+                return None
+            found.append(figure)
+        return dict(zip(self.names, [*found, left], strict=True))
+
+
+@cache
+def _templates(of: Language) -> list[_Template]:
+    """The wordiest first, since it is the least likely to fit by chance."""
+    found = []
+    for context, english, translation in _entries(of):
+        if context == MESSAGE or context.startswith(CODE):
+            literals, names = [""], []
+            for literal, name, _, _ in Formatter().parse(english):
+                literals[-1] += literal
+                if name is not None:
+                    literals.append("")
+                    names.append(name)
+            if re.search("[A-Za-z]{2}", "".join(literals)):
+                found.append(_Template(tuple(literals), tuple(names), translation))
+    return sorted(found, key=lambda template: -sum(map(len, template.literals)))
+
+
+def reworded(text: str, depth: int = 0) -> str:
+    """One of Kupon's own messages. Whatever the catalogue does not know stays English."""
+    if language() == "en" or depth > _DEEPEST or not re.search("[a-z]{2}", text):
+        return text
+    if coded := getattr(text, "coded", None):
+        return from_code(text, coded)
+    for template in _templates(language()):
+        figures = template.figures_in(text)
+        if figures is not None and not _straddles(template, figures):
+            return fill(template.translation, {k: _inner(k, v, depth + 1) for k, v in figures.items()})
+    for joint in _JOINTS:
+        if len(parts := re.split(joint, text, maxsplit=1)) > 1:
+            return reworded(parts[0], depth + 1) + parts[1] + reworded(parts[2], depth)
+    return text
+
+
+def _straddles(template: _Template, figures: Mapping[str, str]) -> bool:
+    """Whether the template fits only because its first or last figure took in a neighbouring message."""
+    if not template.names:
+        return False
+    is_short = sum(map(len, template.literals)) < 12
+    opens_with_a_place = not template.literals[0] and re.search(r"[:;] |\. [A-Z]", figures[template.names[0]])
+    runs_on = is_short and re.search(r"; |\. [A-Z]|^\S+: ", figures[template.names[-1]])
+    return bool(opens_with_a_place or runs_on)
+
+
+def _inner(name: str, text: str, depth: int) -> object:
+    """A figure may be a message itself."""
+    if name in _NAMES:
+        return text
+    figure = parsed(text)
+    return reworded(text, depth) if isinstance(figure, str) else figure
