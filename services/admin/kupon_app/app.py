@@ -12,6 +12,7 @@ from kupon_audit.log_view import LogView, StoreReader
 from kupon_contracts.commands import RecordFacts
 from kupon_contracts.core import Core, State
 from kupon_contracts.message import Command
+from kupon_contracts.sentences import recorded
 from kupon_log.errors import MovedOnError
 from kupon_log.log import PLATFORM as PLATFORM
 from kupon_log.store import Store
@@ -77,6 +78,6 @@ class App:
         """Records a command in the actor's name, and returns its turn unless a service refused it."""
         self.begin()
         turn = self.store.ask(command, self.actor, key=key, expect=expect)
-        if reasons := list(dict.fromkeys(refusal.reason for refusal in turn.refusals)):
+        if reasons := list(dict.fromkeys(recorded(one.reason, one.reason_code) for one in turn.refusals)):
             raise RefusedError(reasons[0], reasons[1:])
         return turn

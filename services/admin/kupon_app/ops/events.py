@@ -2,20 +2,26 @@
 
 import datetime as dt
 import json
+from collections.abc import Iterator
 from typing import Annotated, Any
 
+import sqlalchemy as sa
 from pydantic import Field
+from sqlmodel import col
 
 from kupon_app.app import App
 from kupon_app.as_of import MOSCOW, AsOf
+from kupon_app.compliance.period import Period
 from kupon_app.days import Day
 from kupon_app.errors import NotFoundError
 from kupon_app.lookup import named
 from kupon_app.operation import READERS, STAFF, Moment, Page, Paged, Reply, Request, operation
-from kupon_app.ops.alerts import page_of
+from kupon_app.securities.history import moments_of_facts
+from kupon_app.securities.search import bond_named
+from kupon_contracts.core import COMMANDS
 from kupon_contracts.model import Code
 from kupon_contracts.registry import MESSAGES
-from kupon_log.cache import Where
+from kupon_log.tables import EventRow
 from kupon_log.writers import in_order
 
 
@@ -36,6 +42,12 @@ class EventsRequest(Paged):
     until: Day | None = None
     moment: Moment | None = None
     """Only this command, and the events that it caused."""
+    person: Code | None = None
+    bond: Code | None = None
+    """Only facts about it or its issuer, and entries that name it. Ordinary market data is left out."""
+    recorded_since: Day | None = None
+    """By the day of recording, in Moscow. `since` and `until` go by the day that an entry is about."""
+    recorded_until: Day | None = None
     as_of: AsOf = None
 
 
@@ -77,27 +89,54 @@ def moment(app: App, request: MomentRequest) -> MomentInLog:
 @operation("GET", "/events", STAFF)
 def events(app: App, request: EventsRequest) -> Page[EventLine]:
     """Commands and events, newest first."""
-    cache = app.store.cache
-    kinds = [MESSAGES[named("type", name, MESSAGES)] for name in request.type]
-    where = Where(
-        stream=request.stream and named("stream", request.stream, app.store.log.streams()),
-        subject=request.subject,
-        since=request.since,
-        until=request.until,
-        moment=request.moment,
-        as_of=app.moment(request.as_of),
-    )
-    found = cache.find(*kinds, **(where | page_of(request)))
-    found.sort(key=lambda row: (row.moment, in_order(row.stream), row.seq), reverse=True)
+    conditions = list(_conditions(app, request))
+    order = (col(EventRow.moment).desc(), col(EventRow.stream).desc(), col(EventRow.seq).desc())
+    columns = [
+        getattr(EventRow, name) for name in ("stream", "seq", *EventLine.model_fields) if name != "position"
+    ]
+    page = sa.select(*columns).where(*conditions).order_by(*order).limit(request.limit).offset(request.offset)
+    with app.store.cache.database.transaction() as connection:
+        found = connection.execute(page).all()
+        total = connection.scalar(sa.select(sa.func.count()).select_from(EventRow).where(*conditions))
     rows = tuple(
         EventLine(
-            position=f"{row.stream}:{row.seq}",
-            recorded=row.recorded.astimezone(MOSCOW),
-            **row.model_dump(include={"moment", "type", "actor", "subject", "day"}),
+            **row._asdict()
+            | {"position": f"{row.stream}:{row.seq}", "recorded": row.recorded.astimezone(MOSCOW)}
         )
-        for row in found
+        for row in sorted(found, key=lambda row: (row.moment, in_order(row.stream), row.seq), reverse=True)
     )
-    return Page[EventLine](rows=rows, total=cache.count(*kinds, **where), offset=request.offset)
+    return Page[EventLine](rows=rows, total=total or 0, offset=request.offset)
+
+
+def _conditions(app: App, request: EventsRequest) -> Iterator[sa.ColumnElement[bool]]:
+    yield col(EventRow.moment) <= app.moment(request.as_of)
+    if request.type:
+        yield col(EventRow.type).in_([named("type", name, MESSAGES) for name in request.type])
+    stream = request.stream and named("stream", request.stream, app.store.log.streams())
+    equal = (
+        (EventRow.stream, stream),
+        (EventRow.subject, request.subject),
+        (EventRow.moment, request.moment),
+    )
+    yield from (col(column) == wanted for column, wanted in equal if wanted is not None)
+    if request.since or request.until:
+        yield col(EventRow.day).between(request.since or dt.date.min, request.until or dt.date.max)
+    if request.recorded_since or request.recorded_until:
+        period = Period.of(request.recorded_since, request.recorded_until)
+        yield col(EventRow.recorded).between(period.start, period.end)
+    if request.person:
+        yield sa.func.lower(col(EventRow.actor)) == sa.func.lower(request.person)
+    if request.bond:
+        yield _about(app, bond_named(app, request.bond))
+
+
+def _about(app: App, bond: str) -> sa.ColumnElement[bool]:
+    """Events that name the bond, the commands that caused them, and the commands that recorded its facts."""
+    names_it = col(EventRow.body).contains(json.dumps(bond, ensure_ascii=False), autoescape=True)
+    with app.store.cache.database.transaction() as connection:
+        moments = set(connection.scalars(sa.select(col(EventRow.moment)).where(names_it)))
+    moments.update(moments_of_facts(app, bond, app.refdata().bonds[bond].issuer))
+    return col(EventRow.moment).in_(moments) & (names_it | (col(EventRow.stream) == COMMANDS))
 
 
 @operation("GET", "/events/{stream}/{seq}", STAFF)

@@ -68,6 +68,7 @@ class RestatementRow(Reply):
     afresh: Afresh | None = None
     """Set where every family was calculated again, though no input changed."""
     overtaken_by: str | None = None
+    overtaken_by_code: Coded | None = None
     decided_by: str | None = None
     decided: dt.datetime | None = None
     declined_because: str | None = None
@@ -147,7 +148,8 @@ def _outcome(view: LogView, name: str, proposed: int) -> dict[str, object]:
     (event,) = view.load(Event, [row])
     if isinstance(event, RestatementOvertaken):
         replaced = view.find(RestatementProposed, moment=row.moment)
-        return {"state": "replaced" if replaced else "overtaken", "overtaken_by": event.by}
+        state = "replaced" if replaced else "overtaken"
+        return {"state": state, "overtaken_by": event.by, "overtaken_by_code": event.by_code}
     decision: dict[str, object] = {"decided_by": row.actor, "decided": moscow_time(row.recorded)}
     if isinstance(event, RestatementDeclined):
         return decision | {"state": "declined", "declined_because": event.reason}

@@ -1,5 +1,6 @@
 """`kupon log`."""
 
+import datetime as dt
 from typing import Annotated
 
 import typer
@@ -32,6 +33,10 @@ def log(
     ] = None,
     since: options.Since = None,
     until: options.Until = None,
+    person: Annotated[str | None, typer.Option(metavar="NAME", help="Only what this name recorded.")] = None,
+    bond: Annotated[str | None, typer.Option(metavar="CODE", help="Only what names this bond.")] = None,
+    recorded_since: Annotated[dt.date | None, options.day_option(help="The first day of recording.")] = None,
+    recorded_until: Annotated[dt.date | None, options.day_option(help="The last day of recording.")] = None,
     as_of: options.AsOf = None,
     limit: options.Limit = 40,
     csv: options.Csv = False,
@@ -52,6 +57,10 @@ def log(
         moment=moment,
         since=since,
         until=until,
+        person=person,
+        bond=bond,
+        recorded_since=recorded_since,
+        recorded_until=recorded_until,
         as_of=as_of,
         limit=limit or None,
     )
