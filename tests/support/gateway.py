@@ -38,8 +38,11 @@ class Site:
 
 
 @contextmanager
-def served(store, time_source=None, **settings):
-    """The clock runs only if it is given a time source."""
+def served(store, time_source=None, traced=False, **settings):
+    """The clock runs only if it is given a time source.
+
+    Tests make tokens as they go, and count the log's commands. So access enters the log only if `traced`.
+    """
     defaults = {"clock": time_source is not None, "requests_per_second": 10**6}
     settings = GatewaySettings(data=store.settings.data, **defaults | settings)
     users = Users(settings.users_file, Cost(n=16, r=1, p=1))
@@ -47,5 +50,7 @@ def served(store, time_source=None, **settings):
         if not users.named(role):
             users.add(role, [role], Site.password)
     gateway = Gateway(store, settings, time_source, users)
+    if not traced:
+        gateway.access.copy = lambda: None
     with listening("127.0.0.1", 0) as listener, serving(gateway, listener), ExitStack() as exits:
         yield Site(gateway, url_of(listener), exits)

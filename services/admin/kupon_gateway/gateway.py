@@ -11,10 +11,12 @@ from starlette.requests import Request
 
 from kupon_app.app import PLATFORM, App
 from kupon_app.operation import OPERATORS, Answer, Asked, Operation
+from kupon_gateway.auth.access_trace import AccessTrace
 from kupon_gateway.auth.callers import Caller, Logins
 from kupon_gateway.auth.rate_limiter import RateLimiter
 from kupon_gateway.auth.users import Users
 from kupon_gateway.health import Health
+from kupon_gateway.jobs import Jobs
 from kupon_gateway.live.threads import Live, LiveState
 from kupon_gateway.live.time_source import TimeSource, WallTime
 from kupon_gateway.problems import HttpError
@@ -53,13 +55,15 @@ class Gateway:
         self.store, self.settings = store, settings
         self.app = App(store, PLATFORM)
         self.users = users or Users(settings.users_file)
-        self.logins = Logins(self.users)
+        self.access = AccessTrace(self.app, self.users)
+        self.logins = Logins(self.users, on_refusal=self.access.refused)
         rate = settings.requests_per_second
         self.requests = RateLimiter(rate, max(1, _BURST_SECONDS * rate))
         self.answered: Counter[int] = Counter()
         self.live = Live(self.app, settings, time_source or WallTime())
         self.health = Health(store.settings, self.live)
         self.values = ValueStream(store.log, self.live.stopping)
+        self.jobs = Jobs(self.app, self.live.stopping)
         self.queries, self.acts, self.feeds, self.probes = Lane(8), Lane(4), Lane(4), Lane(2)
 
     def now(self) -> dt.datetime:
@@ -70,6 +74,7 @@ class Gateway:
         caller.require(operation.roles)
 
         def work() -> Answer:
+            self.access.copy()
             if operation.need != "log":
                 self._settle()
             return operation(self.app.acting(caller.name), request)

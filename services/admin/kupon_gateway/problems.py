@@ -6,12 +6,14 @@ from http import HTTPStatus
 from typing import Any
 
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, PrivateAttr, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
 from kupon_app.errors import AppError
+from kupon_audit.i18n import from_code, reworded
+from kupon_contracts.sentences import Coded
 from kupon_log import errors
 
 _MOST_DETAILS = 50
@@ -54,6 +56,11 @@ class Problem(BaseModel, frozen=True):
     code: str
     message: str
     details: tuple[str, ...] = ()
+    _coded: Coded | None = PrivateAttr(None)
+
+    def in_words(self) -> str:
+        """The message in the reader's language. A service's refusal is worded from its code."""
+        return from_code(self.message, self._coded) if self._coded else reworded(self.message)
 
 
 class HttpError(HTTPException):
@@ -101,9 +108,11 @@ def as_json(problem: Problem) -> Response:
 
 def _problem(status: int, message: str, details: Iterable[str] = ()) -> Problem:
     code = _CODES.get(status, "failed")
-    return Problem(
+    problem = Problem(
         status=status, code=code, message=_encodable(message), details=tuple(map(_encodable, details))
     )
+    problem._coded = getattr(message, "coded", None)
+    return problem
 
 
 def _fault(fault: Mapping[str, Any]) -> str:

@@ -3,20 +3,29 @@
 from fastapi import FastAPI
 
 from kupon_gateway.console import (
+    acts,
+    api_reference,
     assets,
+    checks,
+    complaints,
     explain,
     indices,
     log,
     login,
     notices,
     pro_forma,
+    register,
     restatements,
     reviews,
+    securities,
     today,
     upload,
 )
 
-_PAGES = (assets, login, today, indices, reviews, pro_forma, restatements, explain, notices, upload, log)
+_PAGES = (
+    *(assets, login, today, indices, securities, reviews, pro_forma, acts, upload, restatements),
+    *(explain, notices, checks, register, complaints, log, api_reference),
+)
 
 
 def install(web: FastAPI) -> None:

@@ -6,6 +6,7 @@ from decimal import Decimal
 from itertools import groupby
 from typing import NamedTuple
 
+from kupon_app.securities.prices import BondPrice
 from kupon_app.values.closes import IndexValue
 from kupon_app.values.intraday import IntradayValue
 
@@ -39,6 +40,14 @@ def instants(values: Sequence[IntradayValue]) -> dict[str, list[float | None]]:
     return {
         "time": [_seconds(row.date, row.time) for row in values],
         "value": [_drawn(row.value) for row in values],
+    }
+
+
+def prices(rows: Sequence[BondPrice]) -> dict[str, list[float | None]]:
+    return {
+        "time": [_seconds(row.date) for row in rows],
+        "value": [_drawn(row.price) for row in rows],
+        "first": [_drawn(row.first_published) for row in rows],
     }
 
 

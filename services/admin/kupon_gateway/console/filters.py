@@ -6,10 +6,12 @@ from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
+from babel.dates import format_date
 from markupsafe import Markup, escape
 
 from kupon_app.as_of import moscow_time
-from kupon_audit.explain.wording import counted
+from kupon_audit.i18n import _, in_local_digits, language, ngettext, time_text
+from kupon_audit.i18n.templates import printed
 from kupon_contracts.core import EXACT
 
 _ABSENT = "–"
@@ -24,12 +26,12 @@ def number(value: Decimal | int | None, places: int | None = None) -> str:
     exact = Decimal(value)
     if places is not None:
         exact = exact.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP, EXACT)
-    return f"{_MINUS if exact < 0 else ''}{exact.copy_abs():,f}"
+    return (_MINUS if exact < 0 else "") + in_local_digits(f"{exact.copy_abs():,f}")
 
 
 def signed(value: Decimal | int | None, places: int | None = None) -> str:
     text = number(value, places)
-    return f"+{text}" if value and value > 0 and text.strip("0.") else text
+    return f"+{text}" if value and value > 0 and text.strip("0.,") else text
 
 
 def price(value: Decimal | None) -> str:
@@ -44,7 +46,7 @@ def percent_change(value: Decimal | None, before: Decimal | None) -> Decimal | N
 
 
 def minute(time: dt.datetime | None) -> str:
-    return f"{moscow_time(time) if time.tzinfo else time:%Y-%m-%d %H:%M}" if time else _ABSENT
+    return time_text(moscow_time(time) if time.tzinfo else time) if time else _ABSENT
 
 
 def second(time: dt.datetime | None) -> str:
@@ -54,14 +56,37 @@ def second(time: dt.datetime | None) -> str:
 def time_left(due: dt.datetime, now: dt.datetime) -> str:
     seconds = int(abs((due - now).total_seconds()))
     if seconds >= 2 * _DAY:
-        span = f"{seconds // _DAY} days"
+        span = ngettext("{n} day", "{n} days", seconds // _DAY)
+    elif seconds >= 2 * _HOUR:
+        span = _("{hours} h", hours=seconds // _HOUR)
     else:
-        span = f"{seconds // _HOUR} h" if seconds >= 2 * _HOUR else f"{seconds // _MINUTE} min"
-    return f"in {span}" if due >= now else f"{span} overdue"
+        span = _("{minutes} min", minutes=seconds // _MINUTE)
+    return _("in {span}", span=span) if due >= now else _("{span} overdue", span=span)
 
 
-def words(name: str) -> str:
-    return name.replace("_", " ")
+def in_full(day: dt.date) -> str:
+    return format_date(day, "EEEE, d MMMM y", language())
+
+
+def quarter(day: dt.date) -> str:
+    return format_date(day, "QQQ y", language())
+
+
+def plain(value: object) -> object:
+    """How a value is printed when no filter has been applied to it."""
+    return second(value) if isinstance(value, dt.datetime) else printed(value)
+
+
+class Right(str):
+    """The heading of a column of numbers."""
+
+
+def right(heading: str) -> Right:
+    return Right(heading)
+
+
+def backticks(text: str) -> Markup:
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def sentence(text: str) -> str:
@@ -84,9 +109,11 @@ FILTERS: dict[str, Callable[..., Any]] = {
         minute,
         second,
         time_left,
-        counted,
-        words,
+        in_full,
+        quarter,
+        right,
         sentence,
         commands,
+        backticks,
     )
 }

@@ -20,6 +20,7 @@ routes = guarded_router(include_in_schema=False)
 @allow(events.roles)
 async def log_page(context: Context) -> Response:
     where = context.given("stream", "subject", "since", "until", "moment")
+    where |= context.given("person", "bond", "recorded_since", "recorded_until")
     page = await context.ask(events, type=list(context.given("type").values()), **where, **context.paging())
     return await context.show("log.html", page=page, types=sorted(MESSAGES))
 

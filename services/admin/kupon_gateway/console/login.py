@@ -1,17 +1,18 @@
-"""Signing in and out, and the page for whatever goes wrong."""
+"""Signing in and out, choosing a language, and the page for whatever goes wrong."""
 
-import re
+from functools import partial
 
 from starlette.requests import Request
 from starlette.responses import Response
 
+from kupon_app.errors import BadInputError
 from kupon_app.operation import ROLES
-from kupon_gateway.console.page_context import Context, PageContext, link
-from kupon_gateway.guard import PUBLIC, allow, guarded_router
+from kupon_audit.i18n import LANGUAGES
+from kupon_gateway.console.language import remember
+from kupon_gateway.console.page_context import LOCAL_PAGE, Context, PageContext, link
+from kupon_gateway.gateway import gateway_of
+from kupon_gateway.guard import PUBLIC, allow, caller_of, guarded_router
 from kupon_gateway.problems import HttpError, Problem
-
-# Browsers read `//host` and `/\host` as another site.
-_LOCAL_PAGE = re.compile(r"/(?![/\\])[!-~]*")
 
 routes = guarded_router(include_in_schema=False)
 
@@ -19,7 +20,10 @@ routes = guarded_router(include_in_schema=False)
 @routes.get("/sign-in")
 @allow(PUBLIC)
 async def sign_in_page(context: Context) -> Response:
-    return _form(context, context.query)
+    page = _form(context, context.query)
+    if "language" in context.query:
+        remember(page, context.language)
+    return page
 
 
 @routes.post("/sign-in")
@@ -44,14 +48,28 @@ async def sign_out(context: Context) -> Response:
     return response
 
 
+@routes.post("/language")
+@allow(ROLES)
+async def choose_language(context: Context) -> Response:
+    asked = (await context.form()).get("language")
+    if (chosen := next((known for known in LANGUAGES if known == asked), None)) is None:
+        raise BadInputError(f"The languages are {', '.join(LANGUAGES)}.")
+    name = caller_of(context.request).name
+    await context.gateway.acts.run(partial(context.gateway.users.set_language, name, chosen))
+    response = context.go_back()
+    remember(response, chosen)
+    return response
+
+
 def error_page(request: Request, problem: Problem) -> Response:
-    context = PageContext(request)
     if problem.status == 401:
-        return context.go(link("/sign-in", next=_page_in_view(context)))
+        context = PageContext(request)
+        page_in_view = context.page_in_view()
+        return context.go(link("/sign-in", next=None if page_in_view == "/" else page_in_view))
     # The guard does not run for an unknown address, so the caller is looked up here.
-    user = context.gateway.logins.caller(request)
+    context = PageContext(request, gateway_of(request).logins.caller(request))
     template = "problem.html" if context.by_htmx else "error.html"
-    page = context.page(template, problem.status, user=user, problem=problem)
+    page = context.page(template, problem.status, problem=problem)
     # The script shows only responses with this header as errors, never a proxy's page.
     page.headers["Kupon-Problem"] = problem.code
     return page
@@ -71,14 +89,4 @@ def _form(context: PageContext, fields: dict[str, str], problem: Problem | None 
 
 def _onward(fields: dict[str, str]) -> str:
     address = fields.get("next", "")
-    return address if _LOCAL_PAGE.fullmatch(address) else "/"
-
-
-def _page_in_view(context: PageContext) -> str | None:
-    """Where to return after signing in. For a posted form, this is the page that held it."""
-    request = context.request
-    address = request.headers.get("hx-current-url" if context.by_htmx else "referer", "")
-    if request.method == "GET" and not context.by_htmx:
-        address = str(request.url)
-    page = re.sub(r"^https?://[^/]*", "", address)
-    return None if page == "/" else page
+    return address if LOCAL_PAGE.fullmatch(address) else "/"

@@ -1,10 +1,12 @@
 """The context of one console request: it runs operations as the caller, and renders the page."""
 
+import datetime as dt
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
 from typing import Annotated, Any, Generic, NamedTuple, TypeVar
-from urllib.parse import quote, urlencode
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 from fastapi import Depends
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -17,14 +19,18 @@ from kupon_app.operation import Answer, Operation, Paged
 from kupon_app.ops.outline import Outline, outline
 from kupon_app.registry import operations
 from kupon_audit.explain import wording
-from kupon_gateway.console import assets, charts
-from kupon_gateway.console.filters import FILTERS
+from kupon_audit.i18n import speaking, templates
+from kupon_gateway.auth.callers import Caller
+from kupon_gateway.console import assets, charts, filters
+from kupon_gateway.console.language import language_of
 from kupon_gateway.gateway import gateway_of
 from kupon_gateway.guard import caller_of
 from kupon_gateway.live.time_source import WallTime
 from kupon_gateway.problems import Problem, problem_of
 
 ROWS = 50
+# Browsers read `//host` and `/\host` as another site.
+LOCAL_PAGE = re.compile(r"/(?![/\\])[!-~]*")
 T = TypeVar("T")
 
 
@@ -53,10 +59,11 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
     auto_reload=False,
-    finalize=lambda value: "" if value is None else value,
+    finalize=filters.plain,
 )
-_TEMPLATES.filters |= FILTERS
-_TEMPLATES.globals |= {
+_TEMPLATES.filters |= filters.FILTERS | templates.FILTERS
+_TEMPLATES.tests["right"] = lambda heading: isinstance(heading, filters.Right)
+_TEMPLATES.globals |= templates.GLOBALS | {
     "asset": assets.address,
     "link": link,
     "say": wording,
@@ -67,15 +74,18 @@ _TEMPLATES.globals |= {
 
 
 class PageContext:
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, user: Caller | None = None) -> None:
         self.request, self.gateway = request, gateway_of(request)
+        self.user: Caller | None = user or getattr(request.state, "caller", None)
+        self.language = language_of(request, self.user)
         self.query = {key: value.strip() for key, value in request.query_params.items() if value.strip()}
         self.by_htmx = "hx-request" in request.headers
         self._outline: Outline | None = None
 
     async def ask(self, operation: Operation[Any, Answer], /, **fields: object) -> Answer:
         request = operation.request.model_validate(fields)
-        return await self.gateway.perform(operation, request, caller_of(self.request))
+        with speaking(self.language):
+            return await self.gateway.perform(operation, request, caller_of(self.request))
 
     async def attempt(self, operation: Operation[Any, Answer], /, **fields: object) -> Answer | Problem:
         """Like `ask`, but returns a refusal as a Problem, so that the page can still show its form."""
@@ -85,8 +95,16 @@ class PageContext:
             return problem_of(error)
 
     async def outline(self) -> Outline:
-        self._outline = self._outline or await self.ask(outline)
+        if self._outline is None:
+            self._outline = await self.ask(outline)
+            if self.language != "en":
+                self._outline = await self.gateway.queries.run(partial(self._retitled, self._outline))
         return self._outline
+
+    def _retitled(self, found: Outline) -> Outline:
+        rules = self.gateway.app.refdata().definitions(found.clock.date() if found.clock else dt.date.min)
+        titles = {one.family: getattr(one.title, self.language) for one in rules if one.title}
+        return found.model_copy(update={"families": found.families | titles})
 
     def given(self, *names: str) -> dict[str, str]:
         return {name: self.query[name] for name in names if name in self.query}
@@ -115,7 +133,7 @@ class PageContext:
     def page(self, template: str, status: int = 200, /, **variables: object) -> Response:
         """Renders without reading the log, so it works while the log is unavailable."""
         shared = {
-            "user": getattr(self.request.state, "caller", None),
+            "user": self.user,
             "outline": None,
             "now": self.gateway.now(),
             "live": self.gateway.live.clock_status,
@@ -125,12 +143,28 @@ class PageContext:
             "here": self._here,
             "operations": operations(),
         }
-        return HTMLResponse(_TEMPLATES.get_template(template).render(shared | variables), status)
+        with speaking(self.language):
+            text = _TEMPLATES.get_template(template).render(shared | variables)
+        return HTMLResponse(text, status, {"Content-Language": self.language})
 
     def go(self, address: str) -> Response:
         if self.by_htmx:
             return Response(status_code=204, headers={"HX-Redirect": address})
         return RedirectResponse(address, 303)
+
+    def go_back(self, **changes: object) -> Response:
+        """To the page that held the form."""
+        address = urlsplit(self.page_in_view() or "/")
+        return self.go(address.path + _query(dict(parse_qsl(address.query)) | changes))
+
+    def page_in_view(self) -> str | None:
+        """The page that the browser shows or asks for, if it is one of ours."""
+        request = self.request
+        address = request.headers.get("hx-current-url" if self.by_htmx else "referer", "")
+        if request.method == "GET" and not self.by_htmx:
+            address = str(request.url)
+        page = re.sub(r"^https?://[^/]*", "", address)
+        return page if LOCAL_PAGE.fullmatch(page) else None
 
     def _here(self, **changes: object) -> str:
         """This page's address with other parameters. Any change leads back to the first rows."""

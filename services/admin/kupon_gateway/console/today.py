@@ -8,7 +8,7 @@ from starlette.responses import Response
 
 from kupon_app.ingest.overrides import release
 from kupon_app.operation import OPERATORS, READERS
-from kupon_app.ops.alerts import alerts
+from kupon_app.ops.alerts import acknowledge_alerts, alerts
 from kupon_app.ops.status import status
 from kupon_app.values.closes import values
 from kupon_gateway.console.page_context import Context, link
@@ -27,7 +27,7 @@ async def today(context: Context) -> Response:
     overview, lately, raised, feed = await asyncio.gather(
         context.ask(status),
         context.ask(values, since=clock.date() - _TREND, session="main"),
-        context.ask(alerts, limit=_ALERTS_SHOWN),
+        context.ask(alerts, open=True, limit=_ALERTS_SHOWN),
         context.gateway.live_state(),
     )
     trends = defaultdict(list)
@@ -45,8 +45,16 @@ async def clock(context: Context) -> Response:
 @routes.get("/alerts")
 @allow(alerts.roles)
 async def all_alerts(context: Context) -> Response:
-    page = await context.ask(alerts, **context.given("family", "since", "until"), **context.paging())
-    return await context.show("alerts.html", page=page)
+    page = await context.ask(alerts, **context.given("family", "since", "until", "open"), **context.paging())
+    return await context.show("alerts.html", page=page, waiting=await context.ask(alerts, open=True, limit=1))
+
+
+@routes.post("/alerts/acknowledgements")
+@allow(acknowledge_alerts.roles)
+async def acknowledge(context: Context) -> Response:
+    form = await context.form()
+    await context.ask(acknowledge_alerts, **form | {"alerts": form.get("alerts", "").split()})
+    return context.go_back(done="acknowledged")
 
 
 @routes.post("/releases")

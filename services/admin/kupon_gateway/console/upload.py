@@ -26,18 +26,18 @@ async def upload_page(context: Context) -> Response:
 @routes.post("/upload/check")
 @allow(check.roles, upload=True)
 async def check_files(context: Context) -> Response:
-    checked, folder = await _with_files(context, check)
+    checked, folder = await with_files(context, check)
     return await context.show("upload/checked.html", checked=checked, folder=f"{folder}/")
 
 
 @routes.post("/upload/record")
 @allow(load.roles, upload=True)
 async def record_files(context: Context) -> Response:
-    loaded, _ = await _with_files(context, load)
+    loaded, _ = await with_files(context, load)
     return await context.show("upload/recorded.html", loaded=loaded)
 
 
-async def _with_files(context: PageContext, operation: Operation[Any, _Reply]) -> tuple[_Reply, Path]:
+async def with_files(context: PageContext, operation: Operation[Any, _Reply]) -> tuple[_Reply, Path]:
     """Also returns the temporary folder of the uploads, so that the page can hide it."""
     async with received(context.request) as (files, _):
         form = await context.form()

@@ -1,20 +1,17 @@
 // Draws each [data-chart] from the numbers of the [data-series] around it.
 
+import { dayText, figure, monthName, texts } from "./language.js";
 import { follow } from "./stream.js";
 
 const DAY = 86400;
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const iso = (seconds) => new Date(seconds * 1000).toISOString();
-const figure = (number, places) =>
-  number?.toLocaleString("en", { minimumFractionDigits: places, maximumFractionDigits: places }) ?? "–";
-const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
 function timeLabel(seconds, step, intraday) {
   if (intraday) return iso(seconds).slice(11, step < 60 ? 19 : 16);
   const day = new Date(seconds * 1000);
   if (step >= 365 * DAY) return String(day.getUTCFullYear());
-  const month = MONTHS[day.getUTCMonth()];
-  return step >= 28 * DAY ? `${month} ${day.getUTCFullYear()}` : `${day.getUTCDate()} ${month}`;
+  return step >= 28 * DAY ? `${monthName(day)} ${day.getUTCFullYear()}` : `${day.getUTCDate()} ${monthName(day, { day: "numeric" })}`;
 }
 
 function axes(intraday, places) {
@@ -57,8 +54,8 @@ function readOut(plot, readout, intraday, places) {
   const when = iso(plot.data[0][at]);
   const first = plot.data[2]?.[at];
   const value = Object.assign(document.createElement("b"), { textContent: figure(plot.data[1][at], places) });
-  const remark = typeof first === "number" ? `, restated from ${figure(first, places)}` : "";
-  readout.replaceChildren(value, intraday ? ` at ${when.slice(11, 19)}` : ` on ${when.slice(0, 10)}`, remark);
+  const remark = typeof first === "number" ? `, ${texts.restatedFrom} ${figure(first, places)}` : "";
+  readout.replaceChildren(value, intraday ? ` ${texts.at} ${when.slice(11, 19)}` : ` ${texts.on} ${dayText(when.slice(0, 10))}`, remark);
 }
 
 function explainOnClick(plot, address, intraday) {

@@ -1,5 +1,7 @@
 // What every page does: dialogs, menus, errors, and refreshing without getting in the way.
 
+import { texts } from "./language.js";
+
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 const trouble = document.getElementById("trouble");
 
@@ -27,17 +29,23 @@ document.addEventListener("click", ({ target }) => {
   if (target.closest("[data-close]")) target.closest("dialog").close();
 });
 
-document.addEventListener("keydown", ({ key }) => {
-  if (key !== "Escape") return;
+document.addEventListener("keydown", (event) => {
+  if (event.key === "/" && !event.target.closest("input, textarea, select, dialog")) {
+    event.preventDefault();
+    document.getElementById("find")?.select();
+  }
+  if (event.key !== "Escape") return;
   document.activeElement.closest(".menu[open]")?.querySelector("summary").focus();
   closeMenus();
 });
 
-// A check is valid only for the files and options that were checked.
+// A check or a preview is valid only for the files and fields that it was made from.
 const outcome = document.getElementById("outcome");
 if (outcome) {
   const unchecked = outcome.firstElementChild;
-  outcome.closest("form").addEventListener("change", ({ target }) => {
+  const form = outcome.closest("form");
+  form.addEventListener("htmx:afterSwap", () => outcome.querySelector("[tabindex='-1']")?.focus());
+  form.addEventListener("input", ({ target }) => {
     if (outcome.contains(target)) return;
     htmx.trigger(target.form, "htmx:abort");
     outcome.replaceChildren(unchecked);
@@ -60,13 +68,13 @@ function tell(source, text) {
 
 document.addEventListener("htmx:responseError", ({ detail: { elt, xhr } }) => {
   if (xhr.getResponseHeader("Kupon-Problem")) problemPlace(elt).innerHTML = xhr.responseText;
-  else tell(elt, `The request failed with status ${xhr.status}.`);
+  else tell(elt, texts.failed.replace("{status}", xhr.status));
 });
 
 document.addEventListener("htmx:sendError", ({ detail: { elt, requestConfig } }) => {
-  if (requestConfig.verb === "get") tell(elt, "The gateway does not answer. What you see may be out of date.");
-  else if (elt.closest("#upload")) tell(elt, "The files did not arrive. If one has changed since you chose it, choose it again.");
-  else tell(elt, "The gateway did not answer. Load the page again to see whether this was recorded.");
+  if (requestConfig.verb === "get") tell(elt, texts.silent);
+  else if (elt.closest("#upload")) tell(elt, texts.filesLost);
+  else tell(elt, texts.unsure);
 });
 
 const isBusy = () =>

@@ -185,7 +185,7 @@ def test_explain_goes_down_to_the_deal_and_names_the_correction(shown):
 )
 def test_verdicts_can_be_filtered(operator, query, bonds):
     page = operator.get(f"/reviews/RV-3?tab=verdicts&{query}").text
-    assert set(re.findall(r'<span class="whole strong">(\w+)', page)) == bonds
+    assert set(re.findall(r'href="/bonds/(\w+)', page)) == bonds
 
 
 def test_paging_keeps_the_filter_and_repeats_no_entry(operator):
