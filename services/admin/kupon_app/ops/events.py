@@ -144,7 +144,7 @@ def event(app: App, request: EventRequest) -> WholeEvent:
     """One entry of the log, with its envelope and payload."""
     log = app.store.log
     try:
-        entry = log.entry(named("stream", request.stream, log.streams()), request.seq)
+        entry = log.durable_entry(named("stream", request.stream, log.streams()), request.seq)
     except LookupError as absent:
         raise NotFoundError(str(absent)) from None
     envelope = {name: getattr(entry, name) for name in WholeEvent.model_fields}

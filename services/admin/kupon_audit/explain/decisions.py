@@ -2,11 +2,10 @@
 
 import datetime as dt
 from collections.abc import Iterable
+from typing import assert_never
 
-from kupon_audit.explain import wording
 from kupon_audit.explain.models import BaseAccount, Decision, Hold, Ruling
 from kupon_audit.explain.source import Found, Source, newest, required
-from kupon_audit.i18n import _, from_code
 from kupon_contracts.events import (
     BaseTookEffect,
     CloseHeld,
@@ -15,7 +14,17 @@ from kupon_contracts.events import (
     ReviewApproved,
     ReviewProposed,
 )
-from kupon_contracts.reviews import Exclude, Judgement, Review
+from kupon_contracts.reviews import (
+    AcceptBreaches,
+    Act,
+    Exclude,
+    Judgement,
+    Review,
+    SetDate,
+    SetQuantity,
+    SetSpread,
+    Waive,
+)
 
 
 def base_in_force(source: Source, base: str, day: dt.date, as_of: int) -> Found[BaseTookEffect] | None:
@@ -38,7 +47,7 @@ def account_of(source: Source, took_effect: Found[BaseTookEffect]) -> BaseAccoun
         kind=base.kind,
         priced=base.priced,
         constituents=len(base.constituents),
-        note=base.note and from_code(base.note, base.note_code),
+        note=base.note,
         restatement=took_effect.message.restatement,
         decisions=tuple(decisions),
         entry=took_effect.stamp,
@@ -55,7 +64,7 @@ def _decision(source: Source, name: str, base: str, as_of: int) -> Decision:
     return Decision(
         review=name,
         kind=review.kind,
-        cause=from_code(review.cause, review.cause_code),
+        cause=review.cause,
         proposer=review.proposer,
         approver=approved.message.approver,
         decided=approved.message.decided,
@@ -75,7 +84,25 @@ def _as_approved(source: Source, approved: Found[ReviewApproved]) -> Review:
 
 
 def _ruling(judgement: Judgement) -> Ruling:
-    return Ruling(what=wording.judgement(judgement.act), author=judgement.author, reason=judgement.reason)
+    return Ruling(what=_in_words(judgement.act), author=judgement.author, reason=judgement.reason)
+
+
+def _in_words(act: Act) -> str:
+    match act:
+        case Waive():
+            return f"Waived {act.screen} for {act.bond}"
+        case Exclude():
+            return f"Excluded {act.bond}" + (f", at {act.exit_price_pct}" if act.exit_price_pct else "")
+        case SetQuantity():
+            return f"Set the quantity of {act.bond} to {act.quantity:,}"
+        case SetDate():
+            return f"Set the effective date to {act.effective}"
+        case SetSpread():
+            return f"Set the spread to {act.points} points"
+        case AcceptBreaches():
+            return "Accepted the base despite its breaches"
+        case _:
+            assert_never(act)
 
 
 def hold_of(source: Source, held: Found[CloseHeld], as_of: int) -> Hold:
@@ -85,10 +112,8 @@ def hold_of(source: Source, held: Found[CloseHeld], as_of: int) -> Hold:
     )
     ruling = None
     if released:
-        prices = [
-            _("{bond} at {price}", bond=bond, price=price) for bond, price in released.message.prices.items()
-        ]
-        what = _("Released, with {prices}", prices=prices) if prices else _("Released")
+        prices = ", ".join(f"{bond} at {price}" for bond, price in released.message.prices.items())
+        what = f"Released, with {prices}" if prices else "Released"
         ruling = Ruling(what=what, author=released.message.by, reason=released.message.reason)
     return Hold(
         date=event.date,
