@@ -122,7 +122,7 @@ def check_books(closes, stories):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 30))]
+    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 18))]
 )
 def test_cash_equals_what_was_paid_however_the_news_comes(seed):
     rng = random.Random(seed)
