@@ -8,6 +8,7 @@ from kupon_intake.problems import Place, Problems
 
 UNFINISHED = ".fetch-unfinished"
 """A marker file, present in a folder until a fetch into it succeeds."""
+_PARTIAL = (".crdownload", ".part", ".partial", ".download", ".opdownload", ".filepart")
 _NOTES = re.compile(r".*\.md|(readme|notes?|license|заметки|описание)([^.]*\.txt)?", re.IGNORECASE)
 
 
@@ -23,6 +24,8 @@ def files(paths: list[Path], problems: Problems) -> Iterator[tuple[Path, str | N
         if any(file.name == UNFINISHED for file, _ in found):
             cause = f"a fetch into this folder has not finished; run it again, or delete {UNFINISHED}"
             problems.add(Place(str(path)), cause)
+        elif part := next((file for file, why in found if not why and file.suffix.lower() in _PARTIAL), None):
+            problems.add(Place(str(part)), "this download has not finished; wait for it, or delete the file")
         elif all(skipped for _, skipped in found):
             problems.add(Place(str(path)), "the folder has no files to read; its subfolders are not searched")
         for file, skipped in found:

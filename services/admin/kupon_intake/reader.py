@@ -23,6 +23,7 @@ from kupon_intake.reference.codes import CodeResolver
 from kupon_intake.reference.collection import Reference
 from kupon_intake.reference.native_tables import NativeTables
 from kupon_intake.reports import FileReport, RowCount, TableReport
+from kupon_intake.tape import boards
 from kupon_intake.tape.store import Mention, Tape
 from kupon_refdata.refdata import RefData
 
@@ -169,13 +170,14 @@ class DeliveryReader:
         if layout.exchange:
             self._replies.add(chunk, table.spelling, source)
         elif layout.tape:
-            self._tape.add(chunk, table.spelling)
+            if len((kept := boards.sorted_out(chunk, source)).rows):
+                self._tape.add(kept, table.spelling)
         else:
             self._native.add(rows.rows(chunk, table.spelling))
 
     def _settle(self) -> None:
         self._native.add_last_curves()
-        joining.join(self._replies, self._reference, self._native, self._options, self._tape.first_day())
+        joining.join(self._replies, self._reference, self._native, self._options, self._tape)
         checks.resolve(self._reference, self._native.supplied_bases())
         withdrawals.apply(self._native.cancelled, self._reference)
         checks.check(self._reference)

@@ -46,7 +46,10 @@ _MEANINGS = {
     **dict.fromkeys(("price", "bid", "ask", "price_step"), _PRICE),
 }
 # Read where a file has them, but of no use to someone who starts from a blank sheet.
-_LEFT_OUT = {("deals", "date"), ("quotes", "date"), ("opening", "session"), ("curve", "tradetime")}
+_LEFT_OUT = {
+    *(("deals", "date"), ("deals", "board"), ("quotes", "date"), ("prices", "board")),
+    *(("opening", "session"), ("curve", "tradetime")),
+}
 
 
 def write_templates(folder: Path) -> list[Path]:

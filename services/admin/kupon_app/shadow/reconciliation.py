@@ -109,6 +109,9 @@ def _published(app: App, request: ReconcileRequest) -> tuple[list[PublishedValue
         )
     if not index or index in codes:
         return [value for value in values if value.index == (index or value.index)], notes
+    # pandas calls its column of row numbers `index` too.
+    if all(map(str.isdigit, codes)) and len({value.date for value in values}) == len(values):
+        return [replace(value, index=index) for value in values], notes
     if len(codes) > 1:
         raise BadInputError(
             f"The files hold {', '.join(codes[:20])}, and none is {index}. Give a file with one series."

@@ -1,7 +1,8 @@
 """Makes a bond's facts from its listing. A recorded bond is completed, and takes what is new."""
 
+import datetime as dt
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -30,6 +31,7 @@ def facts(
     actions: Sequence[Action],
     reference: Reference,
     files_day: FilesDay,
+    is_priced_before: Callable[[dt.date], bool],
 ) -> list[Fact]:
     """The bond, then its payments and actions. `own` are the payments in the user's own tables."""
     if listing.fault:
@@ -52,7 +54,18 @@ def facts(
     warnings: list[str] = []
     if code in reference.known.bonds and code not in reference.stated:
         bond, new, warnings = _revised(bond, listing, terms, new, reference.known, files_day)
-    warnings += faces.unknown_before(bond, stated_faces, actions, changes)
+    warnings += (f"{code}: {cause}" for cause in (*listing.disagreements(), *_overruled(bond, listing)))
+    since = faces.known_since(stated_faces, actions, changes)
+    if since and old is None and is_priced_before(since):
+        raise UnusableError(
+            f"its face is indexed, and is given only from {since}, after its first price; "
+            "give the history with FACEVALUE, or `face` actions"
+        )
+    if since:
+        warnings.append(
+            f"{code}: its face is indexed, and counts as {bond.face:f} before {since}; an index "
+            "that has it on earlier days needs their history, with FACEVALUE"
+        )
     if bond.listed and bond.maturity and bond.maturity < bond.listed:
         raise UnusableError(f"its maturity {bond.maturity} is before its listing {bond.listed}")
     schedule = in_force((*recorded, *own, *new), bond.face)
@@ -64,6 +77,13 @@ def facts(
     for warning in (*warnings, *offers, *contradictions):
         reference.accounts.doubt(listing.place, warning)
     return [kinds.by_its_schedule(bond, schedule), *new, *changes]
+
+
+def _overruled(bond: Bond, listing: Listing) -> Iterator[str]:
+    """The exchange's terms that give way to the recorded ones, or to the user's own table."""
+    for term, column in (("currency", "faceunit"), ("face", "initialfacevalue"), ("maturity", "matdate")):
+        if (given := listing.value(column)) not in (None, kept := getattr(bond, term)):
+            yield f"its {term} stays {kept or 'empty'}, though the exchange gives {given}"
 
 
 def _revised(

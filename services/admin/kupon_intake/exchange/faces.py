@@ -31,14 +31,11 @@ def changes(
             yield Action(subject=bond.bond, date=day, action="face", value=face)
 
 
-def unknown_before(
-    bond: Bond, faces: Mapping[dt.date, Decimal], earlier: Sequence[Action], made: Sequence[Action]
-) -> list[str]:
-    """A warning if the first face that the files give has grown already: all the growth falls on that day."""
+def known_since(
+    faces: Mapping[dt.date, Decimal], earlier: Sequence[Action], made: Sequence[Action]
+) -> dt.date | None:
+    """The first day that the files give, if the face has grown by then: all the growth falls on that day."""
     first = next((action for action in made if action.action == "face"), None)
     if first is None or first.date > min(faces) or any(action.action == "face" for action in earlier):
-        return []
-    return [
-        f"{bond.bond}: its face is indexed, and counts as {bond.face:f} before {first.date}; an index "
-        "that has it on earlier days needs their history, with FACEVALUE"
-    ]
+        return None
+    return first.date

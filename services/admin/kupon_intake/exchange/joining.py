@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections import defaultdict
+from functools import partial
 from itertools import chain
 
 from kupon_bonds.versions import in_force
@@ -19,12 +20,10 @@ from kupon_intake.options import Options
 from kupon_intake.reference import checks
 from kupon_intake.reference.collection import Reference
 from kupon_intake.reference.native_tables import NativeTables
+from kupon_intake.tape.store import Tape
 
 
-def join(
-    replies: Replies, reference: Reference, native: NativeTables, options: Options, first_day: dt.date | None
-) -> None:
-    """`first_day` is that of the delivery's market data."""
+def join(replies: Replies, reference: Reference, native: NativeTables, options: Options, tape: Tape) -> None:
     replies.end_delivery()
     calendar.join(replies.waiting[exchange.CALENDAR.name], reference)
     _take_up_own_payments(reference)
@@ -35,8 +34,8 @@ def join(
     for action in chain(*reference.known.actions.values(), (action for action, _ in reference.of(Action))):
         actions[action.subject].append(action)
     _join_faces(replies, listings, own, actions, reference)
-    undated = max(filter(None, (first_day, options.next_day)), default=None)
-    _join_bonds(listings, issuers, own, actions, reference, undated)
+    undated = max(filter(None, (tape.first_day(), options.next_day)), default=None)
+    _join_bonds(listings, issuers, own, actions, reference, undated, tape)
     resolver = checks.bond_resolver(reference)
     schedule_notes.after_own_tables(
         reference, {resolver.find(code) or code: rows for code, rows in own.items()}
@@ -90,15 +89,18 @@ def _join_bonds(
     actions: dict[str, list[Action]],
     reference: Reference,
     undated: dt.date | None,
+    tape: Tape,
 ) -> None:
     known_bonds = reference.bonds()
     for code, listing in listings.items():
         old, day = known_bonds.get(code), FilesDay(listing.day or undated, is_stated=bool(listing.day))
         if listing.value("issuer_name"):
             issuers.take_from(listing)
+        issuer, payments = issuers.code_in(listing), own.get(code, ())
+        is_priced_before = partial(tape.has_rows_before, codes={code.upper(), listing.value("isin") or code})
         try:
             bond, *rest = bonds.facts(
-                code, listing, issuers.code_in(listing), old, own.get(code, ()), actions[code], reference, day
+                code, listing, issuer, old, payments, actions[code], reference, day, is_priced_before
             )
         except UnusableError as error:
             _set_aside(code, listing, str(error), day.day, reference)

@@ -2,9 +2,11 @@
 
 import datetime as dt
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 from kupon_intake.accounts import TableId
@@ -52,8 +54,19 @@ class Listing:
 
     def value(self, column: str) -> Any:
         """The column's value from the first row that has one. Snapshots are tried first."""
+        return next((row.values[column] for row in self._giving(column)), None)
+
+    def _giving(self, column: str) -> Iterator[Row]:
         rows = chain((row for _, row in self.snapshots), self.descriptions, self.amortizations, self.coupons)
-        return next((row.values[column] for row in rows if row.values.get(column) is not None), None)
+        return (row for row in rows if row.values.get(column) is not None)
+
+    def disagreements(self) -> Iterator[str]:
+        """A warning for each term on which the rows differ, since `value` takes one and drops the other."""
+        for column in ("matdate", "faceunit", "initialfacevalue"):
+            taken = self.value(column)
+            if other := next((row for row in self._giving(column) if row.values[column] != taken), None):
+                given = f"{Path(other.place.file).name} gives {other.values[column]}"
+                yield f"its {column.upper()} is taken as {taken}, though {given}"
 
     def has_column(self, column: str) -> bool:
         return any(

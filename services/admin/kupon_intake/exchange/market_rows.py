@@ -10,6 +10,7 @@ from kupon_intake.formats.source import Chunk, Source
 from kupon_intake.parsing.cells import CellError
 from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import quoted
+from kupon_intake.tape.boards import not_of_the_order_book
 from kupon_intake.tape.encoding import MODES
 from kupon_intake.tape.store import Mention, Tape
 
@@ -54,7 +55,7 @@ def _why_no_price(row: Row, source: Source) -> str | None:
     if values["waprice"] is None:
         return "they have no weighted price"
     if board and source.options.mode_of(board) != "main":
-        return f"prices on the board {quoted(board)} are not order-book prices; see --board"
+        return not_of_the_order_book(board)
     # The exchange's WAPRICE takes in other boards' deals, so a board with none of its own may show one.
     if (values.get("volume") if values.get("numtrades") is None else values["numtrades"]) == 0:
         return "they have a price but no deals in the order book"

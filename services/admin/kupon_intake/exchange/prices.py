@@ -94,7 +94,7 @@ def _of_one_bond(
     boards: dict[int, dict[int, BoardPrice]] = defaultdict(dict)
     labels = tape.encoder.labels.values
     best_with_a_board = max((row.rank for row in rows if labels[row.board]), default=-1)
-    for row in sorted(rows, key=lambda row: (-row.rank, -row.deals)):
+    for row in sorted(rows, key=lambda row: (-row.rank, -row.deals, -row.volume)):
         if not labels[row.board] and row.rank <= best_with_a_board:
             pass_over(row, "they name no board, and rows that do give the day's price")
             continue
@@ -121,6 +121,10 @@ def _of_one_bond(
             parts = {_MAIN: total}
         for session, row in parts.items():
             sessions[session].append(row)
+    for found in sessions.values():
+        if len({row.price_e8 for row in found}) > 1 and not all(row.volume for row in found):
+            cause = "this bond has prices on several boards and no VOLUME, so their plain mean is taken"
+            accounts.doubt(tape.place(found[0].table, found[0].row), cause)
     return (_weighted(found)._replace(session=session) for session, found in sessions.items())
 
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 from kupon_intake.accounts import BOND_SET_ASIDE
 from kupon_intake.exchange import market_rows, prices
 from kupon_intake.exchange.listing import Listing
-from kupon_intake.exchange.snapshots import Snapshot
+from kupon_intake.exchange.snapshots import Snapshot, taken_early
 from kupon_intake.formats import rows
 from kupon_intake.formats.rows import Row
 from kupon_intake.formats.source import Chunk, Source
@@ -127,6 +127,9 @@ class Replies:
 
     def _payments(self, found: list[Row], _: Source) -> None:
         for row in found:
+            if row.match.layout is exchange.REPAID_WITH_COUPONS:
+                self._repaid_with_a_coupon(row)
+                continue
             listing, layout = self._listing(row), row.match.layout
             if layout is exchange.OFFERS:
                 listing.offers.append(row)
@@ -140,6 +143,13 @@ class Replies:
                 self._reference.problems.add(row.place, cause)
             else:
                 listing.coupons.append(row)
+
+    def _repaid_with_a_coupon(self, row: Row) -> None:
+        if row.values["principal"]:
+            instalment = {"amortdate": row.values["coupondate"], "value": row.values["principal"]}
+            self._listing(row).amortizations.append(row._replace(values=row.values | instalment))
+        else:
+            self._accounts.count(row.table, "passed_over", "they repay no principal")
 
     def _cursor(self, found: list[Row], _: Source) -> None:
         self._pages.setdefault(found[0].place.block, []).extend(found)
@@ -184,6 +194,8 @@ class Replies:
                 "the snapshot does not name its day (it has no dataversion or SYSTIME); give it with --date"
             )
             source.problems.add(undated.place._replace(row=None), cause)
+        for row, cause in taken_early(priced):
+            self._accounts.doubt(row.place, cause)
         market_rows.spool_prices(self._tape, priced, prices.SNAPSHOT, source, self._fault)
 
     def _history(self, found: list[Row], source: Source) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from kupon_intake.formats.grid import TITLE_ROWS, Grid
+from kupon_intake.formats.grid import TITLE_ROWS, TOTALS, Grid
 from kupon_intake.formats.source import Chunk, Source
 from kupon_intake.layouts.layout import Match
 from kupon_intake.problems import UnreadableError
@@ -29,6 +29,8 @@ class _Lines:
         self.waiting: deque[str] = deque()
         self.ended = False
         self.last = ""
+        self.tail: deque[str] = deque(maxlen=20)
+        """The last lines that were read from the file."""
 
     def __iter__(self) -> Iterator[str]:
         while line := self.waiting.popleft() if self.waiting else self._line():
@@ -37,9 +39,16 @@ class _Lines:
         self.ended = True
 
     def segment(self) -> str:
-        return self._text.read(_SEGMENT) + self._line()
+        segment = self._text.read(_SEGMENT) + self._rest_of_line()
+        self.tail.extend(io.StringIO(segment[segment.rfind("\n", 0, max(len(segment) - 4000, 0)) + 1 :]))
+        return segment
 
     def _line(self) -> str:
+        if line := self._rest_of_line():
+            self.tail.append(line)
+        return line
+
+    def _rest_of_line(self) -> str:
         line = self._text.readline(self._longest + 1)
         if len(line) > self._longest:
             raise UnreadableError(f"a line is longer than {self._longest:,} characters, which is the limit")
@@ -70,7 +79,18 @@ def chunks(source: Source, text: TextIO) -> Iterator[Chunk]:
         raise UnreadableError(
             "a cell is too long, or its opening quote is never closed", number + 1
         ) from None
+    if grid.match and _seems_cut(lines.tail, separator, grid.match):
+        cause = "the file has no last line end, and its last cell is shorter than those above: is it cut off?"
+        source.accounts.doubt(source.place(grid.block, number), cause)
     yield from grid.finish()
+
+
+def _seems_cut(tail: deque[str], separator: str, found: Match) -> bool:
+    """A download that broke off in a row's last cell leaves a row that still reads: 99.55 as 9."""
+    if len(tail) < 5 or tail[-1].endswith("\n") or len(found.header) - 1 not in found.used:
+        return False
+    *above, last = (line.strip("\n").rpartition(separator)[2] for line in list(tail)[1:])
+    return separator in tail[-1] and not last.isalpha() and len(last) < min(map(len, above)) - 1
 
 
 def _check_whole(cells: list[str], lines: _Lines, separator: str, found: Match | None, number: int) -> None:
@@ -118,4 +138,8 @@ def _regular(segment: str, separator: str, found: Match) -> dict[int, pa.StringA
         return None
     columns = {at: table[str(at)].combine_chunks() for at in found.used}
     key = columns[found.positions.get("bond", found.used[0])]
-    return None if {cell.strip() for cell in key.unique().to_pylist()} & {"", *found.header} else columns
+    return (
+        None
+        if {cell.strip() for cell in key.unique().to_pylist()} & {"", *TOTALS, *found.header}
+        else columns
+    )

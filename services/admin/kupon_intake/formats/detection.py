@@ -50,6 +50,11 @@ def _of_text(source: Source, text: TextIO) -> Iterator[Chunk]:
         return records.chunks(source, json_text.records(source, text))
     if re.match(r'(//|/\*|#|```).*\n\s*[\[{]\s*["\[{]', start):
         raise UnreadableError("JSON cannot have a comment or a code fence; remove that line", 1)
+    if re.match(r"<(!doctype html|html|table)\b", start, re.IGNORECASE):
+        raise UnreadableError(
+            "this is a web page: a server's error, or a table saved as HTML; "
+            "download it again, or open it and save it as XLSX"
+        )
     if re.match(r"<[?!]|<\w+[ >]\s*[^,;\t]", start):
         from kupon_intake.formats import xml_text
 

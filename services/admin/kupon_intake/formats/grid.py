@@ -10,6 +10,8 @@ from kupon_intake.parsing.cells import trimmed
 from kupon_intake.problems import quoted
 
 TITLE_ROWS = 30
+TOTALS = ("Итого", "Всего", "Total", "ИТОГО", "ВСЕГО", "TOTAL")
+_FOOTER = re.compile(rf"({'|'.join(TOTALS)}|Источник|Примечание|Source)(:.*| по .*)?", re.DOTALL)
 _CHUNK_CHARACTERS = 2**24
 _BLOCK_NAME = re.compile(r"[a-z][a-z_]*(\.[a-z]+)?")
 
@@ -108,6 +110,9 @@ class Grid:
         width = len(found.header)
         if filled == width and all(trimmed(a) == b for a, b in zip(cells, found.header, strict=False)):
             return  # Files joined end to end repeat their header.
+        if _FOOTER.fullmatch(first := next(filter(None, cells))) and _lacks_a_value(found, cells):
+            self._source.note(f"row {number} is a total or a footnote, and is not read: {quoted(first)}")
+            return
         if filled > width and not self._sheet:
             hint = "; a decimal comma needs quotes here" if self._source.separator == "," else ""
             cause = f"the row has {filled} cells, but the header has {width}{hint}"
@@ -117,3 +122,8 @@ class Grid:
         self._rows.append(cells[:width] + [""] * (width - len(cells)))
         self._characters += width + sum(map(len, cells))
         self._has_rows = True
+
+
+def _lacks_a_value(found: Match, cells: list[str]) -> bool:
+    needed = (at for name, at in found.positions.items() if found.layout.by_name[name].need == "value")
+    return any(at >= len(cells) or not trimmed(cells[at]) for at in needed)

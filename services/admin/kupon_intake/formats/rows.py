@@ -13,6 +13,7 @@ from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import Place, visible
 
 _NUMBERS = (cells.number, cells.percent, cells.money_or_percent, cells.whole)
+_DATES = (dates.day, dates.day_of_a_bar, dates.stamp, dates.moment)
 
 
 class Row(NamedTuple):
@@ -35,7 +36,7 @@ def offer_samples(chunk: Chunk, spelling: Spelling) -> None:
             if (parse := chunk.match.layout.by_name[name].parse) in parsers:
                 yield from ((text, parse is cells.percent) for text in column.unique().to_pylist())
 
-    spelling.look_at(lambda: texts(*_NUMBERS), lambda: (text for text, _ in texts(dates.day, dates.moment)))
+    spelling.look_at(lambda: texts(*_NUMBERS), lambda: (text for text, _ in texts(*_DATES)))
 
 
 def parsed(column: Column, text: str, spelling: Spelling) -> Any:

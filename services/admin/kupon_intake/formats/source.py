@@ -14,7 +14,7 @@ from kupon_intake import arrays
 from kupon_intake.accounts import Accounts, TableId
 from kupon_intake.layouts import recognition
 from kupon_intake.layouts.layout import Match
-from kupon_intake.layouts.lookalikes import BOND_CODE
+from kupon_intake.layouts.lookalikes import BOND_CODE, unread_columns
 from kupon_intake.options import Options
 from kupon_intake.parsing import cells
 from kupon_intake.parsing.spelling import Spelling
@@ -82,9 +82,12 @@ class Chunk:
         claims = [part._claims() for part in (self, *self.also)]
         claims[0] |= ~np.any(claims, axis=0)
         for part, claimed in zip((self, *self.also), claims, strict=True):
-            which = arrays.to_arrow(np.flatnonzero(claimed))
-            columns = {name: column.take(which) for name, column in part.columns.items()}
-            yield Chunk(part.place, part.match, part.rows[claimed], columns)
+            yield part.only(claimed)
+
+    def only(self, kept: arrays.Mask) -> "Chunk":
+        which = arrays.to_arrow(np.flatnonzero(kept))
+        columns = {name: column.take(which) for name, column in self.columns.items()}
+        return Chunk(self.place, self.match, self.rows[kept], columns)
 
     def _claims(self) -> arrays.Mask:
         marks = self.match.layout.marks
@@ -176,6 +179,8 @@ class Source:
     def _remark_on(self, found: Match, place: Place) -> None:
         if bond := found.implied.get("bond"):
             self.note(f"no column names the bond, so the rows are taken as {bond}'s, which the name has")
+        for warning in unread_columns(found):
+            self.accounts.doubt(place, warning)
         for name in found.positions:
             title, parse = found.title(name), found.layout.by_name[name].parse
             if parse in (cells.number, cells.whole) and _SCALED.search(title):

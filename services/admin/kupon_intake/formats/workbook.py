@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import openpyxl
 
+from kupon_intake.formats import merged_cells
 from kupon_intake.formats.grid import Grid
 from kupon_intake.formats.source import Chunk, Source
 from kupon_intake.parsing.cells import UNCALCULATED
@@ -51,7 +52,8 @@ def chunks(source: Source) -> Iterator[Chunk]:
                 source.note(f"the hidden sheet {quoted(sheet.title)} is not read")
                 continue
             grid = Grid(source, sheet.title)
-            for number, cells in enumerate(_rows(sheet, twin, stale=formulas.stale), 1):
+            rows = merged_cells.filled_down(_rows(sheet, twin, stale=formulas.stale), _merges(sheet, source))
+            for number, cells in enumerate(rows, 1):
                 if number > _SHEET_ROWS:
                     raise UnreadableError(
                         f"the sheet {quoted(sheet.title)} has more rows than a workbook can"
@@ -109,6 +111,12 @@ def _holds(archive: zipfile.ZipFile, name: str, pattern: re.Pattern[bytes]) -> b
                 return True
             tail = block[-100:]
     return False
+
+
+def _merges(sheet: Any, source: Source) -> merged_cells.Merges:
+    # openpyxl does not give the merged cells of a sheet that it streams.
+    with _as_damage(), sheet._get_source() as part:
+        return merged_cells.find(part, source.options.limits.columns)
 
 
 def _rows(sheet: Any, twin: Any, *, stale: bool) -> Iterator[list[str]]:

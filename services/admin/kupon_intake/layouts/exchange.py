@@ -9,7 +9,7 @@ from kupon_intake.layouts.layout import Column, Layout, optional
 from kupon_intake.layouts.native import agency
 from kupon_intake.parsing import cells
 from kupon_intake.parsing.cells import CellError, choice, code, name, number, percent, upper_code, whole
-from kupon_intake.parsing.dates import day, moment
+from kupon_intake.parsing.dates import day, day_of_a_bar, moment, stamp
 from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import quoted
 
@@ -73,7 +73,7 @@ _SESSION = optional(
     "tradingsession",
 )
 _OF_A_SCHEDULE = (
-    optional("bond", code, "secid|код бумаги"),
+    optional("bond", code, "secid|код бумаги|торговый код"),
     optional("isin", upper_code),
     optional("name", name),
     optional("issuevalue", number),
@@ -169,12 +169,15 @@ DESCRIPTION = _table(
 )
 DESCRIBED = _table("description", _SECID, *_SIZE_AND_END, *_TERMS)
 """A description has one row for each field. This is its layout once the rows are turned into columns."""
+_COUPON_DATE = Column(
+    "coupondate", day, "дата купона|окончание купона|дата окончания купона|end_period|дата выплаты купона"
+)
 COUPONS = _table(
     "coupons",
-    Column("coupondate", day, "дата купона|дата выплаты купона"),
-    Column("value", number, "купон в валюте|сумма купона|размер купона", "column"),
-    optional("startdate", day, "дата начала купона|начало купонного периода"),
-    optional("valueprc", percent, "ставка купона"),
+    _COUPON_DATE,
+    Column("value", number, "купон в валюте|сумма купона|размер купона|pay_per_bond", "column"),
+    optional("startdate", day, "дата начала купона|начало купонного периода|begin_period"),
+    optional("valueprc", percent, "ставка купона|coupon_rate"),
     optional("amortdate", day),
     *_OF_A_SCHEDULE,
     marks=("coupondate",),
@@ -187,6 +190,14 @@ AMORTIZATIONS = _table(
     *_OF_A_SCHEDULE,
     marks=("amortdate",),
 )
+REPAID_WITH_COUPONS = _table(
+    "amortizations",
+    _COUPON_DATE,
+    Column("principal", number, "погашение номинала", "column"),
+    *_OF_A_SCHEDULE,
+    marks=("principal",),
+)
+"""A data vendor's schedule, where a coupon's row also has the principal that is repaid on its day."""
 OFFERS = _table(
     "offers",
     Column("offerdate", day, need="column"),
@@ -203,14 +214,14 @@ MARKETDATA = _table(
     optional("numtrades", whole),
     optional("volume", whole, "voltoday"),
     optional("turnover", number, "valtoday"),
-    optional("systime", day),
+    optional("systime", stamp),
     marks=("waprice", "numtrades"),
 )
 DATAVERSION = _table("dataversion", optional("trade_date", day), Column("data_version", name, need="column"))
 CURSOR = _table("cursor", Column("index", whole), Column("total", whole), Column("pagesize", whole))
 HISTORY = _table(
     "history",
-    Column("bond", code, "secid|isin"),
+    Column("bond", code, "secid|isin|ticker"),
     Column("tradedate", day, "trade_date|date"),
     Column("waprice", price_if_any, need="column"),
     _BOARD,
@@ -313,13 +324,22 @@ AGENCY_ISSUES = Layout("agency ratings", _OF_AN_AGENCY, True, marks=("isin", "bo
 """An agency's list of rated issues, which has no tax numbers."""
 
 
+def _daily(text: str, _: Spelling) -> str:
+    if text.upper() not in ("D", "1D", "DAILY"):
+        raise CellError(f"{quoted(text)} is not a period of one day; export daily closes")
+    return text
+
+
 def series(index: str | None) -> Layout:
     """A published series as charting sites and terminals export it. A column may be named after `index`."""
-    closes = f"{index or ''}|закрытие|цена закрытия|значение|значение индекса|цена|price|last|level|value"
+    named = f"{index}|{index}.INDX|{index}.ME" if index else ""
+    closes = f"{named}|закрытие|цена закрытия|значение|значение индекса|цена|price|last|level|value"
     return _table(
         "index history",
         Column("index", code, "secid|ticker|индекс|код индекса|тикер"),
-        Column("tradedate", day, "date|дата|дата торгов|begin"),
+        # A candle's close is that of its last day.
+        Column("tradedate", day_of_a_bar, "date|дата|дата торгов|end|begin|datetime|time"),
+        optional("per", _daily),
         Column("close", number, closes, "column"),
         _SESSION,
     )
@@ -328,4 +348,5 @@ def series(index: str | None) -> Layout:
 EXCHANGE = (
     *(SECURITIES, ISSUERS, EMITTER, LISTING, DESCRIPTION, COUPONS, AMORTIZATIONS, OFFERS, MARKETDATA),
     *(DATAVERSION, CURSOR, HISTORY, TRADES, INDEX_HISTORY, WEIGHTS, CALENDAR, RATINGS, AGENCY_LIST),
+    REPAID_WITH_COUPONS,
 )

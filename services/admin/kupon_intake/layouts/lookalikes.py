@@ -1,9 +1,11 @@
 """Files that people often bring and Kupon cannot use: what each seems to be, and what would load instead."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+from kupon_intake.layouts.layout import Match
 from kupon_intake.parsing.cells import keyword
+from kupon_intake.problems import quoted
 
 BOND_CODE = re.compile(r"(?<![A-Z0-9])(?:SU\d{5}RMFS\d|[A-Z]{2}\d{3}[A-Z0-9]{6}\d)(?![A-Z0-9])")
 """A federal bond's SECID, or an ISIN of the kind that the exchange's bonds have."""
@@ -32,15 +34,42 @@ _KINDS = {
         "this seems to be a broker's list of coupons, which names bonds by FIGI; give the exchange's "
         "bondization, or bond,kind,date,amount"
     ),
+    "figi nominal": (
+        "this seems to be a broker's list of bonds, which has no issuers or schedules; give the exchange's "
+        "securities and bondization"
+    ),
+    "tradetime prvwap": f"this seems to be bars of a few minutes, not days or deals; {_WEIGHTED_PRICES}",
+    "погашение доходн|доходность цена": (
+        f"this seems to be a screener's list, with last prices and no schedules; {_WEIGHTED_PRICES}"
+    ),
+    "date coupon principal|amortization": (
+        "this seems to have a column for each kind of payment; give a row for each: bond,kind,date,amount"
+    ),
     "ценаотсечения": "this seems to be results of auctions, which no index uses; leave the file out",
     "secid tradedate closeprice|legalcloseprice|marketprice3|clprice": (
         f"these prices have no weighted price; {_WEIGHTED_PRICES}"
     ),
     "tradedate period value": "this seems to be the curve's yields by term; give its parameters, B1 to G9",
 }
+_OF_WITHDRAWAL = re.compile(r"(is)?(cancell?ed|deleted|void)|отменен[ао]?|удален[ао]?|отмена")
+_OF_A_PAYMENT = re.compile(r"paid(on)?|выплачено|(дата)?фактическ.*|датавыплаты")
+
+
+def unread_columns(found: Match) -> Iterator[str]:
+    """A warning for each ignored column that would change what its rows mean."""
+    for title in () if found.layout.exchange else found.ignored:
+        if _OF_WITHDRAWAL.fullmatch(keyword(title)):
+            yield f"the column {quoted(title)} is not read; to withdraw a row, give it the status 'cancelled'"
+        elif found.layout.name == "cashflows" and _OF_A_PAYMENT.fullmatch(keyword(title)):
+            yield (
+                f"the column {quoted(title)} is not read, and these rows are taken as the schedule; "
+                "money that was really paid goes under bond,kind,due,paid,amount"
+            )
 
 
 def looks_like(header: Sequence[str]) -> str | None:
+    if len(header) == 1 and len(re.findall(r"[,;\t]", header[0])) > 1:
+        return "the whole header stands in one cell; split the text into columns, and save the file again"
     titles = {keyword(title) for title in header if title}
     if 2 * sum(bool(BOND_CODE.fullmatch(title)) for title in header) >= max(len(titles), 1):
         return KEYED_BY_BOND

@@ -1,6 +1,9 @@
 """Kupon's native tables: their columns, with the usual Russian headers and keywords."""
 
+import difflib
+import re
 import unicodedata
+from dataclasses import replace
 
 from kupon_bonds import ratings
 from kupon_intake.layouts.layout import Column, Layout, optional
@@ -80,15 +83,21 @@ CHOICES: dict[str, dict[str, dict[str, str]]] = {
 }
 SESSIONS = {"morning": "утренняя", "main": "основная", "evening": "вечерняя", "weekend": "выходного дня"}
 _STATUSES = {
-    "cancelled": "canceled|отменена|отменен|отменено|аннулирована",
+    "cancelled": "canceled|отменена|отменен|отменено|аннулирована|аннулирован|аннулировано",
     "active": "ok|действует|исполнена",
 }
+_MEANT_TO_WITHDRAW = re.compile(r"can[cs]|delet|remov|withdr|void|annul|отмен|ан+ул|удал|отозв")
 
 
 def _status_or_text(text: str, spelling: Spelling) -> object:
     try:
         return _STATUS.parse(text, spelling)
     except cells.CellError:
+        word = cells.keyword(text[:100])
+        if _MEANT_TO_WITHDRAW.match(word) or difflib.get_close_matches(
+            word, ["cancelled", "отменено"], 1, 0.8
+        ):
+            raise
         return text
 
 
@@ -103,7 +112,11 @@ _SUBJECT = Column("subject", code, "объект|субъект|объект р�
 _QUANTITY = "количество|кол-во|qty"
 _STATUS = optional("status", choice(_STATUSES), "статус")
 _ANY_STATUS = optional("status", _status_or_text, "статус")
-"""For tables that people keep with a status of their own, such as "in circulation". That gets a warning."""
+"""For tables that people keep with a status of their own, such as "in circulation". That gets a warning.
+
+A word that seems meant to withdraw its row is refused, since the row would stay in force.
+"""
+_BOARD_HEADERS = "boardid|class_code|код класса|код режима|код режима торгов"
 _SESSION = optional("session", choice(SESSIONS), "сессия|торговая сессия")
 _TIME = Column("time", dates.moment, "время|дата и время|время сделки|timestamp|datetime")
 _DATE_OF_TIME = optional("date", dates.day, "дата|дата сделки|дата торгов")
@@ -198,7 +211,7 @@ ACTIONS = Layout(
         _STATUS,
     ),
 )
-DEALS = Layout(
+FED_DEALS = Layout(
     "deals",
     (
         Column("deal", cells.deal_number, "номер сделки|сделка|№ сделки|код сделки"),
@@ -215,6 +228,8 @@ DEALS = Layout(
     ),
     tape=True,
 )
+"""The live feed's. It has no options by which to tell a board's mode."""
+DEALS = replace(FED_DEALS, columns=(*FED_DEALS.columns, optional("board", code, _BOARD_HEADERS)))
 QUOTES = Layout(
     "quotes",
     (
@@ -238,6 +253,7 @@ PRICES = Layout(
         optional("deals", whole, "сделки|сделок|количество сделок|число сделок|кол-во сделок"),
         optional("turnover", number, "оборот|объем торгов"),
         _STATUS,
+        optional("board", code, f"{_BOARD_HEADERS}|режим торгов|режим|mode"),
     ),
     tape=True,
     marks=("price",),

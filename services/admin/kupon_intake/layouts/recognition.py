@@ -14,7 +14,7 @@ _LAYOUTS = (*native.NATIVE, *exchange.EXCHANGE)
 _LAST_RESORTS = (exchange.SOME_TERMS, exchange.AGENCY_ISSUES)
 """They ask so little of a header that they are tried only if no other table is whole."""
 _HEADERS = frozenset(header for layout in _LAYOUTS for header in layout.headers)
-_SCHEDULE = (exchange.COUPONS, exchange.AMORTIZATIONS, exchange.OFFERS)
+_SCHEDULE = (exchange.COUPONS, exchange.AMORTIZATIONS, exchange.REPAID_WITH_COUPONS, exchange.OFFERS)
 _MIXABLE: tuple[tuple[Layout, ...], ...] = (
     (exchange.SECURITIES, exchange.HISTORY, exchange.MARKETDATA),
     (exchange.SECURITIES, *_SCHEDULE),
@@ -79,6 +79,9 @@ def _with_its_bond(found: Match, bond: str | None) -> Match:
 
 def _series(titles: Sequence[str], index: str | None) -> Match | None:
     found = match(exchange.series(index), titles)
+    if "tradedate" in found.missing and titles and titles[0] in ("", "Unnamed: 0"):
+        # pandas gives no title to the dates of a series.
+        found = replace(found, positions=found.positions | {"tradedate": 0})
     if found.missing == ["index"] and index:
         return replace(found, implied={"index": index})
     return found if found.missing in ([], ["index"]) else None
@@ -113,7 +116,7 @@ def objections(header: Sequence[str], found: Match | None) -> list[str]:
         return ["this series names no index; give its code with --index CODE"]
     if (found is None or found.missing) and (cause := looks_like(header)):
         return [cause]
-    if found is None:
+    if found is None or (found.missing and len(found.positions) == 1 and not found.misspelt()):
         titles = [title for title in header if title]
         shown = ", ".join(map(quoted, titles[:8])) + (", ..." if len(titles) > 8 else "")
         return [f"no known table has the columns {shown}; `kupon template` writes the tables that load"]

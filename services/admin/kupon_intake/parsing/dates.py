@@ -29,7 +29,9 @@ _CLOCK = re.compile(
 )
 _EPOCH_1900, _EPOCH_1904 = dt.datetime(1899, 12, 30), dt.datetime(1904, 1, 1)
 _MILLISECONDS = re.compile(r"[1-6]\d{12}|9\d{11}", re.ASCII)
+_SECONDS = re.compile(r"[1-6]\d{9}", re.ASCII)
 _MILLISECONDS_A_DAY = 86_400_000
+_MOSCOW_MIDNIGHT = 21 * 3_600_000
 
 
 def day(text: str, spelling: Spelling) -> dt.date | None:
@@ -38,6 +40,21 @@ def day(text: str, spelling: Spelling) -> dt.date | None:
     date, time = _read(text, spelling)
     # Midnight with an offset is a date that a program wrote as a time, not an instant to be moved.
     return date if time is None or time.replace(tzinfo=None) == dt.time() else in_moscow(date, time).date()
+
+
+def day_of_a_bar(text: str, spelling: Spelling) -> dt.date | None:
+    """Charting sites give a bar's time in seconds since 1970."""
+    if _SECONDS.fullmatch(text):
+        return dt.datetime.fromtimestamp(int(text), ZoneInfo("Europe/Moscow")).date()
+    return day(text, spelling)
+
+
+def stamp(text: str, spelling: Spelling) -> dt.datetime | None:
+    """A date with its time. One that has none comes out as midnight."""
+    if text.startswith("0000-00-00"):
+        return None
+    date, time = _read(text, spelling)
+    return in_moscow(date, time or dt.time())
 
 
 def moment(text: str, spelling: Spelling) -> dt.datetime:
@@ -65,8 +82,8 @@ def is_clock(text: str) -> bool:
 
 
 def in_moscow(date: dt.date, time: dt.time) -> dt.datetime:
-    stamp = dt.datetime.combine(date, time)
-    return stamp.astimezone(ZoneInfo("Europe/Moscow")).replace(tzinfo=None) if time.tzinfo else stamp
+    given = dt.datetime.combine(date, time)
+    return given.astimezone(ZoneInfo("Europe/Moscow")).replace(tzinfo=None) if time.tzinfo else given
 
 
 def _read(given: str, spelling: Spelling) -> tuple[dt.date, dt.time | None]:
@@ -74,8 +91,8 @@ def _read(given: str, spelling: Spelling) -> tuple[dt.date, dt.time | None]:
     if serial := _SERIAL.fullmatch(text):
         return _from_serial(_EPOCH_1904 if spelling.from_1904 else _EPOCH_1900, int(serial[1]), serial[2])
     # pandas writes a date to JSON as milliseconds since 1970. A time of day written so has no known zone.
-    if _MILLISECONDS.fullmatch(text) and int(text) % _MILLISECONDS_A_DAY == 0:
-        return dt.date(1970, 1, 1) + dt.timedelta(milliseconds=int(text)), None
+    if _MILLISECONDS.fullmatch(text) and int(text) % _MILLISECONDS_A_DAY in (0, _MOSCOW_MIDNIGHT):
+        return dt.date(1970, 1, 1) + dt.timedelta(round(int(text) / _MILLISECONDS_A_DAY)), None
     year, month, of_month, end = _date_parts(text, given, spelling)
     try:
         date = dt.date(year, month, of_month)
@@ -114,8 +131,8 @@ def _from_serial(epoch: dt.datetime, days: int, fraction: str | None) -> tuple[d
     # With fewer than ten decimals, a fraction of a day is only accurate to the second.
     step = 1 if len(fraction or "") >= 10 else 1000
     millis = round(Decimal(f"0.{fraction or 0}") * _MILLISECONDS_A_DAY / step) * step
-    stamp = epoch + dt.timedelta(days=days, milliseconds=millis)
-    return stamp.date(), stamp.time() if fraction else None
+    instant = epoch + dt.timedelta(days=days, milliseconds=millis)
+    return instant.date(), instant.time() if fraction else None
 
 
 def _clock(text: str, given: str) -> dt.time:

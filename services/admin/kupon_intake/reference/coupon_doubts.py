@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from kupon_bonds.calendar import Calendar
@@ -57,6 +57,7 @@ def report(
         found = (
             _overlap(rows, places, calendar),
             _against_its_rate(bonds[code], rows, places),
+            _ending_in_zeros(rows, places) if bonds[code].unstated else [],
             differing,
         )
         for doubts in filter(None, found):
@@ -90,6 +91,19 @@ def _overlap(
         and before.date > calendar.roll(after.start)
         and (before.date - after.start).days > 1
         and (place := places.get(after.date) or places.get(before.date))
+    ]
+
+
+def _ending_in_zeros(rows: Sequence[Cashflow], places: Mapping[dt.date, Place]) -> list[tuple[Place, str]]:
+    """A script that fills empty cells with 0 turns a floater's unknown coupons into none."""
+    coupons = [row for row in rows if row.kind == "coupon"]
+    zeros = list(takewhile(lambda row: row.amount == 0, reversed(coupons)))[::-1]
+    if not any(row.amount for row in coupons):
+        return []
+    return [
+        (places[row.date], f"the coupon of {row.date} is read as none; if it is not yet set, leave it empty")
+        for row in zeros
+        if row.date in places
     ]
 
 

@@ -23,7 +23,7 @@ from kupon_intake.tape.columns import EPOCH, Columns
 from kupon_intake.tape.encoding import Encoded, Encoder, Numbering
 
 LiveKind = Literal["deals", "quotes"]
-LAYOUTS: dict[LiveKind, Layout] = {"deals": native.DEALS, "quotes": native.QUOTES}
+LAYOUTS: dict[LiveKind, Layout] = {"deals": native.FED_DEALS, "quotes": native.QUOTES}
 _LONGEST_CELL = 200
 
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from typing import NamedTuple, cast, get_args
 
@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from kupon_bonds.calendar import Calendar
-from kupon_contracts.tape import Batch
+from kupon_contracts.tape import Batch, price_pct
 from kupon_intake import arrays
 from kupon_intake.accounts import BOND_SET_ASIDE, Accounts, TableId
 from kupon_intake.arrays import Ints, Mask
@@ -24,6 +24,7 @@ from kupon_intake.tape.encoding import SESSIONS, UNNAMED, Encoded, Encoder, Kind
 from kupon_intake.tape.spool import Spool
 
 _KINDS: tuple[Kind, ...] = get_args(Kind)
+_USUAL_PCT = 2, 500
 _SAME = {"deals": "deal number and day", "quotes": "time, bond and source", "prices": "day, bond and session"}
 
 
@@ -52,6 +53,7 @@ class Tape:
         self._bond_of = arrays.ints([])
         self._dropped: dict[tuple[str, int], bytes] = {}
         self._kept: dict[int, int] = {}
+        self._odd_units: set[TableId] = set()
 
     def columns(self, chunk: Chunk, spelling: Spelling) -> tuple[Columns, Ints]:
         """The chunk's columns, and its bonds as numbers that `resolve` will map to codes."""
@@ -82,6 +84,17 @@ class Tape:
         columns, bond = self.columns(chunk, spelling)
         encoded = getattr(self.encoder, kind)(columns, bond)
         self.keep(kind, encoded, self.table(chunk.table), chunk.rows, columns.refused)
+        self._doubt_the_unit(chunk, encoded.numbers["ask_e8" if kind == "quotes" else "price_e8"])
+
+    def _doubt_the_unit(self, chunk: Chunk, prices_e8: Ints) -> None:
+        """One bond in default may cost next to nothing, so it is the highest price that tells."""
+        at = int(prices_e8.argmax())
+        highest = price_pct(int(prices_e8[at]))
+        if highest and not _USUAL_PCT[0] < highest < _USUAL_PCT[1] and chunk.table not in self._odd_units:
+            self._odd_units.add(chunk.table)
+            unit = "a fraction of the face" if highest < _USUAL_PCT[1] else "money"
+            cause = f"the price {highest} seems to be {unit}, but is read as % of face"
+            self._accounts.doubt(chunk.place.at(int(chunk.rows[at])), cause)
 
     def table(self, table: TableId) -> int:
         return self._tables.number(table)
@@ -204,6 +217,16 @@ class Tape:
     def first_day(self) -> dt.date | None:
         """Of any spooled row. Unlike `days`, it is known before the tape is settled."""
         return min((EPOCH.date() + dt.timedelta(day) for _, day in self.spool.rows), default=None)
+
+    def has_rows_before(self, date: dt.date, codes: Collection[str]) -> bool:
+        """Of a bond that goes by these codes, in capitals. It is known before the tape is settled."""
+        numbers = [number for number, mention in self._mentions.items() if mention.code.upper() in codes]
+        return bool(numbers) and any(
+            np.isin(arrays.to_numpy(piece["bond"]), numbers).any()
+            for kind, day in self.spool.rows
+            if day < (date - EPOCH.date()).days
+            for piece in self.spool.pieces(kind, day)
+        )
 
     def first_place(self, date: dt.date) -> Place:
         """The first row of a day that has some."""

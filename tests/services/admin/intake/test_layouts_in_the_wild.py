@@ -150,7 +150,7 @@ def test_coupons_under_russian_headers_never_take_a_rate_for_money(see):
     ("title", "words"), [("Цена, руб.", "names a currency"), ("Цена;Оборот, млн", "names a scale")]
 )
 def test_a_unit_that_is_not_kupons_gets_a_warning(see, title, words):
-    (doubt,) = see(f"Дата;Бумага;{title}\n13.02.2026;A;995\n").doubts
+    (doubt,) = see(f"Дата;Бумага;{title}\n13.02.2026;A;99\n").doubts
     assert words in doubt
 
 

@@ -12,7 +12,7 @@ from kupon.cli.invocation import Invocation
 from kupon.cli.root import command
 from kupon.cli.saving import require_folder, save
 from kupon.cli.terminal import Styled, say
-from kupon_app.errors import RefusedError
+from kupon_app.errors import BadInputError, RefusedError
 from kupon_audit.explain.wording import counted
 
 if TYPE_CHECKING:
@@ -51,6 +51,8 @@ def reconcile(
     asked = options.file_fields(files, date_order, decimal, encoding, None, None)
     if html:
         require_folder(html.parent)
+        if html.resolve() in map(Path.resolve, files):
+            raise BadInputError(f"--html would overwrite {html}, which is the input. Name another file.")
     from kupon_app.shadow import reconciliation, report
 
     request = reconciliation.ReconcileRequest(

@@ -1,0 +1,158 @@
+"""Files as hurried people save them. Each is read right, refused, or taken with a warning."""
+
+import io
+from decimal import Decimal
+
+import openpyxl
+import pytest
+
+from kupon_contracts.tape import Deals
+from support.intake import iss
+from support.intake.iss import BOND, COUPONS, TERMS, history, price, security, snapshot
+from support.intake.market import BONDS, DEALS
+
+SCHEDULE = {"schedule.json": TERMS["schedule.json"]}
+PRICES = "date,bond,price\n" + "".join(f"2026-03-0{day},A,99.55\n" for day in range(2, 7))
+
+
+def workbook(rows, *merged):
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    for cells in merged:
+        book.active.merge_cells(cells)
+    book.save(out)
+    return {"w.xlsx": out.getvalue()}
+
+
+def taken_at(time, waprice=99, day=None, volume=100):
+    return snapshot([security()], [price(waprice, volume=volume) | {"SYSTIME": time}], day)
+
+
+@pytest.mark.parametrize("title", ["board", "Код класса", "Режим торгов"])
+def test_a_deal_takes_the_mode_of_its_board(see, title):
+    rows = [f"{n},2026-03-02 11:00,A,99,1,{board}" for n, board in enumerate(["TQCB", "psob", "PTOB", ""], 1)]
+    (batch,) = see("\n".join([f"{DEALS},{title}", *rows, ""])).only(Deals)
+    assert [batch.terms[term].mode for term in batch.term] == ["main", "negotiated", "negotiated_ccp", "main"]
+
+
+def test_your_own_prices_off_the_order_book_are_passed_over(see):
+    header = "Дата;Режим торгов;Код бумаги;Цена\n"
+    seen = see(header + "02.03.2026;PSOB;A;80\n02.03.2026;TQCB;A;99\n03.03.2026;РПС;A;81\n")
+    assert seen.prices() == {("2026-03-02", "main", "A"): ("99.00", -1, 0)}
+    assert seen.fates("prices") == {"recorded": 1, "passed_over": 2}
+    assert see(header + "02.03.2026;PSOB;A;80\n").prices() == {}
+
+
+def test_a_cell_merged_down_counts_in_each_of_its_rows(see):
+    rows = [[code, "E1", "RUB", 1000, 5, None, None, "act/365"] for code in "CDF"]
+    rows[0][6] = "2030-01-01"
+    seen = see(workbook([["Выпуски"], [], BONDS.split(","), *rows], "A1:H2", "G4:G5"))
+    assert [str(bond.maturity) for bond in seen.of("bonds")] == ["2030-01-01", "2030-01-01", "None"]
+
+
+def test_a_total_is_passed_over_but_an_issuer_of_that_name_is_not(see):
+    seen = see(f"{PRICES}Итого,,497.75\n\nИсточник: биржа\n")
+    assert len(seen.prices()) == 5 and "row 7 is a total" in seen.notes
+    assert [row.issuer for row in see("issuer,name,kind\nTotal,Total,foreign\n").of("issuers")] == ["Total"]
+
+
+@pytest.mark.parametrize("status", ["canceld", "cancel", "Deleted", "отмена", "отмнено", "удалить"])
+def test_a_status_that_seems_meant_to_withdraw_is_refused(see, status):
+    assert see(f"date,day,status\n2026-03-09,closed,{status}").problem().column == "status"
+
+
+def test_a_vendors_schedule_gives_the_principal_beside_its_coupons(see):
+    seen = see(
+        "Торговый код;Окончание купона;Ставка купона, % годовых;Сумма купона, RUB;Погашение номинала, RUB\n"
+        "A;31.12.2027;18;44,88;\nA;31.03.2028;18;44,88;1000\n"
+    )
+    assert [(row.kind, str(row.date), row.amount) for row in seen.of("cashflows")] == [
+        ("coupon", "2027-12-31", Decimal("44.88")),
+        ("coupon", "2028-03-31", Decimal("44.88")),
+        ("principal", "2028-03-31", 1000),
+    ]
+
+
+def test_a_snapshot_of_the_night_is_of_the_day_before(see):
+    seen = see(SCHEDULE | {"s.json": taken_at("2026-02-17 00:05:00")})
+    assert (list(seen.prices()), seen.doubts) == ([("2026-02-16", "main", BOND)], [])
+
+
+def test_of_two_snapshots_of_a_day_the_fuller_one_stands(see):
+    noon, evening = taken_at("2026-02-16 12:00:00"), taken_at("2026-02-16 19:00:00", 98, volume=500)
+    seen = see(SCHEDULE | {"a.json": noon, "b.json": evening})
+    assert [found[0] for found in seen.prices().values()] == ["98.00"]
+
+
+def test_an_indexed_bond_that_is_priced_before_its_first_face_is_set_aside(see):
+    files = {
+        "s.json": snapshot([security(FACEVALUE=1400)]),
+        "c.json": COUPONS,
+        "a.json": [iss.instalment("2026-12-01", 1400, "maturity")],
+    }
+    assert "history with FACEVALUE" in see(files | {"h.json": [history(99)]}).aside[BOND]
+    mended = see(files | {"h.json": [history(99) | {"FACEVALUE": 1399}]})
+    assert [row.value for row in mended.of("actions")] == [1399, 1400]
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ("date,bond,price\n2026-03-02,A,995", "seems to be money"),
+        ("date,bond,price\n2026-03-02,A,0.995", "seems to be a fraction"),
+        ("bond,kind,date,amount\nA,put,2027-03-31,1000", "seems to be money"),
+        ("date,bond,price,board\n2026-03-02,A,99,XXXX", "'XXXX' is not known"),
+        (f"{PRICES}2026-03-10,A,9", "row 7: the file has no last line end"),
+        (f"{DEALS},cancelled\n1,2026-03-02 11:00,A,99,1,true", "'cancelled' is not read"),
+        ("bond,kind,date,paid,amount\nA,coupon,2026-03-31,2026-04-02,20", "taken as the schedule"),
+        ("bond,kind,due,paid,amount\nA,coupon,2026-03-31,2025-04-02,20", "363 days before it was due"),
+        (SCHEDULE | {"s.json": taken_at("2026-02-16 12:00:00", day="2026-02-16")}, "taken at 12:00"),
+        (TERMS | {"z.json": snapshot([security(MATDATE="2027-12-01")])}, "z.json gives 2027-12-01"),
+        (TERMS | {"b.csv": f"{BONDS}\n{BOND},E1,USD,1000,400000,,2026-12-01,act/365"}, "currency stays USD"),
+        (TERMS | {"z.json": [iss.coupon("2026-06-01", "2026-12-01", 0)]}, "if it is not yet set"),
+        (
+            SCHEDULE
+            | {"h.json": [history(p, board=b) | {"VOLUME": None} for p, b in ((99, "TQCB"), (80, "TQIR"))]},
+            "their plain mean",
+        ),
+    ],
+    ids=lambda value: value[:24] if isinstance(value, str) else "",
+)
+def test_what_may_be_a_slip_gets_one_warning(see, files, words):
+    seen = see(files)
+    assert not seen.problems and [words in doubt for doubt in seen.doubts] == [True]
+
+
+def test_a_whole_file_with_no_last_line_end_and_one_cheap_bond_get_no_warning(see):
+    assert see(f"{PRICES}2026-03-02,B,0.50").doubts == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",close\n2026-03-02,100.5",
+        "date,OWNTR.INDX\n2026-03-02,100.5",
+        "time,open,high,low,close\n1772398800,1,2,1,100.5",
+        "date,close\n1772398800000,100.5",
+        "close,begin,end\n100.5,2026-02-24 00:00:00,2026-03-02 23:59:59",
+    ],
+)
+def test_a_published_close_is_dated_by_its_own_day(see, text):
+    (value,) = see(text, published=True, index="OWNTR").published
+    assert (str(value.date), str(value.value)) == ("2026-03-02", "100.5")
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ({"p.csv.crdownload": PRICES}, "has not finished"),
+        ("<!DOCTYPE html><html>502 Bad Gateway</html>", "a web page"),
+        ('"date,bond,price"\n"2026-03-02,A,99.5"', "in one cell"),
+        ("date,colour\n2026-03-02,red", "no known table"),
+        ("<TICKER>;<PER>;<DATE>;<CLOSE>\nOWNTR;W;20260302;100.5", "export daily closes"),
+    ],
+    ids=lambda value: value[:24] if isinstance(value, str) else "",
+)
+def test_a_refusal_names_the_real_cause(see, files, words):
+    assert words in see(files, published=True).problem().cause
