@@ -3,6 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 ARGS ?=
+BASELINE ?= build/baseline/.venv/bin/kupon
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
@@ -45,8 +46,13 @@ contracts: install ## Write the files of contracts/ that are made from the code
 	$(BIN)/python -m kupon_log.asyncapi > contracts/asyncapi.json
 	$(BIN)/python infra/codes.py > contracts/codes.json
 
-bench: install ## Measure speed and memory
-	$(BIN)/python infra/bench $(ARGS)
+bench: install $(BASELINE) ## Measure speed and memory, side by side with release 0.1
+	$(BIN)/python infra/bench --baseline $(BASELINE) $(ARGS)
+
+build/baseline/.venv/bin/kupon:
+	mkdir -p build/baseline
+	git archive 3a05cc2 | tar -x -C build/baseline
+	$(MAKE) -C build/baseline VENV=.venv .venv/.kupon
 
 up: ## Start the platform in containers
 	@infra/stack up

@@ -7,8 +7,9 @@ import multiprocessing
 import shutil
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from math import ceil
 from statistics import median
 from typing import NamedTuple
@@ -25,9 +26,12 @@ from kupon_gateway.live.time_source import SimulatedTime
 from kupon_gateway.server import listening, serving, url_of
 from kupon_gateway.settings import GatewaySettings
 from kupon_log.settings import Settings
+from kupon_log.store import Store
 
 _MESSAGES_A_SECOND = 50
 _WARM_UP_SECONDS = 6
+_SECONDS = 605
+"""Values are published every five seconds, and the percentile wants at least 120 instants."""
 
 
 class _Feed(NamedTuple):
@@ -44,12 +48,18 @@ class _Feed(NamedTuple):
         return self.origin + dt.timedelta(seconds=time.monotonic())
 
 
-def measure(bench: Bench) -> Iterator[Row]:
-    rate, seconds = (1000, 6) if bench.tiny else (20_000, 60)
+def measure(
+    bench: Bench, beside: Callable[[Store], AbstractContextManager[None]] | None = None
+) -> Iterator[Row]:
+    """`beside` runs the publication service meanwhile."""
+    rate, seconds = (1000, 6) if bench.tiny else (20_000, _SECONDS)
     bench.run("tape", tape.spec_of(bench))
     shutil.rmtree(bench.data("live"), ignore_errors=True)
     shutil.copytree(bench.data("tape"), bench.data("live"))
-    with running(Settings(data=bench.data("live")), "write") as store:
+    with (
+        running(Settings(data=bench.data("live")), "write") as store,
+        beside(store) if beside else nullcontext(),
+    ):
         _, refdata, clock = App(store, "bench").reference()
         assert clock and store.settings.redis_url
         source = SimulatedTime(refdata.calendar.opens_at(refdata.calendar.next_working(clock.date()), "main"))
@@ -72,10 +82,11 @@ def measure(bench: Bench) -> Iterator[Row]:
     third = ceil(len(by_instant) / 3)
     early, late = median(by_instant[:third]), median(by_instant[-third:])
     yield Row(
-        f"Live, {sent / took:,.0f} deals/s for {took:.0f} s, instant to value",
+        f"Live, {sent / took:,.0f} deals/s for {took:.0f} s, instant to value"
+        + (", with the publication service" if beside else ""),
         f"p99 {p99:.0f} ms, median {median(ordered):.0f} ms; {len(ordered)} values, {len(delays)} instants",
-        "p99 < 250 ms",
-        p99 < 250 and len(delays) >= seconds // 5 and sent / took >= 0.99 * rate,
+        "p99 < 200 ms, from at least 120 instants",
+        p99 < 200 and len(delays) >= 120 and sent / took >= 0.99 * rate,
     )
     figure = (
         f"{early:.0f} ms in the first third, {late:.0f} ms in the last; {backlog} messages left in the inbox"

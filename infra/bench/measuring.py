@@ -8,7 +8,7 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +33,14 @@ class Row(NamedTuple):
         )
 
 
+def speed_up(measure: str, figure: str, seconds: float, baseline: float | None, times: int) -> Row:
+    """A row whose target is to be so many times as fast as the baseline."""
+    if baseline is None:
+        return Row(measure, f"{figure}; not compared, since no --baseline was given")
+    figure += f"; the baseline {baseline:.2f} s, so {baseline / seconds:.1f}× as fast"
+    return Row(measure, figure, f"{times}× as fast", baseline >= times * seconds)
+
+
 class Timed(NamedTuple):
     seconds: float
     peak_mb: dict[str, float]
@@ -49,6 +57,13 @@ class Bench:
     folder: Path
     tiny: bool
     runs: dict[str, Timed] = field(default_factory=dict)
+    program: tuple[str, ...] = (sys.executable, "-m", "kupon")
+    baseline: "Bench | None" = None
+    """An earlier release, which works on the same markets in data folders of its own."""
+    suffix: str = ""
+
+    def with_baseline(self, program: str) -> "Bench":
+        return replace(self, baseline=Bench(self.folder, self.tiny, program=(program,), suffix="-baseline"))
 
     def market(self, name: str, spec: MarketSpec) -> Path:
         folder, written = self.folder / name / "input", self.folder / name / "spec"
@@ -59,23 +74,28 @@ class Bench:
         return folder
 
     def data(self, name: str) -> Path:
-        return self.folder / name / "data"
+        return self.folder / name / f"data{self.suffix}"
+
+    def out(self, name: str) -> Path:
+        return self.folder / name / f"out{self.suffix}"
 
     def run(self, name: str, spec: MarketSpec) -> Timed:
         """`kupon run` on an empty data folder, once for all the parts that need it."""
         if name not in self.runs:
             market = self.market(name, spec)
             shutil.rmtree(self.data(name), ignore_errors=True)
-            self.runs[name] = self.kupon(name, "run", market, "--out", self.folder / name / "out")
-            rows = (self.folder / name / "out" / "values.csv").read_text().splitlines()[1:]
+            self.runs[name] = self.kupon(name, "run", market, "--out", self.out(name))
+            rows = (self.out(name) / "values.csv").read_text().splitlines()[1:]
             last = max(row.split(",")[1] for row in rows)
             if len({row.split(",")[0] for row in rows if row.split(",")[1] == last}) != 15:
                 raise RuntimeError(f"Not all 15 indices reached {last}:\n{self.runs[name].output}")
         return self.runs[name]
 
     def kupon(self, name: str, *arguments: object) -> Timed:
-        command = [sys.executable, "-m", "kupon", *map(str, arguments), "--data", str(self.data(name))]
-        environment = {key: value for key, value in os.environ.items() if not key.startswith("KUPON_")}
+        command = [*self.program, *map(str, arguments), "--data", str(self.data(name))]
+        environment = {
+            key: value for key, value in os.environ.items() if not key.startswith(("KUPON_", "PYTHONPATH"))
+        }
         peaks: dict[str, float] = {}
         ended = threading.Event()
         with tempfile.TemporaryFile("w+") as output:

@@ -22,8 +22,7 @@ _DAYS = 5
 
 
 def measure(bench: Bench) -> Iterator[Row]:
-    if "decade" not in bench.runs:
-        yield from decade.measure(bench)
+    decade.histories(bench)
     figures = {}
     for name in ("year", "decade"):
         figures[name] = _days_after(bench.data(name), bench.data(f"{name}-published"))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import floor
 import library
-from measuring import Bench, Row
+from measuring import Bench, Row, speed_up
 
 from kupon.demo import MarketSpec
 from kupon.stack import running
@@ -14,6 +14,7 @@ from kupon_log.settings import Settings
 
 TAPE = MarketSpec(dt.date(2026, 2, 2), days=20, bonds=3000, deals_per_day=100_000, quotes_per_day=2000)
 _TINY = MarketSpec(dt.date(2026, 2, 2), days=2, bonds=90, deals_per_day=1000, story=False)
+_TRIES = 5
 
 
 def spec_of(bench: Bench) -> MarketSpec:
@@ -34,15 +35,28 @@ def measure(bench: Bench) -> Iterator[Row]:
     yield Row("The floor, XRANGE and decoding", f"{bare:,.0f} deals/s")
     rate = deals / run.seconds
     figure = f"{run.seconds:.1f} s, {rate:,.0f} deals/s, {rate / theirs.write:.1f}× the library"
-    yield Row(f"kupon run, {deals:,} deals", figure, "≥ 5×", rate >= 5 * theirs.write)
+    yield Row(f"kupon run, {deals:,} deals", figure, "≥ 7×", rate >= 7 * theirs.write)
     rate = deals / replay.seconds
     figure = f"{replay.seconds:.1f} s, {rate:,.0f} deals/s, {rate / theirs.replay:.1f}× the library"
     yield Row(
-        "kupon replay", f"{figure}, {rate / bare:.0%} of the floor", "≥ 10×", rate >= 10 * theirs.replay
+        "kupon replay", f"{figure}, {rate / bare:.0%} of the floor", "≥ 14×", rate >= 14 * theirs.replay
     )
+    if earlier := bench.baseline:
+        wrote, replayed = earlier.run("tape", spec_of(bench)).seconds, earlier.kupon("tape", "replay").seconds
+        figure = f"run {wrote:.1f} s, {deals / wrote / theirs.write:.1f}× the library; "
+        yield Row("The baseline", f"{figure}replay {replayed:.1f} s, {deals / replayed / theirs.replay:.1f}×")
     bench.kupon("tape", "archive")
     size = sum(file.stat().st_size for file in (bench.data("tape") / "archive").rglob("*") if file.is_file())
     yield Row("Archive, all streams", f"{size / deals:.1f} bytes a deal", "≤ 35", size <= 35 * deals)
+
+
+def measure_values(bench: Bench) -> Iterator[Row]:
+    def best(of: Bench) -> float:
+        of.run("tape", spec_of(bench))
+        return min(of.kupon("tape", "values").seconds for _ in range(_TRIES))
+
+    seconds, before = best(bench), bench.baseline and best(bench.baseline)
+    yield speed_up("kupon values, with no stack running", f"{seconds:.2f} s", seconds, before, 2)
 
 
 def measure_scale(bench: Bench) -> Iterator[Row]:
