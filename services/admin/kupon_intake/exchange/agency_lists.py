@@ -16,12 +16,14 @@ from kupon_intake.reference.checks import bond_resolver
 from kupon_intake.reference.codes import CodeResolver
 from kupon_intake.reference.collection import Reference
 
-_WITHDRAWN = re.compile(r"отозв|отзыв|withdraw")
+_WITHDRAWN = re.compile(r"отозв|отзыв|withdraw|^w[deo]$")
 _CANCELLED = re.compile(r"cancel|отмен|аннулир")
 _IN_FORCE = re.compile(
     r"^$|присво|подтвер|повы|пони|сниж|измен|пересмотр|наблюд|актуал|действ|актив|исполнен|"
-    r"assign|affirm|upgrad|downgrad|watch|review|activ|^ok$"
+    r"assign|affirm|upgrad|downgrad|watch|review|activ|^(ok|hs|nw|up|dg|af|ot)$"
 )
+_NO_LONGER = re.compile(r"\b(не ?|in|not )(актуал|действ|актив|activ)")
+_SHORT_TERM = re.compile(r"краткосроч|short.?term|^st\b")
 _NOT_OF_CREDIT = re.compile(r"esg|некредит|качеств|устойчивого развития|услуг")
 _OF_AN_ISSUE = re.compile(r"облигаци|выпуск|эмисси|долгов\w+ инструмент")
 
@@ -41,6 +43,9 @@ def join(rows: Sequence[Row], reference: Reference, issuers: Issuers) -> None:
         values = row.values
         if _NOT_OF_CREDIT.search((values.get("kind") or "").lower()):
             accounts.count(row.table, "passed_over", "they are not credit ratings")
+            continue
+        if _SHORT_TERM.search((values.get("kind") or "").lower()):
+            accounts.count(row.table, "passed_over", "they are short-term ratings, on another scale")
             continue
         if not (agency := _agency(row, spelt[row.table] - {None})) and not row.errors:
             cause = "the grade's spelling does not tell the agency; add the column agency"
@@ -78,7 +83,7 @@ def _grade(row: Row, agency: Agency) -> tuple[str, bool]:
     status, text = (row.values.get("status") or "").lower(), row.values["grade"]
     if _WITHDRAWN.search(status):
         return "withdrawn", False
-    if not (_CANCELLED.search(status) or _IN_FORCE.search(status)):
+    if _NO_LONGER.search(status) or not (_CANCELLED.search(status) or _IN_FORCE.search(status)):
         raise ValueError(f"its status {quoted(status)} is not known")
     if text is None:
         raise ValueError("it has no grade")

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from kupon_bonds.coupons import SLACK
 from kupon_contracts.facts import Bond, Cashflow
 from kupon_intake.exchange.listing import Listing
 
@@ -53,7 +54,8 @@ def by_its_schedule(bond: Bond, rows: Sequence[Cashflow]) -> Bond:
     """A whole schedule in which every coupon is set, at one rate, is a fixed coupon's."""
     coupons = [row for row in rows if row.kind == "coupon"]
     rates = {row.rate for row in coupons}
-    is_set = not bond.schedule_note and all(row.amount is not None for row in coupons)
+    stop_short = coupons and bond.maturity and bond.maturity - coupons[-1].date > SLACK
+    is_set = not (bond.schedule_note or stop_short) and all(row.amount is not None for row in coupons)
     if (
         "coupon_type" in (bond.unstated or ())
         and is_set

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from kupon_bonds.coupons import SLACK
+from kupon_bonds.coupons import LONGEST_STUB, SLACK
 from kupon_bonds.versions import in_force
 from kupon_contracts.facts import Bond, Cashflow
 from kupon_intake.exchange.listing import Listing
@@ -16,6 +16,7 @@ _NO_SCHEDULE = "the exchange's files give no schedule"
 _NO_COUPONS = "the schedule is cut off: the bond pays coupons, but none is given"
 _COUPONS_UNKNOWN = "the schedule is cut off: no coupon is given, and nothing says that the bond has none"
 _WITHOUT_COUPONS = (_NO_SCHEDULE, _NO_COUPONS, _COUPONS_UNKNOWN)
+_COUPONS_STOP = "the schedule is cut off: coupons stop at"
 _OFFER = "the offer of {} may be a put or a call; a snapshot with PUTOPTIONDATE tells which"
 _OFFER_NOTED = re.compile(_OFFER.format(r"(\d{4}-\d\d-\d\d)"))
 _FACE_AHEAD = dt.timedelta(days=10)
@@ -28,7 +29,10 @@ def after_the_exchange(
     """The bond's note once its listing is taken in, and warnings about a bond of the user's own."""
     old = bond.schedule_note
     has_news = (
-        listing.coupons or listing.amortizations or (old in _WITHOUT_COUPONS and _pays(listing) is False)
+        listing.coupons
+        or listing.amortizations
+        or (old in _WITHOUT_COUPONS and _pays(listing) is False)
+        or _is_lifted_by_a_put(old, listing, rows)
     )
     anew = is_new or bool(old and has_news)
     note = _incomplete(bond, listing, rows) if anew else None if _OFFER_NOTED.fullmatch(old or "") else old
@@ -63,14 +67,24 @@ def _with_own_payments(bond: Bond, nothing: Listing, rows: list[Cashflow], own: 
     kinds, old = {row.kind for row in own}, bond.schedule_note or ""
     if _OFFER_NOTED.fullmatch(old):
         return _unplaced_offer(bond, nothing, [*rows, *own], of_records=False)
-    if not kinds & {"coupon", "principal"} or (
-        old.startswith("the exchange's face") and "principal" not in kinds
-    ):
+    has_news = kinds & {"coupon", "principal"} or _is_lifted_by_a_put(old, nothing, rows)
+    if not has_news or (old.startswith("the exchange's face") and "principal" not in kinds):
         return old
     # In the user's own table, a bond with no rows of principal is repaid at maturity.
     if bond.maturity and not any(row.kind == "principal" for row in rows):
         rows = [*rows, Cashflow(bond=bond.bond, kind="principal", date=bond.maturity, amount=bond.face)]
     return _incomplete(bond, nothing, rows)
+
+
+def _is_lifted_by_a_put(note: str | None, listing: Listing, rows: Sequence[Cashflow]) -> bool:
+    return (note or "").startswith(_COUPONS_STOP) and _reach_a_put(listing, rows)
+
+
+def _reach_a_put(listing: Listing, rows: Sequence[Cashflow]) -> bool:
+    """A yield needs coupons only up to a put. Once that is past, the schedule itself says that they stop."""
+    last = max((row.date for row in rows if row.kind == "coupon"), default=dt.date.min)
+    today = listing.day or dt.date.min
+    return any(row.kind == "put" and today < row.date <= last + LONGEST_STUB for row in rows)
 
 
 def _pays(listing: Listing) -> bool | None:
@@ -96,10 +110,10 @@ def _incomplete(bond: Bond, listing: Listing, rows: Sequence[Cashflow]) -> str |
             f"the schedule is cut off: principal adds up to {bond.face - rest:f} of a face of {bond.face:f}"
         )
     end = principal[-1].date if principal else None
-    if coupons and end and end - coupons[-1].date > SLACK:
-        return f"the schedule is cut off: coupons stop at {coupons[-1].date}, and the bond runs to {end}"
+    if coupons and end and end - coupons[-1].date > SLACK and not _reach_a_put(listing, rows):
+        return f"{_COUPONS_STOP} {coupons[-1].date}, and the bond runs to {end}"
     if coupons and not bond.maturity and listing.day and coupons[-1].date <= listing.day:
-        return f"the schedule is cut off: coupons stop at {coupons[-1].date}, and the bond is perpetual"
+        return f"{_COUPONS_STOP} {coupons[-1].date}, and the bond is perpetual"
     for before, after in pairwise(coupons):
         if after.start and after.start - before.date > SLACK and after.start > (listing.day or dt.date.min):
             return f"the schedule lacks the coupons between {before.date} and {after.start}"

@@ -110,6 +110,8 @@ class Grid:
         width = len(found.header)
         if filled == width and all(trimmed(a) == b for a, b in zip(cells, found.header, strict=False)):
             return  # Files joined end to end repeat their header.
+        if not self._has_rows and recognition.is_stacked(found.header) and cells[0] in ("Ticker", "Date"):
+            return
         if _FOOTER.fullmatch(first := next(filter(None, cells))) and _lacks_a_value(found, cells):
             self._source.note(f"row {number} is a total or a footnote, and is not read: {quoted(first)}")
             return

@@ -239,16 +239,17 @@ HISTORY = _table(
     tape=True,
     marks=("tradedate",),
 )
+_PERIODS = {"opening": "S|O|открытие", "continuous": "N|I|D|нормальный", "closing": "L|E|C|F|закрытие"}
 TRADES = _table(
     "trades",
-    Column("deal", cells.deal_number, "tradeno"),
+    Column("deal", cells.deal_number, "tradeno|tradenum"),
     Column("time", moment, "tradetime"),
     Column("date", day, "tradedate|systime"),
-    _SECID,
-    Column("board", upper_code, "boardid"),
+    Column("bond", code, "secid|seccode"),
+    Column("board", upper_code, "boardid|classcode"),
     Column("price", percent),
-    Column("quantity", whole),
-    optional("period", choice({"opening": "S|O", "continuous": "N|I|D", "closing": "L|E|C|F"})),
+    Column("quantity", whole, "qty"),
+    optional("period", choice(_PERIODS)),
     optional(
         "session", choice({"morning": "0", "main": "1", "evening": "2", "weekend": "5"}), "tradingsession"
     ),
@@ -300,19 +301,20 @@ _OF_AN_AGENCY = (
         "date",
         day,
         "дата рейтинга|дата присвоения|дата присвоения/актуализации/изменения рейтинга|"
-        "дата опубликования пресс-релиза|дата рейтингового действия|дата пресс-релиза|rating date|дата",
+        "дата опубликования пресс-релиза|дата рейтингового действия|дата пресс-релиза|rating date|"
+        "rating_action_date|дата",
     ),
-    optional("agency", agency, "агентство|рейтинговое агентство|кра"),
-    optional("isin", upper_code),
+    optional("agency", agency, "агентство|рейтинговое агентство|кра|rating_agency_name"),
+    optional("isin", upper_code, "instrument_identifier"),
     optional("bond", code, "secid|код ценной бумаги|код бумаги|облигация"),
     optional(
         "objectname",
         name,
         "объект|субъект|объект рейтинга|эмитент|эмитент/объект|рейтингуемое лицо|название организации|"
-        "наименование организации|issuer|наименование|название|name",
+        "наименование организации|issuer|issuer_name|obligor_name|наименование|название|name",
     ),
-    optional("status", name, "статус|статус рейтинга|рейтинговое действие"),
-    optional("kind", name, "вид рейтинга|тип рейтинга"),
+    optional("status", name, "статус|статус рейтинга|рейтинговое действие|rating_action_class"),
+    optional("kind", name, "вид рейтинга|тип рейтинга|rating_type_term"),
 )
 AGENCY_LIST = Layout(
     "agency ratings",

@@ -51,14 +51,22 @@ _KINDS = {
     ),
     "tradedate period value": "this seems to be the curve's yields by term; give its parameters, B1 to G9",
 }
-_OF_WITHDRAWAL = re.compile(r"(is)?(cancell?ed|deleted|void)|отменен[ао]?|удален[ао]?|отмена")
+_TERM = re.compile(r"\d{1,2}([.,]\d+)?[MYmy]?")
+_OF_WITHDRAWAL = re.compile(r"(is)?(cancell?ed|deleted|void)|отменен[ао]?|удален[ао]?|отмена|состояние|state")
+_WITH_THEIR_OWN_STATUS = ("exchange securities", "exchange marketdata")
 _OF_A_PAYMENT = re.compile(r"paid(on)?|выплачено|(дата)?фактическ.*|датавыплаты")
 
 
 def unread_columns(found: Match) -> Iterator[str]:
     """A warning for each ignored column that would change what its rows mean."""
-    for title in () if found.layout.exchange else found.ignored:
-        if _OF_WITHDRAWAL.fullmatch(keyword(title)):
+    for title in found.ignored:
+        if found.layout.exchange:
+            if keyword(title) in ("status", "статус") and found.layout.name not in _WITH_THEIR_OWN_STATUS:
+                yield (
+                    f"the column {quoted(title)} is not read in the exchange's tables, so every row is "
+                    "taken as in force; withdraw a row in one of Kupon's own"
+                )
+        elif _OF_WITHDRAWAL.fullmatch(keyword(title)):
             yield f"the column {quoted(title)} is not read; to withdraw a row, give it the status 'cancelled'"
         elif found.layout.name == "cashflows" and _OF_A_PAYMENT.fullmatch(keyword(title)):
             yield (
@@ -73,10 +81,7 @@ def looks_like(header: Sequence[str]) -> str | None:
     titles = {keyword(title) for title in header if title}
     if 2 * sum(bool(BOND_CODE.fullmatch(title)) for title in header) >= max(len(titles), 1):
         return KEYED_BY_BOND
-    if sum(bool(re.fullmatch(r"\d{1,2}([.,]\d+)?", title)) for title in header) > 5 and titles & {
-        "date",
-        "дата",
-    }:
+    if sum(bool(_TERM.fullmatch(title)) for title in header) > 5:
         return _KINDS["tradedate period value"]
     for groups, cause in _KINDS.items():
         if all(titles.intersection(group.split("|")) for group in groups.split()):

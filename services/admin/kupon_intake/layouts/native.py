@@ -1,6 +1,5 @@
 """Kupon's native tables: their columns, with the usual Russian headers and keywords."""
 
-import difflib
 import re
 import unicodedata
 from dataclasses import replace
@@ -84,21 +83,25 @@ CHOICES: dict[str, dict[str, dict[str, str]]] = {
 SESSIONS = {"morning": "утренняя", "main": "основная", "evening": "вечерняя", "weekend": "выходного дня"}
 _STATUSES = {
     "cancelled": "canceled|отменена|отменен|отменено|аннулирована|аннулирован|аннулировано",
-    "active": "ok|действует|исполнена",
+    "active": "ok|approved|final|действует|действующий|действующая|исполнена|утверждена|утверждено",
 }
-_MEANT_TO_WITHDRAW = re.compile(r"can[cs]|delet|remov|withdr|void|annul|отмен|ан+ул|удал|отозв")
+_KNOWN_STATUS = choice(_STATUSES)
+_STAGE_OF_LIFE = re.compile(
+    r"вобращении|погашен|досрочнопогашен|размещ|торгуется|неторгуется|(тех|технический)?дефолт|делистинг|"
+    r"банкрот|ликвид|реорганиз|outstanding|incirculation|listed|delisted|trad|matured|redeemed|default|[an]$"
+)
 
 
-def _status_or_text(text: str, spelling: Spelling) -> object:
+def _status(text: str, spelling: Spelling) -> object:
+    """An unknown one may be a mistyped "cancelled", and its row must not stay in force."""
     try:
-        return _STATUS.parse(text, spelling)
-    except cells.CellError:
-        word = cells.keyword(text[:100])
-        if _MEANT_TO_WITHDRAW.match(word) or difflib.get_close_matches(
-            word, ["cancelled", "отменено"], 1, 0.8
-        ):
-            raise
-        return text
+        return _KNOWN_STATUS(text, spelling)
+    except cells.CellError as error:
+        raise cells.CellError(f"{error}; if the column is your own, give it another name") from None
+
+
+def _status_or_stage(text: str, spelling: Spelling) -> object:
+    return text if _STAGE_OF_LIFE.match(cells.keyword(text)) else _status(text, spelling)
 
 
 def _kinds(table: str, column: str) -> cells.Parser:
@@ -110,18 +113,15 @@ _BOND = Column("bond", code, f"{_BOND_HEADERS}|выпуск|тикер|isin")
 _DATE = Column("date", dates.day, "дата|дата торгов")
 _SUBJECT = Column("subject", code, "объект|субъект|объект рейтинга|эмитент|облигация|isin")
 _QUANTITY = "количество|кол-во|qty"
-_STATUS = optional("status", choice(_STATUSES), "статус")
-_ANY_STATUS = optional("status", _status_or_text, "статус")
-"""For tables that people keep with a status of their own, such as "in circulation". That gets a warning.
-
-A word that seems meant to withdraw its row is refused, since the row would stay in force.
-"""
+_STATUS = optional("status", _status, "статус")
+_STATUS_OR_STAGE = optional("status", _status_or_stage, "статус")
+"""People keep bonds and issuers with a stage of life, such as "in circulation". That gets a warning."""
 _BOARD_HEADERS = "boardid|class_code|код класса|код режима|код режима торгов"
 _SESSION = optional("session", choice(SESSIONS), "сессия|торговая сессия")
 _TIME = Column("time", dates.moment, "время|дата и время|время сделки|timestamp|datetime")
 _DATE_OF_TIME = optional("date", dates.day, "дата|дата сделки|дата торгов")
 
-CALENDAR = Layout("calendar", (_DATE, Column("day", _kinds("calendar", "day"), "день|тип дня"), _ANY_STATUS))
+CALENDAR = Layout("calendar", (_DATE, Column("day", _kinds("calendar", "day"), "день|тип дня"), _STATUS))
 HOURS = Layout(
     "hours",
     (
@@ -139,7 +139,7 @@ ISSUERS = Layout(
         Column("name", cells.name, "наименование|название|наименование эмитента|имя"),
         Column("kind", _kinds("issuers", "kind"), "тип|вид|тип эмитента", "column"),
         optional("sector", code, "сектор|отрасль"),
-        _ANY_STATUS,
+        _STATUS_OR_STAGE,
     ),
 )
 BONDS = Layout(
@@ -163,7 +163,7 @@ BONDS = Layout(
         optional("isin", cells.upper_code),
         optional("name", cells.name, "наименование|название"),
         optional("known", dates.day, "известно|известно с"),
-        _ANY_STATUS,
+        _STATUS_OR_STAGE,
     ),
 )
 CASHFLOWS = Layout(
@@ -265,7 +265,7 @@ CURVE = Layout(
         Column("date", dates.day, "tradedate|дата|дата торгов"),
         *(Column(term, number) for term in CURVE_TERMS),
         optional("tradetime", dates.time_of_day),
-        _ANY_STATUS,
+        _STATUS,
     ),
 )
 BASES = Layout(
@@ -277,7 +277,7 @@ BASES = Layout(
         optional("quantity", whole, _QUANTITY),
         optional("weight", percent, "вес|доля"),
         optional("factor", number, "коэффициент|весовой коэффициент"),
-        _ANY_STATUS,
+        _STATUS,
     ),
 )
 OPENING = Layout(
@@ -287,11 +287,11 @@ OPENING = Layout(
         _DATE,
         Column("value", number, "значение|значение индекса|закрытие|close"),
         _SESSION,
-        _ANY_STATUS,
+        _STATUS,
     ),
 )
 SOURCES = Layout(
-    "sources", (Column("family", code, "семейство"), _DATE, Column("source", code, "источник"), _ANY_STATUS)
+    "sources", (Column("family", code, "семейство"), _DATE, Column("source", code, "источник"), _STATUS)
 )
 NATIVE = (
     *(CALENDAR, HOURS, ISSUERS, BONDS, CASHFLOWS, PAYMENTS, RATINGS, ACTIONS),

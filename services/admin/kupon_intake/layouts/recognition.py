@@ -79,12 +79,18 @@ def _with_its_bond(found: Match, bond: str | None) -> Match:
 
 def _series(titles: Sequence[str], index: str | None) -> Match | None:
     found = match(exchange.series(index), titles)
-    if "tradedate" in found.missing and titles and titles[0] in ("", "Unnamed: 0"):
+    untitled = list(titles[:1]) in ([""], ["Unnamed: 0"]) or (is_stacked(titles) and "Close" in titles)
+    if "tradedate" in found.missing and untitled:
         # pandas gives no title to the dates of a series.
         found = replace(found, positions=found.positions | {"tradedate": 0})
     if found.missing == ["index"] and index:
         return replace(found, implied={"index": index})
     return found if found.missing in ([], ["index"]) else None
+
+
+def is_stacked(header: Sequence[str]) -> bool:
+    """A price library saves a header of three rows, which begin with Price, Ticker and Date."""
+    return len(header) > 1 and header[0] == "Price"
 
 
 def _others(best: Match, found: dict[Layout, Match]) -> tuple[Match, ...]:

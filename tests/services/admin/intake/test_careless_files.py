@@ -57,9 +57,16 @@ def test_a_total_is_passed_over_but_an_issuer_of_that_name_is_not(see):
     assert [row.issuer for row in see("issuer,name,kind\nTotal,Total,foreign\n").of("issuers")] == ["Total"]
 
 
-@pytest.mark.parametrize("status", ["canceld", "cancel", "Deleted", "отмена", "отмнено", "удалить"])
-def test_a_status_that_seems_meant_to_withdraw_is_refused(see, status):
+@pytest.mark.parametrize("status", ["canceld", "cnacel", "Deleted", "oтменено", "jnvtytyj", "исключена", "x"])
+def test_an_unknown_status_is_refused(see, status):
     assert see(f"date,day,status\n2026-03-09,closed,{status}").problem().column == "status"
+    assert see(f"issuer,name,kind,status\nE1,Север,,{status}").problem().column == "status"
+
+
+@pytest.mark.parametrize("status", ["Недействителен", "inactive", "не активен"])
+def test_a_rating_that_is_no_longer_in_force_is_not_recorded_as_one_that_is(see, status):
+    seen = see(f"ИНН;Рейтинг;Дата;Статус\n{iss.INN};ruA;10.02.2026;{status}")
+    assert seen.of("ratings") == [] and "its status" in seen.aside[iss.INN]
 
 
 def test_a_vendors_schedule_gives_the_principal_beside_its_coupons(see):

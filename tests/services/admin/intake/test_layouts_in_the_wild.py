@@ -140,6 +140,34 @@ def test_a_terminals_table_of_the_day(see):
     assert see(text.encode("cp1251")).prices() == {("2026-02-13", "main", "A"): ("98.25", 12, 100_050)}
 
 
+def test_a_terminals_table_of_all_deals(see):
+    text = "TRADENUM\tTRADEDATE\tTRADETIME\tTRADETIME_MSEC\tCLASSCODE\tSECCODE\tPRICE\tQTY\tVALUE\tPERIOD\n"
+    text += "71\t13.02.2026\t9:59:58\t120\tTQCB\tA\t98,25\t4\t3 930,00\tОткрытие\n"
+    text += "72\t13.02.2026\t10:15:00\t7\tPSOB\tA\t90\t10\t9 000,00\tНормальный\n"
+    seen = see(text.encode("cp1251"))
+    assert seen.deals() == [("71", "A", "98.25", 4, False), ("72", "A", "90.00", 10, False)]
+    assert {(t.mode, t.period) for t in seen.batches[0].terms} == {
+        ("main", "opening"),
+        ("negotiated", "continuous"),
+    }
+
+
+def test_the_rating_history_that_international_agencies_must_disclose(see):
+    seen = see(
+        "rating_agency_name,issuer_name,instrument_identifier,rating,rating_action_date,"
+        "rating_action_class,rating_type_term\n"
+        "Fitch Ratings,North,B,BBB-,2025-06-02,NW,Long Term Rating\n"
+        "Fitch Ratings,North,B,B,2025-06-03,NW,Short Term Rating\n"
+        "Fitch Ratings,North,B,BBB-,2026-01-12,WO,Long Term Rating\n"
+        "Moody's Investors Service,E1,,Ba1,2026-01-13,DG,Long-Term\n"
+    )
+    assert ratings(seen) == [
+        ("B", "Fitch", "2025-06-02", "BBB-"),
+        ("B", "Fitch", "2026-01-12", "withdrawn"),
+        ("E1", "Moody's", "2026-01-13", "Ba1"),
+    ]
+
+
 def test_coupons_under_russian_headers_never_take_a_rate_for_money(see):
     (flow,) = see("Код бумаги;Дата купона;Купон в валюте;Купон %\nA;01.06.2026;59,84;12").of("cashflows")
     assert (flow.bond, flow.amount) == ("A", Decimal("59.84"))
@@ -248,6 +276,7 @@ def test_the_daily_timetable_cannot_tell_a_weekend_session_from_a_working_saturd
         "1,1412.77,2,1,5e9,0,2026-02-13 00:00:00,2026-02-13 23:59:59",
         "<TICKER>;<PER>;<DATE>;<TIME>;<OPEN>;<HIGH>;<CLOSE>\nOWNTR;D;20260213;000000;1;2;1412.77",
         "Date,OWNCP,OWNTR\n2026-02-13,99,1412.77",
+        "Price,Close,High,Volume\nTicker,OWNTR.ME,OWNTR.ME,OWNTR.ME\nDate,,,\n2026-02-13,1412.77,1420,0",
     ],
 )
 def test_a_published_series_as_sites_and_terminals_export_it(see, text):
@@ -264,6 +293,19 @@ def test_a_published_series_as_sites_and_terminals_export_it(see, text):
         ({f"RU000A{n:06}": "ruA" for n in range(1200)}, "a key or a column for each bond"),
         (f"date,{NUMBERED},SU26999RMFS0\n2026-03-02,99,98", "a key or a column for each bond"),
         ("date,0.25,0.5,0.75,1,2,3\n2026-03-02,1,2,3,4,5,6", "yields by term"),
+        (",3M,6M,9M,1Y,2Y,3Y\n2026-03-02,1,2,3,4,5,6", "yields by term"),
+        (
+            [
+                {
+                    "figi": "X",
+                    "ticker": BOND,
+                    "isin": BOND,
+                    "name": "N",
+                    "nominal": {"units": "790", "nano": 0},
+                }
+            ],
+            "broker's list of bonds",
+        ),
         ({"events": [{"figi": "X", "couponDate": "2026-03-02", "payOneBond": 1}]}, "by FIGI"),
         ("date,close\n2026-03-02,100", "--index CODE"),
         (xlsx_of(S=[[None, None, None, "Annex"], ["Title"], ["Colour", "Size"]]), "the header is in row 3"),

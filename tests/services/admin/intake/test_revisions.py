@@ -165,3 +165,19 @@ def test_an_indexed_bond_loads_with_a_warning_about_the_days_before_its_first_fa
     seen = see({"s.json": snapshot([security(FACEVALUE=1400)]), "c.json": COUPONS, "a.json": principal})
     assert [(a.action, a.value) for a in seen.of("actions")] == [("face", 1400)]
     assert ["counts as 1000 before 2026-02-16" in doubt for doubt in seen.doubts] == [True]
+
+
+@pytest.mark.parametrize(
+    "put",
+    [
+        {"s.json": iss.snapshot([iss.security(PUTOPTIONDATE="2026-06-04")])},
+        f"bond,kind,date,amount\n{BOND},put,2026-06-04,100",
+    ],
+    ids=["the exchange's", "your own"],
+)
+def test_coupons_that_stop_short_need_only_reach_a_put(record, known, put):
+    record(iss.TERMS | {"schedule.json": [*COUPONS[:2]], "principal.json": PRINCIPAL})
+    assert "coupons stop at 2026-06-01" in known.bonds[BOND].schedule_note
+    record(put)
+    assert known.bonds[BOND].schedule_note is None
+    assert "coupon_type" in known.bonds[BOND].unstated
