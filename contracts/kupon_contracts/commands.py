@@ -8,8 +8,10 @@ from pydantic import Field, NaiveDatetime
 from kupon_contracts.facts import Fact
 from kupon_contracts.message import Command
 from kupon_contracts.model import Code, Reason, Text
+from kupon_contracts.prices import LastDeals
 from kupon_contracts.restatements import Recalculation
 from kupon_contracts.reviews import Act, StatedPrice
+from kupon_contracts.rules import LastDealsPrice
 from kupon_contracts.sessions import Session
 from kupon_contracts.tape import DailyPrices, Deals, Quotes
 
@@ -26,6 +28,27 @@ class RecordFacts(Command):
     """All of them or none. A repeated fact changes nothing; a changed one is a correction."""
 
     facts: tuple[Fact, ...]
+    reason: Reason
+    corrects_editions: bool | None = None
+    """Its editions may be dated in the past, and one with no date replaces the family's first."""
+
+
+class SupplyLastDeals(Command):
+    """The history that a new price rule needs. Market data keeps only what the rules so far have needed."""
+
+    family: Code
+    rule: LastDealsPrice
+    through: dt.date
+    """The last main close."""
+    deals: LastDeals
+
+
+class ApproveChange(Command):
+    change: Code
+
+
+class DeclineChange(Command):
+    change: Code
     reason: Reason
 
 

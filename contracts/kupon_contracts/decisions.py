@@ -1,11 +1,68 @@
-"""Events that take a decision back, or put one right."""
+"""Events that take a decision back, put one right, or ask a second person for one."""
 
 import datetime as dt
 from decimal import Decimal
+from typing import Literal
 
+from kupon_contracts.commands import RecordFacts, ReleaseClose
 from kupon_contracts.events import Filing
+from kupon_contracts.facts import LifeStep
 from kupon_contracts.message import Event
 from kupon_contracts.reviews import Base
+
+ChangeKind = Literal["life", "policy", "edition", "correction", "release"]
+
+
+class _OfChange(Event):
+    change: str
+
+    def filed_under(self) -> Filing:
+        return self.change, None
+
+
+class ChangeProposed(_OfChange):
+    """This moment's command needs a second person. It has no effect until `ChangeApproved`."""
+
+    kind: ChangeKind
+    subjects: tuple[str, ...]
+    """The indices, families, tables or base that it is about."""
+    proposer: str
+    reason: str
+    record: RecordFacts | None = None
+    release: ReleaseClose | None = None
+    proposed: dt.datetime | None = None
+
+
+class ChangeApproved(_OfChange):
+    """What was proposed takes effect in this turn."""
+
+    kind: ChangeKind
+    subjects: tuple[str, ...]
+    proposer: str
+    approver: str
+    reason: str
+    steps: tuple[LifeStep, ...] = ()
+    release: ReleaseClose | None = None
+    decided: dt.datetime | None = None
+
+
+class ChangeDeclined(_OfChange):
+    by: str
+    reason: str
+
+
+class EditionCorrected(Event):
+    """Announces that an edition is withdrawn, or that the rules of past days are put right."""
+
+    family: str
+    effective: dt.date | None = None
+    """None for the first edition."""
+    withdrawn: bool
+    reason: str
+    decided: dt.datetime | None = None
+
+    def filed_under(self) -> Filing:
+        return self.family, self.effective
 
 
 class ReviewRevoked(Event):

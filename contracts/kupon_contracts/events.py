@@ -56,6 +56,7 @@ class AlertRaised(Event):
         "review_overdue",
         "edition",
         "family_failed",
+        "no_history",
         "payment_missed",
         "payment_in_doubt",
         "late_news",
@@ -247,6 +248,8 @@ class ReviewApproved(_OfReview):
     """None when it was automatic."""
     decided: dt.datetime
     effective: dt.date
+    version: int | None = None
+    """The version whose content is approved. Any later one needs approval anew."""
 
 
 class ReviewDeclined(_OfReview):
@@ -332,6 +335,9 @@ class ValuesTouched(Event):
     since: dt.date
     until: dt.date
     bonds: tuple[str, ...] = ()
+    reason: str | None = None
+    """What outdated them, where that is a decision and no corrected row."""
+    reason_code: Coded | None = None
 
     def filed_under(self) -> Filing:
         return self.base, self.since

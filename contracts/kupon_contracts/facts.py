@@ -29,6 +29,7 @@ ActionKind = Literal[
     "face",
     "merged",
 ]
+Guarded = Literal["corrections", "editions", "releases"]
 Key = tuple[object, ...]
 
 
@@ -313,6 +314,32 @@ class Edition(Model):
         return (self.table, self.definition.family, self.effective)
 
 
+class LifeStep(Model):
+    """A step in an index's life, from a day on. It is recorded only once a second person has approved it."""
+
+    table: Literal["lives"] = "lives"
+    index: Code
+    date: Day
+    step: Literal["launch", "suspend", "resume", "terminate"]
+    cancelled: bool = False
+
+    @property
+    def key(self) -> Key:
+        return (self.table, self.index, self.date)
+
+
+class Policy(Model):
+    """The acts that need a second person, beside those that always do. With no such fact there are none."""
+
+    table: Literal["policy"] = "policy"
+    second_person: tuple[Guarded, ...]
+    cancelled: bool = False
+
+    @property
+    def key(self) -> Key:
+        return (self.table,)
+
+
 Fact = Annotated[
     CalendarDay
     | SessionHours
@@ -326,6 +353,8 @@ Fact = Annotated[
     | SuppliedBase
     | Opening
     | QuoteSource
+    | LifeStep
+    | Policy
     | Edition,
     Field(discriminator="table"),
 ]

@@ -168,6 +168,8 @@ class Base(Model):
     freed_pct: Decimal = Decimal(0)
     """The shares freed since the last full review, where the family redistributes."""
     repaid: Repaid | None = None
+    continues: bool | None = None
+    """A restatement withdrew the change of this date, so the base before it goes on."""
     note: str | None = None
     """How a change was worked out: the freed share, the median rating, the receivers."""
     note_code: Coded | None = None

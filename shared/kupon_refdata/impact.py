@@ -14,8 +14,10 @@ from kupon_contracts.facts import (
     Edition,
     Fact,
     Issuer,
+    LifeStep,
     Opening,
     Payment,
+    Policy,
     QuoteSource,
     Rating,
     SessionHours,
@@ -34,6 +36,8 @@ class Impact(NamedTuple):
     """The bonds whose value or payments can change, and with them the values of any base that holds one."""
     screened: Collection[str] = ()
     """The bonds whose verdicts in a review can change."""
+    priced: Collection[str] = ()
+    """The bonds whose prices can change."""
 
 
 def first_day_affected(fact: Fact, refdata: RefData) -> dt.date:
@@ -44,8 +48,10 @@ def first_day_affected(fact: Fact, refdata: RefData) -> dt.date:
             return refdata.calendar.previous_working(fact.date)
         case Payment():
             return _first_day_of(fact, refdata)
-        case Rating() | Action() | Curve() | QuoteSource() | Opening():
+        case Rating() | Action() | Curve() | QuoteSource() | Opening() | LifeStep():
             return fact.date
+        case Policy():
+            return dt.date.max
         case SessionHours():
             return fact.since
         case SuppliedBase() | Edition():
@@ -87,16 +93,20 @@ def _first_day_of(record: Payment, refdata: RefData) -> dt.date:
 def impact_of(fact: Fact, refdata: RefData) -> Impact:
     match fact:
         case CalendarDay() | SessionHours():
-            return Impact(bases=refdata.bases(), screened=refdata.bonds)
+            return Impact(bases=refdata.bases(), screened=refdata.bonds, priced=refdata.bonds)
         case Curve():
             return Impact(screened=refdata.bonds)
         case QuoteSource():
-            return Impact(bases=_bases_of(fact.family, refdata), screened=refdata.bonds)
+            return Impact(bases=_bases_of(fact.family, refdata), screened=refdata.bonds, priced=refdata.bonds)
         case Edition():
-            return Impact(bases=_bases_of(fact.definition.family, refdata), screened=refdata.bonds)
+            return Impact(
+                bases=_bases_of(fact.definition.family, refdata), screened=refdata.bonds, priced=refdata.bonds
+            )
         case SuppliedBase():
             return Impact(bases=[fact.base])
-        case Opening():
+        case Policy():
+            return Impact()
+        case Opening() | LifeStep():
             editions = refdata.editions.get(refdata.indices().get(fact.index, ""), ())
             return Impact(
                 bases={i.base for e in editions for i in e.definition.index if i.code == fact.index}
@@ -104,7 +114,9 @@ def impact_of(fact: Fact, refdata: RefData) -> Impact:
         case Issuer():
             return Impact(screened=refdata.bonds_of(fact.issuer))
         case Bond():
-            return Impact(valued=[fact.bond], screened=[fact.bond, *refdata.bonds_of(fact.issuer)])
+            return Impact(
+                valued=[fact.bond], screened=[fact.bond, *refdata.bonds_of(fact.issuer)], priced=[fact.bond]
+            )
         case Cashflow() | Payment():
             return Impact(valued=[fact.bond], screened=[fact.bond])
         case Rating() | Action():
@@ -121,7 +133,8 @@ def _impact_on_subject(fact: Rating | Action, refdata: RefData) -> Impact:
     screened = {*own, *(bond for issuer in related for bond in refdata.bonds_of(issuer))}
     changes = (*ON_PAYMENTS, "suspended", "resumed") if is_bond else OF_ISSUER
     is_valued = isinstance(fact, Action) and fact.action in (*changes, "merged")
-    return Impact(valued=own if is_valued else (), screened=screened)
+    is_halted = is_bond and isinstance(fact, Action) and fact.action in ("suspended", "resumed")
+    return Impact(valued=own if is_valued else (), screened=screened, priced=own if is_halted else ())
 
 
 def _bases_of(family: str, refdata: RefData) -> list[str]:

@@ -27,10 +27,13 @@ from kupon_contracts.facts import (
     Curve,
     Edition,
     Fact,
+    Guarded,
     Issuer,
     Key,
+    LifeStep,
     Opening,
     Payment,
+    Policy,
     QuoteSource,
     Rating,
     SessionHours,
@@ -51,7 +54,7 @@ from kupon_refdata.schedule_cache import (
 from kupon_refdata.terms import corrected_versions, version_on
 
 _Dated = TypeVar("_Dated", Rating, Action)
-_Row = TypeVar("_Row", Bond, Payment, QuoteSource, Edition)
+_Row = TypeVar("_Row", Bond, Payment, QuoteSource, Edition, LifeStep)
 _Any = TypeVar("_Any")
 _PAYMENT = attrgetter("kind", "date", "known")
 _SCHEDULE_CACHES_KEPT = 6000
@@ -91,6 +94,9 @@ class RefData:
     versions: dict[str, list[Bond]] = field(default_factory=dict)
     """Oldest first, for the bonds that have more than one."""
     payments: dict[str, list[Payment]] = field(default_factory=dict)
+    lives: dict[str, list[LifeStep]] = field(default_factory=dict)
+    policies: list[Policy] = field(default_factory=list)
+    """The one that stands, if any does."""
     withdrawn: list[Fact] = field(default_factory=list)
     """The cancelled facts, except hours, cashflows, ratings and actions, which stay among their rows."""
 
@@ -160,6 +166,11 @@ class RefData:
                 family = fact.definition.family
                 editions = _replaced(self.editions.get(family, ()), fact)
                 _put(self.editions, family, sorted(editions, key=lambda e: e.effective or dt.date.min))
+            case LifeStep():
+                steps = _replaced(self.lives.get(fact.index, ()), fact)
+                _put(self.lives, fact.index, sorted(steps, key=attrgetter("date")))
+            case Policy():
+                self.policies = [] if fact.cancelled else [fact]
             case Cashflow():
                 raise AssertionError("`record` stores cashflows a bond at a time")
             case _:
@@ -201,6 +212,10 @@ class RefData:
                 rows = self.sources.get(fact.family, ())
             case Edition():
                 rows = self.editions.get(fact.definition.family, ())
+            case LifeStep():
+                rows = self.lives.get(fact.index, ())
+            case Policy():
+                rows = self.policies
             case Cashflow():
                 rows = self.cashflows(fact.bond)
             case _:
@@ -312,6 +327,22 @@ class RefData:
             if index.kind != "gross" and (level := self.takeover(index, first_day)):
                 found[index.base] = min(level.date, found.get(index.base, level.date))
         return found
+
+    def stop_of(self, index: str, day: dt.date) -> LifeStep | None:
+        """The suspension or termination under which the index has no value on the day."""
+        steps = [step for step in self.lives.get(index, ()) if step.date <= day and step.step != "launch"]
+        last = next((step for step in steps if step.step == "terminate"), steps[-1] if steps else None)
+        return last if last and last.step != "resume" else None
+
+    def has_ended(self, definition: Definition, base: str, day: dt.date) -> bool:
+        """Whether every index of the base is terminated. A suspended one keeps its base up to date."""
+        if not self.lives:
+            return False
+        stops = (self.stop_of(i.code, day) for i in definition.indices_of(base) if i.kind != "gross")
+        return all(stop and stop.step == "terminate" for stop in stops)
+
+    def needs_second_person(self, act: Guarded) -> bool:
+        return any(act in policy.second_person for policy in self.policies)
 
     def switched_source(self, family: str, day: dt.date) -> str | None:
         return next((s.source for s in reversed(self.sources.get(family, ())) if s.date <= day), None)

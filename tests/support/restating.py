@@ -15,7 +15,8 @@ from kupon_index.core import CORE as INDEX
 
 _RECORDED = dt.datetime(2026, 6, 1, tzinfo=dt.UTC)
 _WRITTEN_BY = {
-    "reference": "FactsRecorded FactsCorrected EditionAdopted edition",
+    "reference": "ChangeProposed ChangeApproved ChangeDeclined EditionCorrected "
+    "FactsRecorded FactsCorrected EditionAdopted edition",
     "base": "ReviewProposed ReviewApproved ReviewDeclined ExitPriceStated BaseTookEffect "
     "ReviewRevoked BaseRevised ExitPriceCorrected ExitPriceWithdrawn ground review_overdue",
     "index": "ClosePublished CloseWithdrawn IntradayPublished CloseHeld CloseReleased ValuesTouched "
@@ -31,6 +32,8 @@ _TESTS = {
 
 
 def writer_of(event):
+    if isinstance(event, events.AlertRaised) and event.kind == "no_history" and event.about:
+        return "index"
     return _WRITER.get(
         event.kind if isinstance(event, events.AlertRaised) else type(event).__name__, "market"
     )

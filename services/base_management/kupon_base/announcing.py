@@ -57,10 +57,7 @@ def revisions(state: BaseState, definition: Definition, day: dt.date) -> Iterato
             else:
                 is_news = told is not None and was.keys() != now.keys()
             if is_news:
-                before = holdings_of(plan.before.base.constituents if plan.before else ())
+                draft = plan.draft
                 yield BaseRevised(
-                    base=plan.base,
-                    joiners=tuple(sorted(now.keys() - before.keys())),
-                    leavers=tuple(sorted(before.keys() - now.keys())),
-                    decided=state.now,
+                    base=plan.base, joiners=draft.joiners, leavers=draft.leavers, decided=state.now
                 )

@@ -32,4 +32,5 @@ def approve(state: BaseState, case: Case, approver: str | None, earliest: dt.dat
         approver=approver,
         decided=state.now or dt.datetime.combine(review.priced, dt.time()),
         effective=effective,
+        version=case.version,
     )

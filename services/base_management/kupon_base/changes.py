@@ -103,7 +103,7 @@ def preview_exclusion(state: BaseState, review: Review) -> Review:
     close = Valuation(state, review.family, state.last_close or review.priced)
     decided, accepted = state.now.date() if state.now else close.day, sum_up(review.judgements).accepted
     drafts = []
-    for code in definition.bases:
+    for code in state.calculated(definition, review.effective):
         for formed in state.held_by(code):
             leavers = {c.bond for c in formed.base.constituents}.intersection(leavers_of(review))
             if outcome := change(definition, formed.base, leavers, decided, close):

@@ -62,7 +62,11 @@ class Watch(NamedTuple):
 
     @classmethod
     def of(cls, state: BaseState, definition: Definition, day: dt.date) -> "Watch":
-        holders = [formed for base in definition.bases for formed in state.held_by(base)]
+        holders = [
+            formed
+            for base in state.calculated(definition, day + dt.timedelta(1))
+            for formed in state.held_by(base)
+        ]
         holders.sort(key=lambda formed: formed.formation, reverse=True)
         formed = {c.bond: holder.formation for holder in holders for c in holder.base.constituents}
         return cls(state, definition, day, formed, state.tolerated(definition.family))

@@ -54,14 +54,10 @@ def under_current_rules(state: BaseState, review: Review, day: dt.date | None = 
     return review.model_copy(update={"edition_day": edition.effective if is_later else None})
 
 
-def active_bases(state: BaseState, definition: Definition) -> dict[str, dt.date]:
-    """The bases whose indices have a start, each with the first day on which it is needed."""
+def active_bases(state: BaseState, definition: Definition, day: dt.date) -> dict[str, dt.date]:
+    """The bases that are calculated on `day`, each with the first day on which it is needed."""
     start_dates = state.refdata.start_dates(definition, state.first_day or dt.date.max)
-    return {
-        base: state.refdata.calendar.next_working(start_dates[base])
-        for base in definition.bases
-        if base in start_dates
-    }
+    return {b: state.refdata.calendar.next_working(start_dates[b]) for b in state.calculated(definition, day)}
 
 
 def approve_automatic(state: BaseState, family: str, earliest: dt.date) -> Iterator[Event]:
@@ -79,7 +75,9 @@ def approve_automatic(state: BaseState, family: str, earliest: dt.date) -> Itera
 
 def scheduled_reviews(state: BaseState, definition: Definition, closed: dt.date) -> Iterator[Event]:
     """Proposes the latest review that is due, and the one before if an index just taken over needs it."""
-    if definition.timetable is None or not (active := active_bases(state, definition)):
+    if definition.timetable is None or not (
+        active := active_bases(state, definition, closed + dt.timedelta(1))
+    ):
         return
     slots = slots_around(definition.timetable, closed, state.refdata.calendar)
     due = [at for at, slot in enumerate(slots) if closed - KEPT < slot.review_day <= closed]
@@ -90,6 +88,7 @@ def scheduled_reviews(state: BaseState, definition: Definition, closed: dt.date)
             for base, needed in active.items()
             if (key := f"scheduled/{base}/{slot.month}") not in state.raised
             and max(needed, closed + dt.timedelta(1)) < ends
+            and not state.refdata.has_ended(definition, base, slot.effective)
             and not _is_settled(state, base, slot, needed)
         }
         if keys:
@@ -126,7 +125,7 @@ def supplied_bases(
     state: BaseState, definition: Definition, closed: dt.date, day: dt.date
 ) -> Iterator[Event]:
     """Checks each base's latest supply for `day`, at the close before."""
-    for base, needed in active_bases(state, definition).items():
+    for base, needed in active_bases(state, definition, day).items():
         given = max((when for when in state.refdata.supplied.get(base, ()) if when <= day), default=None)
         formed = state.in_force.get(base)
         if given is None or day < needed or (formed and given <= formed.base.effective):

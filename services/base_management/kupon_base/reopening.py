@@ -59,7 +59,7 @@ def recheck(state: BaseState, family: str, trigger: Trigger) -> Iterator[Event]:
 def _rechecked(state: BaseState, case: Case, trigger: Trigger) -> Event | None:
     was = case.review
     review = under_current_rules(state, was.model_copy(update={"bases": case.undecided}))
-    calculated = active_bases(state, state.rules_of(review))
+    calculated = active_bases(state, state.rules_of(review), max(review.effective, state.next_day()))
     review = review.model_copy(update={"bases": tuple(b for b in review.bases if b in calculated)})
     if was.kind == "exclusion":
         review = _with_standing_causes(state, review)

@@ -132,6 +132,13 @@ class BaseState:
     def rules_of(self, review: Review) -> Definition:
         return self.refdata.edition(review.family, review.rules_day).definition
 
+    def calculated(self, definition: Definition, day: dt.date) -> list[str]:
+        """The bases whose indices have a start, and have not ended by the day."""
+        started = self.refdata.start_dates(definition, self.first_day or dt.date.max)
+        return [
+            b for b in definition.bases if b in started and not self.refdata.has_ended(definition, b, day)
+        ]
+
     def cases_of(self, family: str) -> list[Case]:
         return [case for case in self.cases.values() if case.review.family == family]
 

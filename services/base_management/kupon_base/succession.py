@@ -28,10 +28,19 @@ class Plan(NamedTuple):
     def base(self) -> Base:
         return self.formed.base
 
+    @property
+    def draft(self) -> Draft:
+        """The base, with joiners and leavers against the one that it replaces."""
+        now = holdings_of(self.base.constituents).keys()
+        was = holdings_of(self.before.base.constituents if self.before else ()).keys()
+        fields = self.base.model_dump(include={"base", "cap_pct", "cap_unit", "note", "note_code"})
+        changes = {"joiners": tuple(sorted(now - was)), "leavers": tuple(sorted(was - now))}
+        return Draft(constituents=self.base.constituents, **changes, **fields)
+
 
 def base_on(state: BaseState, code: str, day: dt.date) -> Base | None:
     """The base of today or a later day, as things stand. Weights still to be taken are at the last close."""
-    planned = [plan.formed for plan in outlook(state, code) if plan.day <= day]
+    planned = [p.formed for p in outlook(state, code) if p.day <= day] if day >= state.next_day() else []
     formed = planned[-1] if planned else state.in_force.get(code)
     return formed.base if formed else None
 
@@ -42,7 +51,7 @@ def outlook(state: BaseState, code: str, first: dt.date | None = None) -> Iterat
     coming, current = state.coming(code), state.in_force.get(code)
     dates = [*(f.base.effective for f in coming), *(r.effective for r in state.removals(family, code))]
     for day in sorted({first, *(state.refdata.calendar.roll(date) for date in dates if date > first)}):
-        if code not in state.refdata.edition(family, day).definition.bases:
+        if code not in state.calculated(state.refdata.edition(family, day).definition, day):
             continue
         due = [formed for formed in coming if formed.base.effective <= day]
         coming = [formed for formed in coming if formed.base.effective > day]
@@ -91,6 +100,7 @@ def step(
     changed = outcome.applied_to(base).model_copy(
         update={
             "effective": base.effective if due else day,
+            "continues": None,
             "kind": base.kind if due else "exclusion" if leavers else "redistribution",
             "reviews": (*base.reviews, *(removal.review for removal in removals), *spreading),
         }

@@ -36,7 +36,7 @@ def open_review(state: BaseState, command: OpenReview, actor: str) -> ReviewProp
             )
         )
     definition = state.refdata.edition(command.family, state.next_day()).definition
-    bases = tuple(active_bases(state, definition))
+    bases = tuple(active_bases(state, definition, state.next_day()))
     if state.last_close is None or not bases:
         raise RefusedError(
             say(

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from kupon_bonds.yields import Analytics, to_horizon
 from kupon_contracts.definition import Definition, Index
-from kupon_contracts.events import CloseHeld, ClosePublished
+from kupon_contracts.events import AlertRaised, CloseHeld, ClosePublished, ValuesTouched
 from kupon_contracts.message import Event
 from kupon_contracts.restatements import WaitingClose
 from kupon_contracts.sentences import recorded, say, without_sentences, worded
@@ -33,6 +33,7 @@ def publish_waiting(state: IndexState, family: str) -> Iterator[Event]:
                 if failed := state.failed.get(base):
                     raise HeldError(recorded(failed.reason, failed.reason_code))
                 yield from open_indices(state, definition, base, close.date - _DAY)
+                yield from _ask_for_history(state, definition, close)
                 published = _publication(state, _calculate(state, family, close))
             except HeldError as hold:
                 held = CloseHeld(
@@ -60,11 +61,11 @@ def _publication(state: IndexState, close: Close) -> ClosePublished:
 
 def open_indices(state: IndexState, definition: Definition, base: str, by: dt.date) -> Iterator[Event]:
     """Publishes each index's starting value, once its day has closed."""
-    chain, first_day = state.chain(definition.family), state.first_day or by
+    chain = state.chain(definition.family)
     due: dict[dt.date, list[Value]] = defaultdict(list)
     for index in definition.indices_of(base):
-        level = state.refdata.takeover(index, first_day)
-        if level and level.date <= by and index.code not in chain.levels:
+        level = None if index.code in chain.levels else state.start_of(index, by)
+        if level and level.date <= by and not state.refdata.stop_of(index.code, level.date):
             due[level.date].append(
                 Value(index=index.code, kind=index.kind, value=formulas.to_cents(level.value, Decimal(1)))
             )
@@ -84,22 +85,69 @@ def open_indices(state: IndexState, definition: Definition, base: str, by: dt.da
 
 
 def previous_levels(state: IndexState, definition: Definition, close: WaitingClose) -> dict[Index, Decimal]:
-    """The published close from which each of the base's running total-return and price indices chains."""
-    found = {}
-    for index in definition.indices_of(close.base):
-        level = state.chain(definition.family).level_before(index.code, close.date)
-        if level is None or index.kind == "gross":
-            continue
-        if close.previous_date is None or level.date < close.previous_date:
-            reason = say(
-                "start_has_no_prices",
-                "{index} sets out from {date}, and that close has no recorded prices",
-                index=index.code,
-                date=level.date,
-            )
-            raise HeldError(reason, releasable=False)
-        found[index] = level.value
+    """The published close from which each of the base's running total-return and price indices chains.
+
+    One that resumes goes on from its last value. One that lacks its history is left out, and holds no other.
+    """
+    chain, behind = state.chain(definition.family), lacking_history(state, definition, close)
+    found = {
+        index: level.value
+        for index in definition.indices_of(close.base)
+        if index.kind != "gross"
+        and index not in behind
+        and not state.refdata.stop_of(index.code, close.date)
+        and (level := chain.level_before(index.code, close.date))
+    }
+    for index, start in () if found else behind.items():
+        reason = say(
+            "start_has_no_prices",
+            "{index} sets out from {date}, and that close has no recorded prices",
+            index=index.code,
+            date=start,
+        )
+        unknown = say(
+            "start_before_known",
+            "{index} sets out from {date}, and its history is yet to be calculated",
+            index=index.code,
+            date=start,
+        )
+        raise HeldError(reason if start < (state.first_day or start) else unknown, releasable=False)
     return found
+
+
+def lacking_history(state: IndexState, definition: Definition, close: WaitingClose) -> dict[Index, dt.date]:
+    """The indices that have only their starting value, although later sessions have closed."""
+    found, refdata = {}, state.refdata
+    for index in definition.indices_of(close.base):
+        levels = state.chain(definition.family).levels.get(index.code, ())
+        if index.kind == "gross" or len(levels) != 1 or refdata.stop_of(index.code, close.date):
+            continue
+        start = levels[0].date
+        is_behind = start < close.date and (close.previous_date is None or start < close.previous_date)
+        if is_behind and not refdata.stop_of(index.code, refdata.calendar.next_working(start)):
+            found[index] = start
+    return found
+
+
+def _ask_for_history(state: IndexState, definition: Definition, close: WaitingClose) -> Iterator[Event]:
+    """Opens a correction for each such index, once, so that the next restatement back-calculates it."""
+    for index, start in lacking_history(state, definition, close).items():
+        if (about := f"no_history/{index.code}/{start}") in state.awaiting_history:
+            continue
+        text = say(
+            "index_lacks_history",
+            "{index} sets out from {date}, and has no values since. With the prices of that day recorded, "
+            "`kupon restate propose` calculates them.",
+            index=index.code,
+            date=start,
+        )
+        yield AlertRaised(
+            kind="no_history", at=state.now, about=about, family=definition.family, **worded(text=text)
+        )
+        if start >= (state.first_day or start):
+            reason = say("history_wanted", "{index} sets out from {date}", index=index.code, date=start)
+            span = {"since": start, "until": close.date, **worded(reason=reason)}
+            yield ValuesTouched(family=definition.family, base=close.base, indices=(index.code,), **span)
 
 
 def gross_indices(
@@ -109,7 +157,8 @@ def gross_indices(
     found: dict[Index, Decimal | None] = {}
     for index in definition.indices_of(base):
         level = state.refdata.takeover(index, state.first_day or day)
-        if index.kind == "gross" and not (level and level.date > day):
+        is_out = (level and level.date > day) or state.refdata.stop_of(index.code, day)
+        if index.kind == "gross" and not is_out:
             found[index] = level.value if level and level.date == day else None
     return found
 
@@ -152,7 +201,7 @@ def _calculate(state: IndexState, family: str, close: WaitingClose) -> Close:
         since = base.effective if base else dt.date.min
         if any(override.released for day, override in overrides.items() if since <= day <= close.date):
             return head
-        if base:
+        if base and base.constituents:
             raise HeldError(say("base_redeemed", "every bond of the base is redeemed"))
         raise HeldError(say("no_base", "no base is in force"))
     values = _values(previous, gross_indices(state, definition, close.base, close.date), sums)

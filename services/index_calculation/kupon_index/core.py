@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from kupon_contracts.commands import AdoptEngine, ReleaseClose
 from kupon_contracts.core import Core, Origin, index_stream
+from kupon_contracts.decisions import ChangeApproved, ExitPriceWithdrawn, ReviewRevoked
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import (
     AlertRaised,
@@ -21,6 +22,7 @@ from kupon_contracts.events import (
     IntradayPublished,
     PricesMoved,
     RestatementApproved,
+    ReviewApproved,
     SessionClosed,
     SessionOpened,
     TapeCorrected,
@@ -31,7 +33,7 @@ from kupon_contracts.sentences import recorded, say
 from kupon_index.alerts import payment_doubts, price_jumps
 from kupon_index.closes import open_indices, publish_waiting
 from kupon_index.evolve import evolve
-from kupon_index.impact import impact_of_facts, impact_of_tape, impact_since
+from kupon_index.impact import impact_of_exit, impact_of_facts, impact_of_tape, impact_since
 from kupon_index.intraday import publish_instants
 from kupon_index.revisions import publish_revisions
 from kupon_index.state import IndexState
@@ -51,6 +53,10 @@ _READS: frozenset[type[Message]] = frozenset(
         SessionClosed,
         BaseTookEffect,
         ExitPriceStated,
+        ExitPriceWithdrawn,
+        ReviewApproved,
+        ReviewRevoked,
+        ChangeApproved,
         *pending.READS,
     }
 )
@@ -80,9 +86,16 @@ def _decide(state: IndexState, definition: Definition, message: Message, origin:
                 yield from open_indices(state, definition, base, message.prices.date)
         case FactsRecorded() | AdoptEngine():
             yield from _publish(state, definition)
-        case ReleaseClose() if state.refdata.bases().get(message.base) == family:
-            yield _release(state, family, message, origin.actor)
-            yield from _publish(state, definition)
+        case ReleaseClose() if not state.refdata.needs_second_person("releases"):
+            yield from _let_out(state, definition, message, origin.actor)
+        case ChangeApproved(release=ReleaseClose() as release):
+            yield from _let_out(state, definition, release, message.proposer)
+        case ExitPriceStated() | ExitPriceWithdrawn() if message.family == family:
+            yield from impact_of_exit(state, definition, message)
+        case ReviewRevoked(in_force=True) if message.family == family:
+            reason = say("review_revoked", "{review} was revoked", review=message.id)
+            for code in message.bases:
+                yield from impact_since(state, definition, code, message.effective, reason)
         case FactsCorrected():
             yield from impact_of_facts(state, definition, message.corrections)
         case TapeCorrected():
@@ -104,6 +117,12 @@ def _publish(state: IndexState, definition: Definition) -> Iterator[Event]:
         if isinstance(event, ClosePublished):
             yield from price_jumps(state, definition, event.close.date, event.close.lines, {})
             yield from payment_doubts(state, event.close)
+
+
+def _let_out(state: IndexState, definition: Definition, command: ReleaseClose, actor: str) -> Iterator[Event]:
+    if state.refdata.bases().get(command.base) == definition.family:
+        yield _release(state, definition.family, command, actor)
+        yield from _publish(state, definition)
 
 
 def _release(state: IndexState, family: str, command: ReleaseClose, actor: str) -> Event:
@@ -137,7 +156,7 @@ def _release(state: IndexState, family: str, command: ReleaseClose, actor: str) 
     elif not held.releasable:
         reason = say(
             "not_releasable",
-            "{base} cannot be released: {hold}. Record what is missing.",
+            "{base} cannot be released: {hold}. `kupon status` says what cures it.",
             base=command.base,
             hold=recorded(held.reason, held.reason_code),
         )

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from kupon_contracts.commands import AdoptEngine
+from kupon_contracts.decisions import ExitPriceWithdrawn
 from kupon_contracts.events import (
     AlertRaised,
     BaseTookEffect,
@@ -18,6 +19,7 @@ from kupon_contracts.events import (
     FamilyFailed,
     IntradayPublished,
     PricesMoved,
+    ReviewApproved,
     SessionClosed,
     SessionOpened,
 )
@@ -30,6 +32,8 @@ from kupon_contracts.sessions import session_key
 from kupon_contracts.values import Close
 from kupon_index.accounts import after_close, checked
 from kupon_index.state import Chain, IndexState, Membership, Release, priced, value_key
+
+_WHOLE_BASES = ("scheduled", "full", "supplied")
 
 
 def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) -> None:
@@ -44,6 +48,11 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
             state.chains = {
                 f: state.chains.get(f, Chain()) for f in sorted(state.refdata.editions) if is_mine(f)
             }
+            if any(fact.table in ("editions", "lives", "opening") for fact in message.facts):
+                _drop_unwanted_closes(state)
+        case ReviewApproved() if message.family in state.chains and message.kind in _WHOLE_BASES:
+            for base in message.bases:
+                _note_bonds(state, base, message.effective)
         case AdoptEngine():
             for chain in state.chains.values():
                 for base, kept in chain.accounts.items():
@@ -64,6 +73,8 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
             _take_base(state, message.base)
         case ExitPriceStated() if message.family in state.chains:
             _override(state, message.base, message.date).exit_prices[message.bond] = message.price_pct
+        case ExitPriceWithdrawn() if message.family in state.chains:
+            _override(state, message.base, message.date).exit_prices.pop(message.bond, None)
         case CloseReleased():
             override = _override(state, message.base, message.date)
             override.prices, override.released = override.prices | message.prices, True
@@ -80,8 +91,26 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
         case IntradayPublished(restatement=None, intraday=values) if values.base not in state.intraday_open:
             state.intraday_open.append(values.base)
             state.last_value_day[values.base] = values.date
+        case AlertRaised(kind="no_history") if message.about:
+            state.awaiting_history.append(message.about)
         case AlertRaised() if message.about:
             state.alerted.append(message.about)
+
+
+def _drop_unwanted_closes(state: IndexState) -> None:
+    """A held close is not waited for once its indices are stopped, withdrawn or out of the rules."""
+    for family, chain in state.chains.items():
+        chain.waiting = [
+            close
+            for close in chain.waiting
+            if close.base
+            in state.running_bases(state.refdata.edition(family, close.date).definition, close.date)
+        ]
+    state.held = {b: held for b, held in state.held.items() if state.chain(held.family).first_waiting(b)}
+
+
+def _note_bonds(state: IndexState, base: str, since: dt.date) -> None:
+    state.first_bonds[base] = min(since, state.first_bonds.get(base, since))
 
 
 def _override(state: IndexState, base: str, day: dt.date) -> Release:
@@ -139,6 +168,8 @@ def _take_base(state: IndexState, base: Base) -> None:
     in_force = state.bases.get(base.base)
     is_current = in_force is None or base.effective >= in_force.effective
     members, bonds = state.members.setdefault(base.base, {}), {c.bond for c in base.constituents}
+    if bonds:
+        _note_bonds(state, base.base, base.effective)
     if is_current:
         state.bases[base.base] = base
         for bond, member in members.items():

@@ -4,9 +4,11 @@ import datetime as dt
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from kupon_contracts.decisions import ExitPriceWithdrawn
 from kupon_contracts.definition import Definition
-from kupon_contracts.events import FactCorrection, TapeCorrected, ValuesTouched
+from kupon_contracts.events import ExitPriceStated, FactCorrection, TapeCorrected, ValuesTouched
 from kupon_contracts.rules import QuoteMiddle
+from kupon_contracts.sentences import Sentence, say, worded
 from kupon_index.state import IndexState
 from kupon_refdata.impact import impact_of
 
@@ -50,10 +52,22 @@ def impact_of_facts(
         yield from _report(state, definition, base, affected)
 
 
-def impact_since(
-    state: IndexState, definition: Definition, base: str, day: dt.date
+def impact_of_exit(
+    state: IndexState, definition: Definition, event: ExitPriceStated | ExitPriceWithdrawn
 ) -> Iterator[ValuesTouched]:
-    return _report(state, definition, base, [_Affected(day)])
+    """An exit price matters to nothing that is published until its close has taken place."""
+    if event.date <= max(state.chain(event.family).main_closes, default=dt.date.min):
+        reason = say(
+            "exit_price_changed", "the exit price of {bond} changed after its close", bond=event.bond
+        )
+        yield from impact_since(state, definition, event.base, event.date, reason)
+
+
+def impact_since(
+    state: IndexState, definition: Definition, base: str, day: dt.date, reason: Sentence | None = None
+) -> Iterator[ValuesTouched]:
+    for touched in _report(state, definition, base, [_Affected(day)]):
+        yield touched.model_copy(update=worded(reason=reason))
 
 
 def _report(

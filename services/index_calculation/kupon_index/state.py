@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import repeat
 from typing import NamedTuple
 
-from kupon_contracts.definition import Definition
+from kupon_contracts.definition import Definition, Index
 from kupon_contracts.events import CloseHeld, FamilyFailed
 from kupon_contracts.prices import Priced, PriceTable, SessionPrices
 from kupon_contracts.restatements import Accounts, FamilyStanding, Level, Recalculation, WaitingClose
@@ -102,6 +102,10 @@ class IndexState:
     intraday_open: list[str] = field(default_factory=list)
     """The bases with intraday values in the open session."""
     alerted: list[str] = field(default_factory=list)
+    first_bonds: dict[str, dt.date] = field(default_factory=dict)
+    """By base, the first day for which it was given bonds."""
+    awaiting_history: list[str] = field(default_factory=list)
+    """The keys of the alerts on indices that started before the platform knew of them."""
     pending: PendingRecalculation = field(default_factory=PendingRecalculation)
     adopted: Recalculation | None = None
     """The recalculation of the restatement that has just been approved."""
@@ -120,9 +124,30 @@ class IndexState:
         found = ((bond, members[bond]) for bond in bonds if bond in members)
         return {bond: member.joined for bond, member in found if since < (member.left or dt.date.max)}
 
+    def start_of(self, index: Index, day: dt.date) -> Level | None:
+        """An index that was not taken over at a given close waits for the first base that has a bond."""
+        level = self.refdata.takeover(index, self.first_day or day)
+        if level is None or index.code in self.refdata.openings:
+            return level
+        first = min(
+            [*self.refdata.supplied.get(index.base, ()), self.first_bonds.get(index.base, dt.date.max)]
+        )
+        if first == dt.date.max:
+            return None
+        eve = self.refdata.calendar.previous_working(first)
+        return level if eve <= level.date else Level(date=eve, value=level.value)
+
     def running_bases(self, definition: Definition, day: dt.date) -> list[str]:
-        start_dates = self.refdata.start_dates(definition, self.first_day or day)
-        return [base for base, close in start_dates.items() if close < day]
+        """The bases with an index that has started, and is neither suspended nor terminated."""
+        running = (
+            index.base
+            for index in definition.index
+            if index.kind != "gross"
+            and (level := self.start_of(index, day))
+            and level.date < day
+            and not self.refdata.stop_of(index.code, day)
+        )
+        return list(dict.fromkeys(running))
 
 
 def priced(table: PriceTable, prices: SessionPrices) -> dict[str, Priced]:

@@ -9,6 +9,7 @@ from kupon_contracts.rules import QuoteMiddle
 from kupon_contracts.sentences import say, worded
 from kupon_contracts.sessions import SESSIONS_OF
 from kupon_market.closing import closing_prices
+from kupon_market.deal_history import notice_lack
 from kupon_market.instants import mark_instants
 from kupon_market.state import MarketState
 from kupon_refdata.failures import RULE_ERRORS, failure
@@ -25,6 +26,7 @@ def pass_time(state: MarketState, since: dt.datetime, until: dt.datetime) -> Ite
                 continue
             if state.session != (day, session):
                 yield SessionOpened(date=day, session=session)
+                yield from notice_lack(state, day) if session == "main" else ()
             now = min(until, calendar.closes_at(day, session))
             for definition in state.refdata.definitions(day) if session == "main" else ():
                 try:
@@ -44,7 +46,10 @@ def notice_silence(state: MarketState, now: dt.datetime) -> Iterator[Event]:
     if state.session != (day, "main"):
         return
     running = [
-        d for d in state.refdata.definitions(day) if state.refdata.start_dates(d, state.first_day or day)
+        definition
+        for definition in state.refdata.definitions(day)
+        for base in state.refdata.start_dates(definition, state.first_day or day)
+        if not state.refdata.has_ended(definition, base, day)
     ]
     for feed in sorted({"quotes" if isinstance(d.prices, QuoteMiddle) else "deals" for d in running}):
         since = max(state.heard.get(feed, dt.datetime.min), state.refdata.calendar.opens_at(day, "main"))

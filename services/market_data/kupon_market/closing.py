@@ -4,7 +4,6 @@ import datetime as dt
 from array import array
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import suppress
 from itertools import repeat
 from typing import assert_never
 
@@ -16,6 +15,7 @@ from kupon_contracts.tape import E8
 from kupon_market import last_deals
 from kupon_market.averages import order_by, run_ends, run_starts, sums, weighted_prices, where
 from kupon_market.counting import DealRule
+from kupon_market.deal_history import carry_deals, key_of
 from kupon_market.deal_tape import BOND, Column, DealTape
 from kupon_market.quotes import middles_in_force, middles_since_close
 from kupon_market.state import MarketState
@@ -73,13 +73,7 @@ def _rows_of(
 
 def carry_over(state: MarketState, day: dt.date) -> None:
     """Keeps a closed main session's last deals and quote middles for the next days."""
-    for definition in state.refdata.definitions(day):
-        family, rule, tape = definition.family, definition.prices, state.tape(day).deals
-        if isinstance(rule, LastDealsPrice) and tape.numbers:
-            with suppress(*RULE_ERRORS):  # `closing_prices` met the same error, and it was reported.
-                rows = where(tape.columns, state.counted(rule, day, "main"))
-                window = fold_deals(state, family, rule, tape, rows).window
-                state.last_deals[family] = last_deals.to_carry(window, tape)
+    carry_deals(state, day)
     for middle in middles_since_close(state, state.refdata.calendar.closes_at(day, "main")):
         state.middles.setdefault(middle.source, {})[middle.bond] = middle.price_e8
 
@@ -88,7 +82,7 @@ def fold_deals(
     state: MarketState, family: str, rule: LastDealsPrice, tape: DealTape, rows: Column
 ) -> last_deals.Folded:
     """Adds the rows to the deals that the family carries from earlier days."""
-    window = last_deals.window_of(state.last_deals.get(family, last_deals.NO_DEALS), tape)
+    window = last_deals.window_of(state.last_deals.get(key_of(family, rule), last_deals.NO_DEALS), tape)
     return last_deals.fold(window, rows, rule.count)
 
 

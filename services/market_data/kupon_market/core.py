@@ -13,11 +13,14 @@ from kupon_contracts.commands import (
     RecordQuotes,
     ReleaseClose,
     ReportRefusal,
+    SupplyLastDeals,
 )
 from kupon_contracts.core import Core, Origin
+from kupon_contracts.decisions import ChangeApproved
 from kupon_contracts.events import AlertRaised, FactsRecorded
 from kupon_contracts.message import Event, Message
 from kupon_contracts.sentences import say, worded
+from kupon_market import deal_history
 from kupon_market.arrivals import receive
 from kupon_market.clock import notice_silence, pass_time
 from kupon_market.evolve import evolve
@@ -32,6 +35,8 @@ def decide(state: MarketState, message: Message, origin: Origin) -> Iterator[Eve
             yield from pass_time(state, state.clock_before, state.clock)
             if message.live:
                 yield from notice_silence(state, state.clock)
+        case SupplyLastDeals():
+            yield from deal_history.refusals(state, message)
         case ReportRefusal():
             text = say(
                 "refused_message",
@@ -63,6 +68,8 @@ CORE = Core(
             ProposeRestatement,
             ApproveRestatement,
             DeclineRestatement,
+            SupplyLastDeals,
+            ChangeApproved,
             FactsRecorded,
         }
     ),

@@ -7,12 +7,14 @@ from kupon_contracts.commands import (
     RecordDeals,
     RecordPrices,
     RecordQuotes,
+    SupplyLastDeals,
 )
 from kupon_contracts.core import Origin
 from kupon_contracts.events import AlertRaised, FactsRecorded, PricesMoved, SessionClosed, SessionOpened
 from kupon_contracts.message import Message
 from kupon_contracts.prices import Carry
 from kupon_contracts.sessions import SESSIONS_OF
+from kupon_market import deal_history
 from kupon_market.arrivals import is_still_kept, unknown_bond
 from kupon_market.closing import carry_over
 from kupon_market.day_tape import kind_of
@@ -30,11 +32,15 @@ def evolve(state: MarketState, message: Message, origin: Origin) -> None:
                 state.put_on_tape(message)
                 if state.clock:
                     state.heard[kind_of(message.batch)] = state.clock
+        case SupplyLastDeals():
+            deal_history.take(state, message)
+            _send_every_price_again(state)
         case AdvanceClock():
             _advance(state, message.to)
         case FactsRecorded():
             state.record(message.facts)
-            if any(f.table == "actions" and f.action in ("suspended", "resumed") for f in message.facts):
+            halts = (f.table == "actions" and f.action in ("suspended", "resumed") for f in message.facts)
+            if any(halts) or any(fact.table == "editions" for fact in message.facts):
                 _send_every_price_again(state)
         case SessionOpened():
             state.session = (message.date, message.session)
@@ -67,7 +73,7 @@ def _close(state: MarketState, event: SessionClosed) -> None:
 
 
 def _adopt(state: MarketState, carry: Carry) -> None:
-    state.last_deals = dict(carry.last_deals)
+    deal_history.adopt(state, carry.last_deals)
     state.middles = {source: dict(middles) for source, middles in carry.middles.items()}
     _send_every_price_again(state)
 
@@ -75,3 +81,4 @@ def _adopt(state: MarketState, carry: Carry) -> None:
 def _send_every_price_again(state: MarketState) -> None:
     """No tape has -1 amendments, so the next instant starts afresh."""
     state.marks = {family: mark._replace(amendments=-1) for family, mark in state.marks.items()}
+    state.windows.clear()

@@ -1,6 +1,6 @@
 """The only module of market data that other packages may import. `make lint` checks this."""
 
-from kupon_market import last_deals
+from kupon_market import deal_history, last_deals
 from kupon_market.arrivals import is_still_kept
 from kupon_market.clock import SILENCE
 from kupon_market.closing import closing_prices

@@ -41,10 +41,12 @@ def middles_since_close(state: MarketState, until: dt.datetime) -> list[Middle]:
 def middles_in_force(
     state: MarketState, family: str, rule: QuoteMiddle, until: dt.datetime
 ) -> Iterator[Middle]:
-    """The middles from the family's source. After a switch, the new source's older quotes come first."""
+    """The middles from the family's source. After a switch or a new rule, its older quotes come first."""
     sources = sources_in_force(rule, state.refdata.switched_source(family, until.date()))
-    before = state.main_closed and state.refdata.switched_source(family, state.main_closed.date())
-    if sources != sources_in_force(rule, before or None):
+    closed = state.main_closed.date() if state.main_closed else dt.date.min
+    was = state.refdata.edition(family, closed).definition.prices
+    before = state.refdata.switched_source(family, closed)
+    if not isinstance(was, QuoteMiddle) or sources != sources_in_force(was, before):
         for source in sources:
             carried, suspended = state.middles.get(source, {}), state.refdata.suspended(until.date())
             yield from (

@@ -12,6 +12,7 @@ from kupon_contracts.commands import (
     ReleaseClose,
 )
 from kupon_contracts.core import Origin
+from kupon_contracts.decisions import ChangeApproved
 from kupon_contracts.events import (
     FactsRecorded,
     RestatementApproved,
@@ -156,8 +157,8 @@ def _overtakes(message: Message) -> Sentence | None:
             )
         case FactsRecorded():
             return say("by_facts", "newly recorded facts")
-        case ReleaseClose():
-            return say("by_release", "the release of a close of {base}", base=message.base)
+        case ReleaseClose(base=base) | ChangeApproved(release=ReleaseClose(base=base)):
+            return say("by_release", "the release of a close of {base}", base=base)
         case RestatementApproved():
             return say("by_restatement", "the restatement {restatement}", restatement=message.restatement)
         case AdoptEngine():

@@ -3,26 +3,26 @@
 import datetime as dt
 from collections.abc import Iterator
 
-from kupon_contracts.commands import AdvanceClock, RecordFacts, ReleaseClose
+from kupon_contracts.commands import AdvanceClock, ApproveChange, DeclineChange, RecordFacts, ReleaseClose
 from kupon_contracts.core import Core, Origin
-from kupon_contracts.events import AlertRaised, FactsCorrected, FactsRecorded
-from kupon_contracts.facts import Edition
+from kupon_contracts.events import AlertRaised, FactsRecorded
 from kupon_contracts.message import Event, Message
 from kupon_contracts.sentences import say, with_detail, worded
 from kupon_refdata.failures import RULE_ERRORS, refusal, refusal_for
-from kupon_reference.corrections import corrections_among, with_dated_maturities, with_default_date
+from kupon_reference import changes
 from kupon_reference.doubts import doubts
-from kupon_reference.editions import announce
 from kupon_reference.evolve import evolve
-from kupon_reference.integrity import first_fault
 from kupon_reference.state import ReferenceState
 
 
 def decide(state: ReferenceState, message: Message, origin: Origin) -> Iterator[Event]:
     match message:
-        case RecordFacts():
+        case RecordFacts() | ApproveChange() | DeclineChange():
             try:
-                events = _record(state, message)
+                if isinstance(message, RecordFacts):
+                    events = changes.record_or_propose(state, message, origin.actor)
+                else:
+                    events = changes.decide_on(state, message, origin.actor)
             except RULE_ERRORS as error:
                 events = [refusal_for(error)]
             yield from events
@@ -32,6 +32,8 @@ def decide(state: ReferenceState, message: Message, origin: Origin) -> Iterator[
             yield from _alerts(state, state.day_before)
         case ReleaseClose() if message.base not in state.refdata.bases():
             yield refusal(say("unknown_name", "There is no {kind} {name}.", kind="base", name=message.base))
+        case ReleaseClose() if state.refdata.needs_second_person("releases"):
+            yield changes.propose_release(state, message, origin.actor)
 
 
 def _alerts(state: ReferenceState, after: dt.date) -> Iterator[Event]:
@@ -47,26 +49,10 @@ def _alerts(state: ReferenceState, after: dt.date) -> Iterator[Event]:
         yield AlertRaised(kind="payment_in_doubt", at=state.clock, **worded(text=with_detail(text, error)))
 
 
-def _record(state: ReferenceState, command: RecordFacts) -> list[Event]:
-    refdata, clock = state.refdata, state.clock
-    diff = [with_default_date(fact, old, refdata, clock) for fact, old in refdata.diff(command.facts)]
-    diff = list(with_dated_maturities(diff, refdata))
-    facts = tuple(fact for fact, _ in diff)
-    if not facts:
-        return []
-    if fault := first_fault(facts, refdata, clock):
-        return [refusal(fault)]
-    events: list[Event] = [FactsRecorded(facts=facts)]
-    if clock and (corrections := corrections_among(diff, refdata, clock)):
-        events.append(FactsCorrected(reason=command.reason, corrections=corrections))
-    editions = [fact for fact in facts if isinstance(fact, Edition)]
-    return [*events, *announce(editions, refdata, clock, command.reason)]
-
-
 CORE = Core(
     name="reference",
     state=ReferenceState,
-    reads=frozenset({RecordFacts, AdvanceClock, ReleaseClose}),
+    reads=frozenset({RecordFacts, AdvanceClock, ReleaseClose, ApproveChange, DeclineChange}),
     decide=decide,
     evolve=evolve,
     streams=lambda _: ("reference",),

@@ -17,8 +17,10 @@ from kupon_contracts.facts import (
     Edition,
     Fact,
     Issuer,
+    LifeStep,
     Opening,
     Payment,
+    Policy,
     QuoteSource,
     Rating,
     SessionHours,
@@ -43,10 +45,7 @@ def _last_closed(clock: dt.datetime, calendar: Calendar) -> dt.date:
 def with_default_date(
     fact: Fact, old: Fact | None, refdata: RefData, clock: dt.datetime | None
 ) -> Replacement:
-    """Dates a changed definition, or a coupon that was unknown, from now if it comes with no date."""
-    if isinstance(fact, Edition) and fact.effective is None and old and clock and not fact.cancelled:
-        effective = refdata.calendar.next_working(last_begun(clock, refdata.calendar))
-        return fact.model_copy(update={"effective": effective}), None
+    """Dates a coupon that was unknown from now, if it comes with no date."""
     if isinstance(fact, Cashflow) and isinstance(old, Cashflow) and fact.known is None:
         if old.known is not None:
             return fact.model_copy(update={"known": old.known}), old
@@ -91,7 +90,7 @@ def corrections_among(
     """The facts that affect days already priced. The first facts of a new bond or issuer do not."""
     found = []
     for fact, old in diff:
-        if isinstance(fact, Edition) or (old is None and _changes_nothing_past(fact, refdata)):
+        if old is None and _changes_nothing_past(fact, refdata):
             continue
         since = first_day_affected(fact, refdata)
         if old is not None:
@@ -120,7 +119,11 @@ def _changes_nothing_past(fact: Fact, refdata: RefData) -> bool:
             return refdata.calendar.kind(fact.date) == fact.day
         case SessionHours():
             return refdata.calendar.hours(fact.since)[fact.session] == (fact.opens, fact.closes)
-        case Curve() | SuppliedBase() | Opening() | QuoteSource() | Edition():
+        case Edition():
+            return fact.definition.family not in refdata.editions
+        case LifeStep():
+            return fact.step == "launch"  # The opening that comes with it is the correction.
+        case Curve() | SuppliedBase() | Opening() | QuoteSource() | Policy():
             return False
     assert_never(fact)
 
@@ -136,7 +139,7 @@ def _only_confirms(record: Payment, refdata: RefData) -> bool:
 
 def _last_settled(fact: Fact, old: Fact | None, clock: dt.datetime, calendar: Calendar) -> dt.date:
     """A fact that affects this day or an earlier one is a correction."""
-    if old is not None or isinstance(fact, SuppliedBase | QuoteSource | SessionHours):
+    if old is not None or isinstance(fact, SuppliedBase | QuoteSource | SessionHours | Edition | LifeStep):
         return last_begun(clock, calendar)
     closed = _last_closed(clock, calendar)
     # A day's curve and its closing value exist only after that day's close, so they may come a day later.

@@ -1,14 +1,38 @@
-"""Announces a changed definition, with a warning for each rule of notice that it breaks."""
+"""Dates and announces a changed definition, with a warning for each rule of notice that it breaks."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
+from kupon_contracts.decisions import EditionCorrected
 from kupon_contracts.events import AlertRaised, EditionAdopted
 from kupon_contracts.facts import Edition
 from kupon_contracts.message import Event
 from kupon_contracts.sentences import Sentence, say, worded
 from kupon_refdata.deadlines import notice_due
 from kupon_refdata.refdata import RefData
+from kupon_reference.corrections import last_begun
+
+
+def changed_editions(
+    editions: Iterable[Edition], refdata: RefData, clock: dt.datetime | None, *, corrects: bool = False
+) -> Iterator[tuple[Edition, Edition | None]]:
+    """Each edition that changes something, dated, with the one that it replaces.
+
+    One with no date holds from the next working day. It is judged against the rules that would hold then,
+    so putting an earlier version back is a change.
+    """
+    for edition in editions:
+        family = edition.definition.family
+        if family not in refdata.editions:
+            yield edition, None
+            continue
+        if edition.effective is None and clock and not (corrects or edition.cancelled):
+            effective = refdata.calendar.next_working(last_begun(clock, refdata.calendar))
+            edition = edition.model_copy(update={"effective": effective})
+        old = next((other for other in refdata.editions[family] if other.key == edition.key), None)
+        standing = refdata.edition(family, edition.effective or dt.date.min)
+        if old if edition.cancelled else standing.definition != edition.definition:
+            yield edition, old
 
 
 def announce(
@@ -16,7 +40,14 @@ def announce(
 ) -> Iterator[Event]:
     for edition in editions:
         family, effective = edition.definition.family, edition.effective
-        if effective is None or edition.cancelled or family not in refdata.editions:
+        if family not in refdata.editions:
+            continue
+        is_past = clock and (effective or dt.date.min) <= last_begun(clock, refdata.calendar)
+        if edition.cancelled or is_past:
+            yield EditionCorrected(
+                family=family, effective=effective, withdrawn=edition.cancelled, reason=reason, decided=clock
+            )
+        if effective is None or edition.cancelled or is_past:
             continue
         others = [e for e in (*refdata.editions[family], *editions) if e.definition.family == family]
         warnings = tuple(_warnings(family, effective, [e.effective for e in others], refdata, clock))

@@ -4,6 +4,7 @@ import datetime as dt
 
 from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.core import Origin
+from kupon_contracts.decisions import ChangeApproved, ChangeDeclined, ChangeProposed
 from kupon_contracts.events import AlertRaised, FactsRecorded
 from kupon_contracts.message import Message
 from kupon_reference.state import ReferenceState
@@ -17,6 +18,11 @@ def evolve(state: ReferenceState, message: Message, origin: Origin) -> None:
             state.day_before = state.clock.date() if state.clock else message.to.date() - _LOOK_BACK
             state.watched_since = state.watched_since or state.day_before
             state.clock = max(message.to, state.clock or message.to)
+        case ChangeProposed():
+            state.changes[message.change] = message
+            state.changes_proposed += 1
+        case ChangeApproved() | ChangeDeclined():
+            del state.changes[message.change]
         case FactsRecorded():
             state.refdata.record(message.facts)
         case AlertRaised(about=str(about)):

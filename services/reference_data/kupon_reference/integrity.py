@@ -21,8 +21,10 @@ from kupon_contracts.facts import (
     Edition,
     Fact,
     Issuer,
+    LifeStep,
     Opening,
     Payment,
+    Policy,
     QuoteSource,
     Rating,
     SessionHours,
@@ -37,8 +39,10 @@ _ROWS_NAMED = 5
 _ROUNDING = Decimal("0.01")
 
 
-def first_fault(facts: Sequence[Fact], refdata: RefData, clock: dt.datetime | None) -> Sentence | None:
-    return next(_faults(facts, refdata, clock), None)
+def first_fault(
+    facts: Sequence[Fact], refdata: RefData, clock: dt.datetime | None, *, corrects_editions: bool = False
+) -> Sentence | None:
+    return next(_faults(facts, refdata, None if corrects_editions else clock), None)
 
 
 def _faults(facts: Sequence[Fact], refdata: RefData, clock: dt.datetime | None) -> Iterator[Sentence]:
@@ -62,6 +66,8 @@ def _faults(facts: Sequence[Fact], refdata: RefData, clock: dt.datetime | None) 
                 yield say("unknown_name", "There is no {kind} {name}.", kind=kind, name=code)
         if isinstance(fact, Rating):
             yield from _grade_faults(fact.agency, fact.grade)
+        if isinstance(fact, LifeStep) and not fact.cancelled:
+            yield from _step_faults(fact, refdata)
     withdrawals = [f for f in facts if f.cancelled and isinstance(f, Bond | Issuer | Edition)]
     records = [f for f in facts if isinstance(f, Payment) and not f.cancelled]
     mergers = [f for f in facts if isinstance(f, Action) and f.into and not f.cancelled]
@@ -156,13 +162,33 @@ def _names(fact: Fact) -> list[tuple[str, str]]:
             return [("issuer or bond", fact.subject)]
         case SuppliedBase():
             return [("base", fact.base), *(("bond", line.bond) for line in fact.lines)]
-        case Opening():
+        case Opening() | LifeStep():
             return [("index", fact.index)]
         case QuoteSource():
             return [("family", fact.family)]
-        case CalendarDay() | SessionHours() | Issuer() | Curve() | Edition():
+        case CalendarDay() | SessionHours() | Issuer() | Curve() | Edition() | Policy():
             return []
     assert_never(fact)
+
+
+def _step_faults(step: LifeStep, refdata: RefData) -> Iterator[Sentence]:
+    stop = refdata.stop_of(step.index, step.date)
+    if stop and stop.step == "terminate":
+        yield say(
+            "index_terminated",
+            "{index} is terminated from {date}. "
+            "If that was a mistake, `kupon withdraw lives {index} {date}`.",
+            index=step.index,
+            date=stop.date,
+        )
+    elif stop and step.step == "suspend":
+        yield say(
+            "index_suspended", "{index} is suspended already, from {date}.", index=step.index, date=stop.date
+        )
+    elif step.step == "resume" and not stop:
+        yield say(
+            "index_not_suspended", "{index} is not suspended on {date}.", index=step.index, date=step.date
+        )
 
 
 def _edition_faults(
@@ -180,7 +206,7 @@ def _edition_faults(
                     owner=owner,
                     family=family,
                 )
-        if index.start and not 1900 <= index.start.date.year <= 2199:
+        if index.start and not edition.cancelled and not 1900 <= index.start.date.year <= 2199:
             yield say(
                 "start_out_of_range",
                 "{index} would start on {date}, which is not between 1900 and 2199. "
@@ -193,7 +219,8 @@ def _edition_faults(
         yield say(
             "edition_in_the_past",
             "The {family} edition is dated {date}, a day that has begun. An edition leaves "
-            "earlier values alone: date it after {begun}.",
+            "earlier values alone: date it after {begun}. If the rules of those days were wrong, "
+            "load it with --correct, and restate.",
             family=family,
             date=edition.effective,
             begun=begun,

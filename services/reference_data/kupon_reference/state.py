@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import dataclass, field
 
+from kupon_contracts.decisions import ChangeProposed
 from kupon_refdata.refdata import RefData
 
 
@@ -16,3 +17,6 @@ class ReferenceState:
     """Payments up to this day are history from before the log, and raise no alert."""
     alerted: dict[str, None] = field(default_factory=dict)
     """A set that keeps its order, so that a snapshot's bytes do not vary."""
+    changes: dict[str, ChangeProposed] = field(default_factory=dict)
+    """Those that await a second person."""
+    changes_proposed: int = 0

@@ -36,7 +36,15 @@ def test_a_changed_definition_with_no_date_holds_from_the_next_working_day():
     m = market()
     m.record(edition(SECOND))
     assert m.events(EditionAdopted)[0].effective == day("2026-03-17")
-    assert m.record(edition(FIRST)) == m.record(edition(SECOND)) == []
+    assert m.record(edition(SECOND)) == []
+
+
+def test_putting_the_earlier_definition_back_is_a_change():
+    m = market()
+    m.record(edition(SECOND))
+    m.close("2026-03-17", {"A": 100})
+    m.record(edition(FIRST))
+    assert m.refdata.edition("plain", day("2026-03-18")) == edition(FIRST, "2026-03-18")
 
 
 def test_an_edition_cannot_be_backdated():

@@ -31,6 +31,8 @@ EXAMPLES = [
     *m.opening(DAY, TR=100),
     facts.QuoteSource(family="plain", date=DAY, source="other"),
     m.edition(m.PLAIN, DAY),
+    facts.LifeStep(index="TR", date=DAY, step="suspend"),
+    facts.Policy(second_person=["editions"]),
 ]
 
 
@@ -50,6 +52,8 @@ def test_a_recorded_fact_is_kept_and_has_an_impact(fact):
     assert list(before.diff([fact])) == [(fact, None)], "recording in a copy changed the original"
     assert list(after.diff([fact])) == []
     assert list(RefData.load(*after.saved).diff([fact])) == []
+    if isinstance(fact, facts.Policy):
+        return  # It bears on people, and on no value.
     assert first_day_affected(fact, after) <= m.day(DAY)
     assert any(impact_of(fact, after)) or isinstance(fact, facts.Issuer)  # This issuer has no bonds yet.
 

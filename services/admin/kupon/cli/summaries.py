@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from kupon_app.ingest.outcome import Outcome
     from kupon_app.ingest.run import Ran
     from kupon_app.restatements.open_corrections import CorrectionInBrief
+    from kupon_app.reviews.change_rows import ChangeRow
     from kupon_app.reviews.histories import ReviewRow
     from kupon_app.values.standings import Hold, IndexStanding
 
 _FEW = 8
-_STYLES = {"held": "red", "frozen": "yellow"}
+_STYLES = {"held": "red", "frozen": "yellow", "suspended": "yellow"}
 
 
 def show_run(ran: "Ran") -> None:
@@ -31,7 +32,11 @@ def show_run(ran: "Ran") -> None:
 
 
 def show_load(loaded: "Loaded") -> None:
-    _show_intake(loaded.intake)
+    if loaded.change:
+        say("By the policy these facts need a second person. Nothing is recorded until then.")
+        say("If the files also hold market data, load them again after the approval.")
+    else:
+        _show_intake(loaded.intake)
     outcome = loaded.outcome
     if loaded.steps > 1:
         say(f"The rows were too many for one step, and went in {loaded.steps}, in order of date.")
@@ -39,7 +44,7 @@ def show_load(loaded: "Loaded") -> None:
         say(f"Published {counted(outcome.published, 'value')} that had been held.")
     if loaded.intake.rows and not outcome.corrections:
         say("The clock has not moved. To publish values: kupon close DATE")
-    _show_follow_ups(outcome)
+    show_follow_ups(outcome)
 
 
 def show_outcome(outcome: "Outcome") -> None:
@@ -53,7 +58,7 @@ def show_outcome(outcome: "Outcome") -> None:
     if outcome.clock:
         say(f"The clock stands at {outcome.clock:%Y-%m-%d %H:%M}, Moscow time.")
     show_indices(outcome.indices)
-    _show_follow_ups(outcome)
+    show_follow_ups(outcome)
 
 
 def _show_intake(intake: "Intake") -> None:
@@ -112,7 +117,7 @@ def show_indices(indices: Sequence["IndexStanding"]) -> None:
             for i in valued
         ),
     )
-    for state in ("waiting", "dormant"):
+    for state in ("suspended", "terminated", "waiting", "dormant"):
         idle = [index for index in indices if index.state == state]
         if idle:
             heading(state.capitalize())
@@ -122,13 +127,15 @@ def show_indices(indices: Sequence["IndexStanding"]) -> None:
             say("  ", family if whole else [index.index for index in members], ": ", members[0].why)
 
 
-def _show_follow_ups(outcome: "Outcome") -> None:
+def show_follow_ups(outcome: "Outcome", besides: str | None = None) -> None:
+    """`besides` is a change that has just been shown."""
     for edition in outcome.editions:
         heading(f"New edition of {edition.family}, in force from {edition.effective}")
         for warning in edition.warnings:
             say("  ", Styled("Warning: ", "yellow"), warning)
     show_held(outcome.held)
     show_reviews("Awaiting people", outcome.awaiting)
+    show_changes([change for change in outcome.changes if change.change != besides])
     show_reviews("Never took effect", outcome.lapsed)
     show_corrections("Corrections", outcome.corrections)
     if outcome.open_corrections and not outcome.corrections:
@@ -150,11 +157,17 @@ def show_held(holds: Sequence["Hold"]) -> None:
         heading("Held")
     for hold in holds:
         say("  ", Styled(hold.base, "red"), f" from {hold.date} {hold.session}: ", hold.reason)
-        if hold.releasable:
-            prices = " --price BOND=PRICE" if hold.unpriced else ""
-            say("    To let it out: kupon release ", hold.base, f" {hold.date}{prices} --reason TEXT")
-        else:
-            say("    It goes out by itself once the missing fact is loaded.")
+        for cure in hold.cures:
+            say("    ", cure.replace("`", ""))
+
+
+def show_changes(changes: Sequence["ChangeRow"]) -> None:
+    if changes:
+        heading("Awaiting a second person (kupon change approve ID)")
+    for change in changes[-_FEW:]:
+        say("  ", Styled(change.change, "bold"), " by ", change.proposer, ": ", change.reason)
+        for what in few(change.what):
+            say("    ", what)
 
 
 def show_reviews(title: str, reviews: Sequence["ReviewRow"]) -> None:
@@ -171,6 +184,8 @@ def show_reviews(title: str, reviews: Sequence["ReviewRow"]) -> None:
             ".",
             refused,
         )
+        if review.reopened:
+            say("    ", Styled("Reopened. ", "yellow"), review.reopened)
         for obstacle in few(review.obstacles):
             say("    ", obstacle)
     if len(reviews) > _FEW:

@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from kupon_app.operation import Reply
+from kupon_contracts.decisions import BaseRevised, ChangeApproved, EditionCorrected
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import EditionAdopted, RestatementProposed, ReviewApproved
 from kupon_contracts.restatements import Change
@@ -47,6 +48,32 @@ _GROUNDS = {
     "redistribution": "высвободившийся вес передан облигациям с медианным рейтингом",
     "full": "высвободившийся вес превысил порог, установленный методикой",
 }
+_STEPS = {
+    "launch": Both("Launch of the index", "Начало расчёта индекса"),
+    "suspend": Both("Suspension of the index", "Приостановка расчёта индекса"),
+    "resume": Both("Resumption of the index", "Возобновление расчёта индекса"),
+    "terminate": Both("Termination of the index", "Прекращение расчёта индекса"),
+}
+_EFFECTS = {
+    "launch": Both(
+        "The index {index} sets out from the close of {day}. "
+        "Values for days before this notice are back-calculated.",
+        "Индекс {index} рассчитывается начиная с закрытия торгов {day}. "
+        "Значения за дни до настоящего сообщения рассчитаны ретроспективно.",
+    ),
+    "suspend": Both(
+        "From {day}, no values of the index {index} are published, until further notice.",
+        "С {day} значения индекса {index} не публикуются до особого сообщения.",
+    ),
+    "resume": Both(
+        "From {day}, the index {index} is published again. It goes on from its last published value.",
+        "С {day} публикация индекса {index} возобновляется от последнего опубликованного значения.",
+    ),
+    "terminate": Both(
+        "From {day}, the index {index} is no longer calculated. Its history stays public.",
+        "С {day} расчёт индекса {index} прекращается. История значений остаётся в открытом доступе.",
+    ),
+}
 _SESSIONS = {
     "main": Both("", ""),
     "morning": Both(", morning session", ", утренняя сессия"),
@@ -63,6 +90,8 @@ def base_notice(review: Review, approved: ReviewApproved, rules: Definition) -> 
     ground = _GROUNDS.get(review.raised_for[0].partition("/")[0]) if review.raised_for else None
     if review.proposer or ground:
         cause = review.cause.rstrip(".")
+        if not review.proposer and "internal" in repr(review.cause_code):
+            cause = "a rating"  # The sponsor's own grades are not public.
         lines.append(Both(f"Ground: {cause}.", f"Основание: {ground or f'«{cause}»'}."))
     if review.judgements:
         lines.append(
@@ -88,6 +117,67 @@ def _base(draft: Draft, day: Both, rules: Definition) -> Iterator[Both]:
         yield Both(f"Excluded: {leavers}.", f"Исключаются: {leavers}.")
     if not (joiners or leavers):
         yield Both("The list of bonds is unchanged.", "Перечень выпусков не меняется.")
+
+
+def revised_base_notice(revised: BaseRevised, rules: Definition) -> Texts:
+    base, reviews = revised.base, ", ".join(revised.base.reviews)
+    draft = Draft(
+        base=base.base, constituents=base.constituents, joiners=revised.joiners, leavers=revised.leavers
+    )
+    lines = [
+        *_base(draft, _day(base.effective), rules),
+        Both(
+            "This gives the base with its latest quantities and weight factors, "
+            "in place of earlier notices of that date.",
+            "Сообщение содержит уточнённые объёмы и весовые коэффициенты "
+            "и заменяет прежние сообщения на эту дату.",
+        ),
+        Both(f"Decisions: {reviews}.", f"Решения: {reviews}."),
+    ]
+    return _texts(
+        Both(f"Update of the coming base: {base.base}", f"Уточнение новой базы расчёта: {base.base}"), lines
+    )
+
+
+def life_notice(approved: ChangeApproved) -> Texts:
+    lines, reason = [], approved.reason.rstrip(".")
+    for step in approved.steps:
+        day, kind, effect = _day(step.date), _STEPS[step.step], _EFFECTS[step.step]
+        title = Both(f"{kind.en} {step.index}", f"{kind.ru} {step.index}")
+        line = Both(
+            effect.en.format(index=step.index, day=day.en), effect.ru.format(index=step.index, day=day.ru)
+        )
+        if step.cancelled:
+            line = Both(
+                f"{title.en}, dated {day.en}, is withdrawn.", f"Отменяется решение: «{title.ru} с {day.ru}»."
+            )
+            title = Both(
+                f"A decision on {step.index} is withdrawn", f"Отмена решения по индексу {step.index}"
+            )
+        lines.append(line)
+    return _texts(title, [*lines, Both(f"Reason: {reason}.", f"Причина: «{reason}».")])
+
+
+def corrected_edition_notice(event: EditionCorrected, rules: Definition) -> Texts:
+    indices, reason = _indices([index.code for index in rules.index]), event.reason.rstrip(".")
+    name = Both(rules.title.en, rules.title.ru) if rules.title else Both(rules.family, rules.family)
+    day = _day(event.effective) if event.effective else Both("the beginning", "начала расчёта")
+    title = Both(f"Correction of the rules: {name.en}", f"Исправление правил: {name.ru}")
+    what = Both(
+        f"The rules of {indices.en} are corrected from {day.en}.",
+        f"Правила расчёта {indices.ru} исправлены с {day.ru}.",
+    )
+    if event.withdrawn:
+        title = Both(f"An edition is withdrawn: {name.en}", f"Отмена редакции правил: {name.ru}")
+        what = Both(
+            f"The edition of the rules of {indices.en} that is dated {day.en} is withdrawn.",
+            f"Редакция правил расчёта {indices.ru} от {day.ru} отменена.",
+        )
+    values = Both(
+        "Any restatement of published values has a notice of its own.",
+        "О пересчёте опубликованных значений сообщается отдельно.",
+    )
+    return _texts(title, [what, Both(f"Reason: {reason}.", f"Причина: «{reason}»."), values])
 
 
 def edition_notice(adopted: EditionAdopted, before: Definition, after: Definition) -> Texts:

@@ -16,13 +16,14 @@ from kupon_app.lookup import named
 from kupon_app.operation import READERS, Page, Paged, Reply, Request, operation
 from kupon_app.reviews.histories import Approval, ReviewFile, base_notice_due, review_files
 from kupon_contracts.commands import AdvanceClock
+from kupon_contracts.decisions import BaseRevised, ChangeApproved, EditionCorrected
 from kupon_contracts.events import BaseTookEffect, EditionAdopted, RestatementApproved, RestatementProposed
 from kupon_contracts.model import Code
 from kupon_contracts.restatements import Change
 from kupon_contracts.sessions import HOURS
 from kupon_refdata.deadlines import notice_due
 
-NoticeKind = Literal["base", "edition", "restatement"]
+NoticeKind = Literal["base", "edition", "restatement", "index"]
 _LATELY = dt.timedelta(31)
 
 
@@ -117,7 +118,7 @@ def notices(app: App, request: NoticesRequest) -> Page[Notice]:
 
 @operation("GET", "/notices/{notice}", READERS)
 def notice(app: App, request: NoticeRequest) -> Notice:
-    """One notice. It has the name of its review or restatement; an edition's is ED-1 and so on."""
+    """One notice. It has the name of its review or restatement; others are ED-1, BS-1, CH-1 and so on."""
     for found in issued_notices(app, app.moment()):
         if found.head.notice == request.notice.upper():
             return _judged(Publications(app), app.clock(), found).worded()
@@ -158,7 +159,9 @@ def _live_time(app: App, moment: int, stream: str) -> dt.datetime | None:
 
 def issued_notices(app: App, as_of: int) -> list[IssuedNotice]:
     """Newest first, and not yet judged by the record. The site publishes whatever this gives."""
-    found = [*_of_bases(app, as_of), *_of_editions(app, as_of), *_of_restatements(app, as_of)]
+    bases = list(_of_bases(app, as_of))
+    found = [*bases, *_of_revised_bases(app, as_of, bases), *_of_editions(app, as_of)]
+    found += (*_of_corrected_editions(app, as_of), *_of_lives(app, as_of), *_of_restatements(app, as_of))
     return sorted(found, key=lambda notice: notice.head.moment)[::-1]
 
 
@@ -244,8 +247,62 @@ def _of_editions(app: App, as_of: int) -> Iterator[IssuedNotice]:
             due=due,
             late=bool(issued and due and issued > due),
             warnings=adopted.warnings,
+            withdrawn=all(e.effective != adopted.effective for e in refdata.editions[adopted.family]),
         )
         yield IssuedNotice(head, partial(texts, adopted, row.moment))
+
+
+def _of_revised_bases(app: App, as_of: int, approvals: list[IssuedNotice]) -> Iterator[IssuedNotice]:
+    """Each takes the place of the earlier notices of its base and day, and falls with any of its reviews."""
+    refdata = app.refdata(as_of)
+    for number, (row, revised) in enumerate(app.store.cache.events(BaseRevised, as_of=as_of), 1):
+        base, issued = revised.base, revised.decided.date()
+        due = base_notice_due(refdata, base.family, "exclusion", issued, base.effective)
+        earlier = (notice.head for notice in approvals if notice.head.moment <= row.moment)
+        rests_on = {head.notice.partition(".")[0]: head.withdrawn for head in earlier}
+        head = NoticeHead(
+            notice=f"BS-{number}",
+            kind="base",
+            families=(base.family,),
+            moment=row.moment,
+            issued=issued,
+            effective=base.effective,
+            due=due,
+            late=issued > due,
+            withdrawn=any(rests_on.get(name) for name in base.reviews),
+        )
+        rules = refdata.edition(base.family, base.effective).definition
+        yield IssuedNotice(head, partial(notice_texts.revised_base_notice, revised, rules))
+
+
+def _of_corrected_editions(app: App, as_of: int) -> Iterator[IssuedNotice]:
+    refdata = app.refdata(as_of)
+    for number, (row, event) in enumerate(app.store.cache.events(EditionCorrected, as_of=as_of), 1):
+        head = NoticeHead(
+            notice=f"EC-{number}",
+            kind="edition",
+            families=(event.family,),
+            moment=row.moment,
+            issued=event.decided and event.decided.date(),
+            effective=event.effective,
+        )
+        rules = refdata.edition(event.family, event.effective or dt.date.min).definition
+        yield IssuedNotice(head, partial(notice_texts.corrected_edition_notice, event, rules))
+
+
+def _of_lives(app: App, as_of: int) -> Iterator[IssuedNotice]:
+    owners = app.refdata(as_of).indices()
+    for row, approved in app.store.cache.events(ChangeApproved, as_of=as_of):
+        if approved.steps:
+            head = NoticeHead(
+                notice=approved.change,
+                kind="index",
+                families=tuple(sorted({owners[s.index] for s in approved.steps if s.index in owners})),
+                moment=row.moment,
+                issued=approved.decided and approved.decided.date(),
+                effective=approved.steps[0].date,
+            )
+            yield IssuedNotice(head, partial(notice_texts.life_notice, approved))
 
 
 def _of_restatements(app: App, as_of: int) -> Iterator[IssuedNotice]:

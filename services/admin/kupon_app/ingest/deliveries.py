@@ -25,7 +25,7 @@ from kupon_intake import Delivery, Options, read
 from kupon_refdata.refdata import RefData
 from kupon_reference.facade import first_fault
 
-_LONGEST_SILENCE = 15
+LONGEST_SILENCE = 15
 """In working days. A slip of one month leaves more than this with no data."""
 _LONGEST_LEAD = dt.timedelta(366)
 Board = Annotated[str, StringConstraints(pattern=r"^[^=\s]{1,32}=(main|negotiated|negotiated_ccp|other)$")]
@@ -125,13 +125,15 @@ def require_no_problems(delivery: Delivery) -> None:
         raise BadInputError(f"The input has {problems}. Nothing was recorded.", problems_of(delivery))
 
 
-def recordable(fresh: Sequence[Fact], delivery: Delivery, reference: Reference) -> tuple[Fact, ...]:
+def recordable(
+    fresh: Sequence[Fact], delivery: Delivery, reference: Reference, *, corrects_editions: bool = False
+) -> tuple[Fact, ...]:
     """The new or changed facts, with the cancellations that they imply.
 
     Facts that the reference data service would refuse are refused here, so no command is recorded.
     """
     facts = (*fresh, *moved_coupons(fresh, delivery.facts, reference.refdata))
-    if fault := first_fault(facts, reference.refdata, reference.clock):
+    if fault := first_fault(facts, reference.refdata, reference.clock, corrects_editions=corrects_editions):
         raise BadInputError(f"{fault} Nothing was recorded.")
     return facts
 
@@ -167,7 +169,7 @@ def stray_day(
     for before, day in pairwise(every):
         if day in recorded or (closed and day <= closed):
             continue
-        if (silent := len(calendar.working_days(before + dt.timedelta(1), day))) > _LONGEST_SILENCE:
+        if (silent := len(calendar.working_days(before + dt.timedelta(1), day))) > LONGEST_SILENCE:
             return day, (
                 f"there is market data of {day}, and none for the {silent:,} working days since {before}. "
                 "They would all be closed at carried prices, and the clock never goes back."

@@ -1,23 +1,23 @@
 """Recording files by hand: facts, corrections and editions. The clock stays where it is."""
 
-import datetime as dt
 from collections.abc import Iterator, Sequence
 
 from kupon_app.app import App
 from kupon_app.days import Day
-from kupon_app.errors import BadInputError
 from kupon_app.ingest import deliveries
+from kupon_app.ingest.editions import dated_editions
 from kupon_app.ingest.ingress import OvertakenError, TapeIngress
 from kupon_app.ingest.outcome import Outcome, outcome_since
+from kupon_app.ingest.recording import act, must_wait, supply_history
 from kupon_app.ingest.revised_facts import shortened_bases
 from kupon_app.operation import OPERATORS, Reply, operation
+from kupon_app.reviews.change_rows import ChangeRow
 from kupon_contracts.commands import RecordFacts
-from kupon_contracts.facts import Edition, Fact
+from kupon_contracts.facts import Edition
 from kupon_contracts.message import Command
 from kupon_contracts.model import Reason
 from kupon_intake import Delivery
 from kupon_market.facade import rows_of
-from kupon_refdata.refdata import RefData
 
 ROWS_AT_ONCE = 1_000_000
 
@@ -27,6 +27,8 @@ class LoadRequest(deliveries.FilesToRecord):
     """Why these files are recorded; their names, if absent."""
     effective: Day | None = None
     """The first day of the definitions among the files."""
+    correct: bool = False
+    """They put right the rules of days that have begun. With no date, those of the edition in force."""
 
 
 class Loaded(Reply):
@@ -34,6 +36,8 @@ class Loaded(Reply):
     steps: int
     """Atomic appends: one, unless the files held more than a million new rows."""
     outcome: Outcome
+    change: ChangeRow | None = None
+    """By the policy the facts await a second person. Nothing of the files is recorded until then."""
 
 
 @operation("POST", "/loads", OPERATORS)
@@ -43,11 +47,18 @@ def load(app: App, request: LoadRequest) -> Loaded:
     reason = request.reason or deliveries.names_of(request.files)
     with deliveries.read_files(request, reference.refdata, app.progress, clock=reference.clock) as delivery:
         deliveries.require_recordable(app, request, delivery)
-        given = _dated(delivery.facts, request.effective, reference.refdata)
-        fresh = [fact for fact, _ in reference.refdata.diff(given)]
-        facts = deliveries.recordable(fresh, delivery, reference)
-        first = [RecordFacts(facts=facts, reason=reason)] if facts else []
-        steps = _record(app, delivery, first, reason)
+        editions = dated_editions(delivery.facts, reference, request.effective, correct=request.correct)
+        others = reference.refdata.diff(fact for fact in delivery.facts if not isinstance(fact, Edition))
+        fresh = [*editions, *(fact for fact, _ in others)]
+        facts = deliveries.recordable(fresh, delivery, reference, corrects_editions=request.correct)
+        command = RecordFacts(facts=facts, reason=reason, corrects_editions=request.correct or None)
+        if must_wait(command, reference):
+            acted = act(app, command)
+            intake = deliveries.intake_of(delivery, facts=0, rows=0, superseded=0)
+            return Loaded(intake=intake.model_copy(update={"repeats": 0}), steps=0, **dict(acted))
+        steps = _record(app, delivery, [command] if facts else [], reason)
+        if any(isinstance(fact, Edition) for fact in delivery.facts):
+            supply_history(app)
         warnings = shortened_bases(fresh, reference.refdata)
         intake = deliveries.intake_of(
             delivery, facts=len(fresh), rows=sum(steps), superseded=0, warnings=warnings
@@ -55,24 +66,6 @@ def load(app: App, request: LoadRequest) -> Loaded:
     app.store.wait()
     app.store.keep_window()
     return Loaded(intake=intake, steps=len(steps), outcome=outcome_since(app, reference.moment))
-
-
-def _dated(facts: Sequence[Fact], effective: dt.date | None, refdata: RefData) -> list[Fact]:
-    if effective is None:
-        return list(facts)
-    editions = [fact for fact in facts if isinstance(fact, Edition)]
-    if not editions:
-        raise BadInputError("--effective dates a definition, and none of these files is one.")
-    if other := next((e for e in editions if e.effective not in (None, effective)), None):
-        family = other.definition.family
-        raise BadInputError(f"The {family} definition says {other.effective}, and --effective {effective}.")
-    changed = (
-        Edition(definition=definition, effective=effective)
-        for definition in (edition.definition for edition in editions)
-        if definition.family not in refdata.editions
-        or refdata.edition(definition.family, effective).definition != definition
-    )
-    return [*changed, *(fact for fact in facts if not isinstance(fact, Edition))]
 
 
 def _record(app: App, delivery: Delivery, first: Sequence[Command], reason: str) -> list[int]:

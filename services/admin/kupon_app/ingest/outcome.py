@@ -8,6 +8,7 @@ from sqlmodel import col
 from kupon_app.app import App
 from kupon_app.operation import Reply
 from kupon_app.restatements.open_corrections import CorrectionInBrief, open_corrections
+from kupon_app.reviews.change_rows import ChangeRow, change_rows
 from kupon_app.reviews.histories import ReviewRow, review_files
 from kupon_app.values.standings import Hold, IndexStanding, standings
 from kupon_contracts.events import AlertRaised, BaseTookEffect, CommandRefused, EditionAdopted
@@ -61,6 +62,8 @@ class Outcome(Reply):
     """The last few."""
     indices: tuple[IndexStanding, ...]
     held: tuple[Hold, ...]
+    changes: tuple[ChangeRow, ...] = ()
+    """Every change that awaits a second person."""
 
 
 def outcome_since(app: App, before: int) -> Outcome:
@@ -92,6 +95,7 @@ def outcome_since(app: App, before: int) -> Outcome:
         alerts=tuple(alert_of(row, raised) for row, raised in alerts)[::-1],
         indices=now.indices,
         held=now.held,
+        changes=tuple(change_rows(app, only_open=True)),
     )
 
 

@@ -9,6 +9,7 @@ from kupon_app.ingest.outcome import Outcome, outcome_since
 from kupon_app.lookup import named
 from kupon_app.operation import APPROVERS, OPERATORS, Reply, Request, operation
 from kupon_app.values.bases import base_named
+from kupon_app.values.standings import standings
 from kupon_contracts.commands import (
     RecordFacts,
     ReleaseClose,
@@ -43,8 +44,17 @@ class SourceSwitched(Reply):
 
 @operation("POST", "/releases", OPERATORS | APPROVERS)
 def release(app: App, request: ReleaseRequest) -> Outcome:
-    """Lets a base's first held close out, and with it those that wait behind it."""
+    """Lets a base's first held close out, and with it those that wait behind it.
+
+    Where the policy asks for a second person, this only proposes it: see `changes` in the answer.
+    """
     base = base_named(app, request.base)
+    if app.refdata().needs_second_person("releases") and (base, request.date) not in (
+        (hold.base, hold.date) for hold in standings(app).held
+    ):
+        raise RefusedError(
+            f"{base} is not held at {request.date}. `kupon status` shows each first held close."
+        )
     turn = app.ask(ReleaseClose(base=base, date=request.date, prices=request.prices, reason=request.reason))
     return outcome_since(app, turn.origin.moment - 1)
 

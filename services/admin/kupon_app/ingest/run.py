@@ -4,14 +4,16 @@ import datetime as dt
 from collections import deque
 
 from kupon_app.app import App
+from kupon_app.errors import RefusedError
 from kupon_app.ingest import deliveries
 from kupon_app.ingest.ingress import OvertakenError, TapeIngress
 from kupon_app.ingest.outcome import Outcome, outcome_since
+from kupon_app.ingest.recording import act, must_wait, supply_history
 from kupon_app.operation import OPERATORS, Reply, operation
 from kupon_app.state_cache import Reference
 from kupon_bonds.calendar import Calendar
 from kupon_contracts.commands import AdvanceClock, RecordFacts
-from kupon_contracts.facts import CalendarDay, SessionHours
+from kupon_contracts.facts import CalendarDay, Edition, SessionHours
 from kupon_contracts.message import Command
 from kupon_contracts.sessions import Session, session_for
 from kupon_contracts.tape import Batch, Quotes
@@ -70,11 +72,18 @@ def _record_facts(app: App, delivery: Delivery, reference: Reference, reason: st
     app.begin()
     if new:
         command = RecordFacts(facts=facts, reason=reason)
+        if must_wait(command, reference) and (change := act(app, command).change):
+            raise RefusedError(
+                f"By the policy these facts need a second person, so no session was closed. "
+                f"After `kupon change approve {change.change}`, run the folder again."
+            )
         try:
             # If the log has not moved since the check, the facts cannot be refused, so do not wait.
             app.store.submit([command], app.actor, expect=max(reference.moment, 1))
         except MovedOnError:
             app.ask(command)
+    if any(isinstance(fact, Edition) for fact in new):
+        supply_history(app)
     return len(new), len(differing) - len(new)
 
 

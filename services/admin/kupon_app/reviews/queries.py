@@ -19,7 +19,7 @@ from kupon_app.operation import READERS, Page, Paged, Reply, Request, operation
 from kupon_app.reviews.histories import ReviewFile, ReviewRow, base_notice_due, review_files
 from kupon_app.reviews.views import Proposal, VerdictRow, proposal_of
 from kupon_base.facade import CORE as BASE
-from kupon_base.facade import BaseState, as_reached, proforma, slots_around
+from kupon_base.facade import WHOLE_BASES, BaseState, as_reached, proforma, slots_around
 from kupon_contracts.core import EXACT
 from kupon_contracts.decisions import BaseRevised, ExitPriceCorrected
 from kupon_contracts.events import ReviewProposed, SessionClosed
@@ -178,7 +178,7 @@ def _history(app: App, file: ReviewFile) -> Iterator[Step]:
         cache.events(BaseRevised, after=file.approvals[0].row.moment - 1) if file.approvals else ()
     ):
         base = revised.base
-        if file.id == base.reviews[0 if base.kind in ("scheduled", "full", "supplied") else -1]:
+        if file.id == base.reviews[0 if base.kind in WHOLE_BASES else -1]:
             what = f"announced anew: {base.base} from {base.effective}, after {', '.join(base.reviews)}"
             yield Step(moment=row.moment, what=what, by=None)
     for row, mended in cache.events(ExitPriceCorrected, subject=file.id):

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from decimal import Decimal, localcontext
 from functools import lru_cache, partial
 from typing import Literal, NamedTuple
@@ -17,7 +17,7 @@ from kupon_app.operation import READERS, File, Request, operation
 from kupon_app.values.bases import bases_named, bases_of
 from kupon_audit.explain.arithmetic import rounded
 from kupon_base.facade import CORE as BASE
-from kupon_base.facade import BaseState, Valuation, holdings_of
+from kupon_base.facade import WHOLE_BASES, BaseState, Valuation, as_reached, base_on, holdings_of, outlook
 from kupon_bonds.dates import add_months
 from kupon_contracts.core import EXACT, Origin
 from kupon_contracts.events import BaseTookEffect, ClosePublished, SessionClosed, SessionOpened
@@ -100,12 +100,11 @@ class Constituents:
         return self._state_at(self._moment).today
 
     def in_force(self, code: str) -> Base | None:
-        formed = self._state_at(self._moment).in_force.get(code)
-        return formed.base if formed else None
+        return base_on(self._state_at(self._moment), code, self.today or dt.date.min)
 
     def announced(self, code: str) -> list[ComingBase]:
         """The approved bases that are still to take effect, earliest first."""
-        coming = _coming(self._state_at(self._moment), code, self.today or dt.date.min)
+        coming = _coming(self._state_at(self._moment), code)
         return sorted((base for base in coming if base.standing == "approved"), key=lambda b: b.effective)
 
     def close(self, code: str, day: dt.date) -> list[Row]:
@@ -138,7 +137,7 @@ class Constituents:
         state = self._state_at(self._before_opening(day) or self._moment)
         return [
             (code, base.effective, *row, base.review, base.standing)
-            for base in _coming(state, code, day)
+            for base in _coming(state, code)
             for row in _priced(state, base.family, base.draft.constituents, day)
         ]
 
@@ -183,15 +182,20 @@ class Constituents:
         return state, bases | {e.base.base: e.base for e in events if isinstance(e, BaseTookEffect)}
 
 
-def _coming(state: BaseState, code: str, day: dt.date) -> Iterator[ComingBase]:
-    """Every base that is proposed, or approved to take effect after the day."""
-    for name, case in state.cases.items():
-        for draft in (draft for draft in case.review.drafts if draft.base == code):
-            coming = partial(ComingBase, name, case.review.family)
-            if code not in case.approved:
-                yield coming(case.review.effective, "refused" if draft.obstacles else "proposed", draft)
-            elif (effective := case.in_force_from or case.review.effective) > day:
-                yield coming(effective, "approved", draft)
+def _coming(state: BaseState, code: str) -> list[ComingBase]:
+    """The bases that the approved decisions give, then each that is proposed."""
+    family, found = state.refdata.bases().get(code), list[ComingBase]()
+    if family is None:
+        return found
+    with localcontext(EXACT):
+        for plan in outlook(state, code):
+            review = plan.base.reviews[0 if plan.base.kind in WHOLE_BASES else -1]
+            found.append(ComingBase(review, family, plan.base.effective, "approved", plan.draft))
+        for case in (case for case in state.cases_of(family) if code not in case.approved):
+            proposed = partial(ComingBase, case.review.id, family, case.review.effective)
+            drafts = (draft for draft in as_reached(state, case.review).drafts if draft.base == code)
+            found += (proposed("refused" if draft.obstacles else "proposed", draft) for draft in drafts)
+    return found
 
 
 def _weights(lines: Sequence[Line]) -> list[Decimal | None]:

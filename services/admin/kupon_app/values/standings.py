@@ -9,17 +9,21 @@ from pydantic import Field
 from kupon_app.app import App
 from kupon_app.history import first_day
 from kupon_app.operation import Reply
+from kupon_app.values.cures import cures_of
 from kupon_app.values.intraday import time_of
 from kupon_bonds.calendar import Calendar
 from kupon_contracts.definition import Definition, Index, IndexKind
 from kupon_contracts.events import CloseHeld, IntradayPublished
 from kupon_contracts.sentences import Coded
 from kupon_contracts.sessions import Session, session_key
+from kupon_index.facade import CORE as INDEX
 from kupon_log.cache import Cache
 from kupon_log.tables import ValueRow
 from kupon_refdata.refdata import RefData
 
-IndexState = Literal["calculated", "frozen", "opening", "held", "waiting", "dormant"]
+IndexState = Literal[
+    "calculated", "frozen", "opening", "held", "waiting", "dormant", "suspended", "terminated"
+]
 _LATELY = dt.timedelta(14)
 
 
@@ -31,7 +35,7 @@ class IndexStanding(Reply):
     state: IndexState
     """`opening`: only the value that it was taken over at. `waiting`: that day has not come."""
     why: str | None = None
-    """Why it is held, waiting or dormant."""
+    """Why it has no current value."""
     value: Decimal | None = None
     date: dt.date | None = None
     session: str | None = None
@@ -56,6 +60,8 @@ class Hold(Reply):
     reason_code: Coded | None = None
     unpriced: tuple[str, ...]
     releasable: bool
+    cures: tuple[str, ...] = ()
+    """What ends the hold. Any one will do; the first is the one to prefer."""
 
 
 class Standings(Reply):
@@ -70,13 +76,16 @@ def standings(app: App) -> Standings:
     for definition in refdata.definitions(clock.date() if clock else dt.date.min):
         for base in definition.bases:
             closes = {i: _last_closes(cache, i.code, clock, moment) for i in definition.indices_of(base)}
-            hold = _hold(cache, base, [rows[0] for rows in closes.values() if rows], moment)
+            hold = _hold(app, base, [rows[0] for rows in closes.values() if rows], moment)
             instants = _instants(cache, refdata.calendar, definition, base, clock, moment)
             held += [hold] if hold else []
             for index, rows in closes.items():
-                fields = _figures(rows) if rows else _why_none(refdata, definition, index, first)
+                fields = _figures(rows) if rows else _why_none(refdata, definition, index, first, clock)
                 fields |= instants.get(index.code, {})
                 fields |= {"state": "held", "why": f"since {hold.date}: {hold.reason}"} if hold else {}
+                if clock and (stop := refdata.stop_of(index.code, clock.date())):
+                    state = "suspended" if stop.step == "suspend" else "terminated"
+                    fields |= {"state": state, "why": f"since {stop.date}"}
                 names = {"index": index.code, "family": definition.family, "base": base, "kind": index.kind}
                 indices.append(IndexStanding.model_validate(names | fields))
     return Standings(indices=tuple(indices), held=tuple(held))
@@ -99,25 +108,32 @@ def _figures(rows: list[ValueRow]) -> dict[str, object]:
 
 
 def _why_none(
-    refdata: RefData, definition: Definition, index: Index, first: dt.date | None
+    refdata: RefData, definition: Definition, index: Index, first: dt.date | None, clock: dt.datetime | None
 ) -> dict[str, object]:
     if first is None:
         return {"state": "waiting" if index.code in refdata.openings else "dormant", "why": "no session yet"}
     level = refdata.takeover(index, first)
     start_date = refdata.start_dates(definition, first).get(index.base)
     if begins := (level.date if level else None) or (start_date if index.kind == "gross" else None):
+        if clock and begins < clock.date() and index.code not in refdata.openings:
+            return {"state": "waiting", "why": "it has never had a base with a bond"}
         return {"state": "waiting", "why": f"it sets out from the close of {begins}"}
     start = f"its start, {index.start.date}, lies before the data" if index.start else "it has no start value"
     return {"state": "dormant", "why": f"no opening value is given, and {start}"}
 
 
-def _hold(cache: Cache, base: str, published: list[ValueRow], moment: int) -> Hold | None:
-    for _, hold in cache.events(CloseHeld, subject=base, as_of=moment, newest_first=True, limit=1):
+def _hold(app: App, base: str, published: list[ValueRow], moment: int) -> Hold | None:
+    for _, hold in app.store.cache.events(CloseHeld, subject=base, as_of=moment, newest_first=True, limit=1):
         closes = (
             session_key(row.date, cast(Session, row.session)) for row in published if row.state != "opening"
         )
         if all(close < session_key(hold.date, hold.session) for close in closes):
-            return Hold.model_validate(hold.model_dump())
+            # A close that is no longer wanted ends its hold without being published.
+            with app.state(INDEX) as state:
+                is_held = base in state.held
+            return (
+                Hold.model_validate(hold.model_dump() | {"cures": cures_of(app, hold)}) if is_held else None
+            )
     return None
 
 

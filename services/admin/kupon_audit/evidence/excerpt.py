@@ -10,7 +10,7 @@ from typing import Unpack, cast
 
 from kupon_audit.evidence.chains import ChainRange, Link
 from kupon_audit.explain.source import E, Found, MissingEntryError, Where
-from kupon_contracts import events
+from kupon_contracts import decisions, events
 from kupon_contracts.core import COMMANDS
 from kupon_contracts.message import Event, Message
 from kupon_refdata.refdata import RefData
@@ -28,6 +28,8 @@ ALWAYS = frozenset(
         events.RestatementDeclined,
         events.ReviewApproved,
         events.ExitPriceStated,
+        decisions.ExitPriceCorrected,
+        decisions.ExitPriceWithdrawn,
         events.BaseTookEffect,
         events.CloseWithdrawn,
         events.CloseHeld,

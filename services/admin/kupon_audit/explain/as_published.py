@@ -4,6 +4,7 @@ import datetime as dt
 
 from kupon_audit.log_view import LogView
 from kupon_audit.restate.fresh_run import FreshRun
+from kupon_audit.restate.scope import Scope
 from kupon_audit.restate.start import sound_start
 from kupon_contracts.core import index_stream
 from kupon_contracts.events import ClosePublished, IntradayPublished, RestatementApproved, SessionClosed
@@ -19,7 +20,7 @@ def states_before(view: LogView, day: dt.date, family: str) -> FreshRun:
         known = view.as_of(approved.moment)
     elif closed:
         known = view.as_of(closed.moment)
-    run = FreshRun(known, sound_start(known, day), known.state(REFERENCE).refdata, {family})
+    run = FreshRun(known, sound_start(known, day), known.state(REFERENCE).refdata, {family}, Scope(day))
     for _ in run.until(run.index.refdata.calendar.opens_at(day, "main")):
         pass
     return run

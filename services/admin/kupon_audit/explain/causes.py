@@ -9,7 +9,7 @@ import datetime as dt
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import islice
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 from kupon_audit.explain.arithmetic import values_from
 from kupon_audit.explain.chain import Levels, Point, Published, RestatedChain
@@ -19,61 +19,34 @@ from kupon_audit.explain.source import Source
 from kupon_audit.explain.tracing import Trace, Tracer
 from kupon_audit.explain.working import MONEY_FIELDS, stated_starts
 from kupon_audit.i18n import shown, term
-from kupon_contracts.facts import (
-    Action,
-    Bond,
-    CalendarDay,
-    Cashflow,
-    Curve,
-    Edition,
-    Issuer,
-    Opening,
-    Payment,
-    QuoteSource,
-    Rating,
-    SessionHours,
-    SuppliedBase,
-)
+from kupon_contracts.events import ValuesTouched
 from kupon_contracts.sessions import HOURS
 from kupon_contracts.tape import price_pct
 from kupon_contracts.values import Close, Line
 from kupon_index.facade import HeldError, money_of
+from kupon_refdata.impact import impact_of
+from kupon_refdata.refdata import RefData
 
 _LINES_NAMED = 6
 
 _Values = dict[str, Decimal]
 
 
-class _Impact:
-    """What one correction can change, and from which day."""
+class _Reach:
+    """From which day one correction can change each part of a base's closes."""
 
-    def __init__(self, corrected: Corrected, base: str, indices: set[str]) -> None:
-        self.prices: dict[str, dt.date] = {}
+    def __init__(self, corrected: Corrected, base: str, refdata: RefData) -> None:
         self.every_price = self.shape = dt.date.max
+        self.prices = {bond: found.message.date for found in corrected.tape for bond in corrected.bonds}
         self.payers: set[str] = set()
-        for event in (found.message for found in corrected.tape):
-            self.prices |= dict.fromkeys(corrected.bonds, event.date)
         for correction in corrected.facts:
-            match fact := correction.fact:
-                case Bond(bond=bond):
-                    self.prices[bond] = dt.date.min
-                    self.payers.add(bond)
-                case Action(action="suspended" | "resumed", subject=bond, date=day):
-                    self.prices[bond] = min(day, self.prices.get(bond, day))
-                case Cashflow(bond=subject) | Payment(bond=subject) | Action(subject=subject):
-                    self.payers.add(subject)
-                case QuoteSource(date=day) | SessionHours(since=day):
-                    self.every_price = min(self.every_price, day)
-                case CalendarDay(date=day):
-                    self.every_price, self.shape = min(self.every_price, day), min(self.shape, day)
-                case SuppliedBase(effective=day) if fact.base == base:
-                    self.shape = min(self.shape, day)
-                case Opening(index=index) if index in indices:
-                    self.shape = dt.date.min
-                case SuppliedBase() | Opening() | Issuer() | Rating() | Curve() | Edition():
-                    pass
-                case _:
-                    assert_never(fact)
+            since, impact = correction.since or dt.date.min, impact_of(correction.fact, refdata)
+            self.prices |= {bond: min(since, self.prices.get(bond, since)) for bond in impact.priced}
+            self.payers.update(impact.valued)
+            self.shape = min(self.shape, since) if base in impact.bases else self.shape
+        for found in corrected.source.find(ValuesTouched, subject=base, moment=corrected.moment):
+            if found.message.reason:  # A decision, which may have changed the base or an exit price.
+                self.every_price = self.shape = min(self.shape, found.message.since)
 
     def prices_on(self, bond: str, day: dt.date) -> bool:
         return min(self.every_price, self.prices.get(bond, dt.date.max)) <= day
@@ -94,8 +67,9 @@ class Attribution:
         self._as_of = chain.restatement.approved.moment
         self._refdata = source.refdata(self._as_of)
         closes = chain.closes
-        indices = {value.index for close in closes for value in close.values}
-        self._impacts = [_Impact(each, closes[0].base, indices) for each in corrections] if closes else []
+        self._impacts = (
+            [_Reach(each, closes[0].base, self._refdata) for each in corrections] if closes else []
+        )
         self._stages = [self._run({point: each.close for point, each in chain.before.items()}, {})]
         for taken in range(1, len(self._impacts) + 1):
             self._stages.append(self._run(self._blend(taken), self._stages[-1].closes))

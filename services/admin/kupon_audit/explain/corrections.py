@@ -83,7 +83,9 @@ class Corrected:
             (command,) = self.source.commands([self.moment])
             amendments, count, entry = [], 0, command.stamp
             reason = getattr(command.message, "reason", None) or _("it came after values that rest on it")
-            summary = _("the command {name}", name=type(command.message).__name__)
+            touched = (found.message for found in self.source.find(ValuesTouched, moment=self.moment))
+            why = next((from_code(each.reason, each.reason_code) for each in touched if each.reason), None)
+            summary = why or _("the command {name}", name=type(command.message).__name__)
         return Correction(
             entry=entry, reason=reason, summary=summary, amendments=tuple(amendments[:_SHOWN]), count=count
         )

@@ -6,6 +6,7 @@ from typing import assert_never
 
 from kupon_audit.explain.models import BaseAccount, Decision, Hold, Ruling
 from kupon_audit.explain.source import Found, Source, newest, required
+from kupon_contracts.decisions import ExitPriceCorrected
 from kupon_contracts.events import (
     BaseTookEffect,
     CloseHeld,
@@ -55,10 +56,10 @@ def account_of(source: Source, took_effect: Found[BaseTookEffect]) -> BaseAccoun
 
 
 def _decision(source: Source, name: str, base: str, as_of: int) -> Decision:
-    approvals = source.find(ReviewApproved, subject=name, as_of=as_of, newest_first=True)
-    approved = required(
-        next((a for a in approvals if base in a.message.bases), None), f"the approval of {name}"
-    )
+    approvals = list(source.find(ReviewApproved, subject=name, as_of=as_of, newest_first=True))
+    # An exclusion also reaches a base that its approval does not name.
+    naming = [approval for approval in approvals if base in approval.message.bases]
+    approved = required(next(iter(naming or approvals), None), f"the approval of {name}")
     review = _as_approved(source, approved)
     draft = next((draft for draft in review.drafts if draft.base == base), None)
     return Decision(
@@ -130,8 +131,14 @@ def exit_rulings(source: Source, exits: Iterable[Found[ExitPriceStated]]) -> dic
     rulings = {}
     for stated in exits:
         act = Exclude(bond=stated.message.bond, exit_price_pct=stated.message.price_pct)
-        for approved in source.find(ReviewApproved, moment=stated.moment):
-            for judgement in _as_approved(source, approved).judgements:
-                if judgement.act == act:
-                    rulings[act.bond] = _ruling(judgement)
+        if mended := newest(source, ExitPriceCorrected, moment=stated.moment):
+            rulings[act.bond] = Ruling(
+                what=_in_words(act), author=mended.message.by, reason=mended.message.reason
+            )
+            continue
+        approvals = source.find(ReviewApproved, as_of=stated.moment, newest_first=True)
+        own = (a for a in approvals if a.message.family == stated.message.family and a.message.approver)
+        judgements = (j for approved in own for j in reversed(_as_approved(source, approved).judgements))
+        if judgement := next((j for j in judgements if j.act == act), None):
+            rulings[act.bond] = _ruling(judgement)
     return rulings

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kupon_audit.explain.arithmetic import value_of
 from kupon_audit.explain.models import Verdict
-from kupon_audit.explain.source import Found, Source, newest, required
+from kupon_audit.explain.source import Found, MissingEntryError, Source, newest, required
 from kupon_contracts.events import (
     ClosePublished,
     CloseWithdrawn,
@@ -18,6 +18,8 @@ from kupon_contracts.events import (
 from kupon_contracts.message import Event
 from kupon_contracts.sessions import Session, second_of
 from kupon_contracts.values import Close, Intraday
+
+LONGEST_CLOSURE = 400
 
 
 class Publication(NamedTuple):
@@ -52,6 +54,17 @@ def main_close(source: Source, base: str, index: str, date: dt.date, as_of: int)
     """As it stood at a moment."""
     versions = closes(source, base, index, date, "main", as_of)
     return versions[-1] if versions and versions[-1].close else None
+
+
+def last_main_close(source: Source, base: str, index: str, before: dt.date, as_of: int) -> Publication:
+    """The index's last main close before a day. A suspension may lie between."""
+    refdata, day, searched = source.refdata(as_of), before, 0
+    while searched < LONGEST_CLOSURE:
+        day -= dt.timedelta(1)
+        searched += refdata.stop_of(index, day) is None
+        if found := main_close(source, base, index, day, as_of):
+            return found
+    raise MissingEntryError(f"the entry of the close of {index} before {before} is missing")
 
 
 def instants(source: Source, base: str, index: str, at: dt.datetime) -> list[Publication]:

@@ -18,7 +18,7 @@ from kupon_audit.explain.models import TapeRow
 from kupon_audit.explain.source import Source, required
 from kupon_audit.explain.tape import RecordedDay, StandingTape
 from kupon_contracts.events import SessionClosed
-from kupon_contracts.rules import LastDealsPrice, QuoteMiddle
+from kupon_contracts.rules import LastDealsPrice, PriceRule, QuoteMiddle
 from kupon_contracts.sessions import SESSIONS_OF, Session, session_for
 from kupon_contracts.tape import E8
 from kupon_market.facade import (
@@ -61,6 +61,8 @@ class Trace:
     quantity: int = 0
     counted: int = 0
     first_day: dt.date | None = None
+    rule: PriceRule | None = None
+    """The rule that makes the price. It may take deals or quotes from days on which another one held."""
     wanted: int = 0
     """Deals that the last-deals rule has yet to find."""
     ignored: Counter[str] = field(default_factory=Counter)
@@ -88,6 +90,9 @@ class Tracer:
             old.table == "bonds" and old.price_step != self._refdata.bonds[old.bond].price_step
             for old in self._refdata.superseded
         )
+        self._rules_changed = any(old.table == "editions" for old in self._refdata.superseded) or (
+            len(self._refdata.editions.get(family, ())) > 1
+        )
         self._next_main: tuple[dt.date, int] | None = None
 
     def run(self, traces: Collection[Trace]) -> None:
@@ -111,22 +116,41 @@ class Tracer:
         return not trace.wanted or (far and trace.published_e8 in (None, trace.price_e8))
 
     def _try_earlier_sources(self, traces: Iterable[Trace]) -> None:
-        """A bond that the new source has never quoted keeps the old source's last price."""
+        """A bond that the new source or rule has never quoted keeps the last price of the old one."""
         again = []
         for trace in traces:
-            switches = [
-                s.date for s in self._refdata.sources.get(self._family, ()) if s.date <= trace.at.date()
-            ]
-            if trace.date is None and switches and switches[-1] > trace.floor:
-                trace.at = self._refdata.calendar.closes_at(
-                    self._refdata.calendar.previous_working(switches[-1]), "main"
-                )
+            dates = [switch.date for switch in self._refdata.sources.get(self._family, ())]
+            dates += (
+                e.effective
+                for e in self._refdata.editions.get(self._family, ())
+                if e.effective and trace.rule
+            )
+            switched = max((date for date in dates if date <= trace.at.date()), default=dt.date.min)
+            if trace.date is None and switched > trace.floor:
+                calendar = self._refdata.calendar
+                trace.at, trace.rule = calendar.closes_at(calendar.previous_working(switched), "main"), None
                 again.append(trace)
         if again:
             self.run(again)
 
     def _search(self, day: RecordedDay, traces: list[Trace]) -> None:
-        rule = self._refdata.edition(self._family, day.date).definition.prices
+        own, by_rule = self._rule_of(day), dict[PriceRule, list[Trace]]()
+        for trace in traces:
+            by_rule.setdefault(trace.rule or own, []).append(trace)
+        for rule, same in by_rule.items():
+            self._search_by(day, rule, same)
+            for trace in same:
+                trace.rule = rule if trace.date or isinstance(rule, QuoteMiddle) else None
+
+    def _rule_of(self, day: RecordedDay) -> PriceRule:
+        """A corrected edition holds for a past day only once that day has been restated."""
+        refdata = self._refdata
+        if self._rules_changed and (closed := day.close("main") if "main" in day.opened else None):
+            refdata = self._refdata_at(day, closed.moment)
+        editions = refdata if self._family in refdata.editions else self._refdata
+        return editions.edition(self._family, day.date).definition.prices
+
+    def _search_by(self, day: RecordedDay, rule: PriceRule, traces: list[Trace]) -> None:
         if isinstance(rule, QuoteMiddle):
             self._search_quotes(day, rule, [trace for trace in traces if trace.date is None])
         elif day.kind == "closed":
@@ -166,6 +190,8 @@ class Tracer:
         if not (traces and (deals or (counts and day.recorded("prices")))):
             return [], 0, {}
         cut, close = self._cut(day, session, traces)
+        if self._rules_changed and rule != self._rule_of(day):
+            return traces, cut, {}
         tables = [table for table in close.prices.tables if self._family in table.families] if close else []
         dealt = {bond: count for t in tables for bond, count in zip(t.bonds, t.deals, strict=True)}
         if close and deals and deals[-1] < cut:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from decimal import localcontext
+from itertools import chain
 from typing import Any, NamedTuple
 
 from kupon_audit.explain import arithmetic, publications, working
@@ -21,6 +22,7 @@ from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition, Index
 from kupon_contracts.engine import ENGINE
 from kupon_contracts.events import CloseHeld, FactsRecorded, SessionClosed, SessionOpened
+from kupon_contracts.facts import Edition, LifeStep, Opening
 from kupon_contracts.message import Message
 from kupon_contracts.sessions import Hours, Session, second_of, session_key
 from kupon_contracts.values import Close
@@ -182,7 +184,8 @@ class _Inquiry:
         return parts | self._base(moment)
 
     def _check_opening(self, version: Publication) -> None:
-        given = self._source.refdata(version.found.moment).openings.get(self._index.code) or self._index.start
+        refdata = self._source.refdata(version.found.moment)
+        given = refdata.openings.get(self._index.code) or _defined(refdata, self._question)[1].start
         if given is None or arithmetic.rounded(given.value, 2) != version.value:
             text = f"{self._name} is {version.value}, and the facts give {given.value if given else 'none'}"
             self._faults.append(Discrepancy("value", text))
@@ -196,6 +199,8 @@ class _Inquiry:
             for code in (chained.index, self._index.code)
         }
         link = found[chained.index]
+        if link is None and _had_a_gap(self._source.refdata(moment), chained.index, close):
+            link = publications.last_main_close(self._source, close.base, chained.index, close.date, moment)
         self._cite(_("The previous close"), link.found if link else None)
         if link is None or link.value != chained.previous:
             text = f"chains from {chained.previous}, but {day} closed at {link.value if link else 'nothing'}"
@@ -229,15 +234,26 @@ class _Inquiry:
         }
 
 
+def _had_a_gap(refdata: RefData, index: str, close: Close) -> bool:
+    """Whether the index was ever stopped, or out of the rules. It then goes on from its last value."""
+    facts = (*refdata.lives.get(index, ()), *refdata.withdrawn, *refdata.superseded)
+    was_stopped = any(isinstance(fact, LifeStep | Opening) and fact.index == index for fact in facts)
+    editions = (f for f in (*refdata.editions[close.family], *facts) if isinstance(f, Edition))
+    own = (edition.definition for edition in editions if edition.definition.family == close.family)
+    return was_stopped or any(index not in (i.code for i in definition.index) for definition in own)
+
+
 def _defined(refdata: RefData, question: Question) -> tuple[Definition, Index]:
-    known = refdata.indices()
-    if question.index not in known:
-        raise NoSuchValueError(f"There is no index {question.index}. Known: {', '.join(known) or 'none'}.")
-    definition = refdata.edition(known[question.index], question.date).definition
-    for index in definition.index:
-        if index.code == question.index:
-            return definition, index
-    raise NoSuchValueError(f"The edition in force on {question.date} has no index {question.index}.")
+    """An index may have values outside the editions that name it: back-calculated, or since withdrawn."""
+    former = [fact for fact in (*refdata.superseded, *refdata.withdrawn) if isinstance(fact, Edition)]
+    in_force = (refdata.edition(family, question.date) for family in refdata.editions)
+    for edition in (*in_force, *chain(*refdata.editions.values()), *former):
+        for index in edition.definition.index:
+            if index.code == question.index:
+                return edition.definition, index
+    raise NoSuchValueError(
+        f"There is no index {question.index}. Known: {', '.join(refdata.indices()) or 'none'}."
+    )
 
 
 def _instant(question: Question, definition: Definition, main: Hours) -> dt.time | None:

@@ -10,9 +10,17 @@ from kupon_audit.explain import publications
 from kupon_audit.explain.arithmetic import values_from
 from kupon_audit.explain.decisions import base_in_force
 from kupon_audit.explain.source import Found, MissingEntryError, Source, newest, required
+from kupon_audit.explain.tape import RecordedDay
 from kupon_audit.explain.tracing import Trace, Tracer
+from kupon_contracts.decisions import ExitPriceWithdrawn
 from kupon_contracts.engine import ENGINE
-from kupon_contracts.events import BaseTookEffect, CloseReleased, ExitPriceStated, SessionOpened
+from kupon_contracts.events import (
+    BaseTookEffect,
+    CloseReleased,
+    ExitPriceStated,
+    RestatementApproved,
+    SessionOpened,
+)
 from kupon_contracts.prices import Priced
 from kupon_contracts.restatements import Accounts, WaitingClose
 from kupon_contracts.reviews import Base
@@ -27,7 +35,6 @@ Listing = Mapping[str, Literal["counted", "all"]]
 EVERY_BOND = ""
 
 MONEY_FIELDS = ("opening_face", "opening_accrued", "face", "accrued", "coupon", "principal")
-_LONGEST_CLOSURE = 400
 
 
 class Discrepancy(NamedTuple):
@@ -61,6 +68,7 @@ class Working:
     closing: dict[str, Trace] = field(default_factory=dict)
     releases: dict[str, Found[CloseReleased]] = field(default_factory=dict)
     exits: dict[str, Found[ExitPriceStated]] = field(default_factory=dict)
+    restated_at: int = 0
 
     def stand_in(self, bond: str) -> Decimal | None:
         return self.releases[bond].message.prices[bond] if bond in self.releases else None
@@ -79,6 +87,11 @@ def begin(source: Source, close: Close, as_of: int, previous: Close | None) -> W
         working.releases |= dict.fromkeys(found.message.prices, found)
     for stated in source.find(ExitPriceStated, subject=close.base, day=close.date, as_of=as_of):
         working.exits[stated.message.bond] = stated
+    for gone in source.find(ExitPriceWithdrawn, subject=close.base, day=close.date, as_of=as_of):
+        if (last := working.exits.get(gone.message.bond)) and last.envelope.seq < gone.envelope.seq:
+            del working.exits[gone.message.bond]
+    if working.releases and (restated := newest(source, RestatementApproved, as_of=as_of)):
+        working.restated_at = restated.moment
     return working
 
 
@@ -100,11 +113,12 @@ def seek(source: Source, working: Working, bonds: Collection[str] | None, listin
 def _trace(
     working: Working, bond: str, at: dt.datetime, listing: Listing, published: Decimal | None
 ) -> Trace:
+    # A released bond had no earlier price, unless a restatement has brought a late one since.
     released = working.releases.get(bond)
     return Trace(
         bond,
         at,
-        floor=released.message.date if released else dt.date.min,
+        floor=released.message.date if released and released.moment > working.restated_at else dt.date.min,
         lists=listing.get(bond) or listing.get(EVERY_BOND) or "nothing",
         published_e8=None if published is None else int(published * E8),
     )
@@ -114,13 +128,14 @@ def at_instant(source: Source, intraday: Intraday, at: dt.datetime, as_of: int, 
     """No lines are published with an intraday value, so they are built as the close's are."""
     refdata, day = source.refdata(as_of), at.date()
     edition = refdata.edition(intraday.family, day)
-    published = {series.index for series in intraday.series}
-    indices = [index for index in edition.definition.indices_of(intraday.base) if index.code in published]
-    chained = [index.code for index in indices if index.kind != "gross"]
-    previous = _last_close(source, intraday.base, chained[0], day, as_of)
-    levels = {
-        code: publications.main_close(source, intraday.base, code, previous.date, as_of) for code in chained
-    }
+    # A back-calculated index is named only by a later edition.
+    editions = (*refdata.editions[intraday.family], edition)
+    named = {index.code: index for each in editions for index in each.definition.indices_of(intraday.base)}
+    indices = [named[series.index] for series in intraday.series]
+    chained = (index.code for index in indices if index.kind != "gross")
+    levels = {code: publications.last_main_close(source, intraday.base, code, day, as_of) for code in chained}
+    previous = max((level.close for level in levels.values() if level.close), key=lambda close: close.date)
+    opened = max(previous.date, _last_main_day(source, day, as_of))
     base = required(
         base_in_force(source, intraday.base, day, as_of), f"the base {intraday.base}"
     ).message.base
@@ -133,7 +148,7 @@ def at_instant(source: Source, intraday: Intraday, at: dt.datetime, as_of: int, 
             Value(index=i.code, kind=i.kind, value=Decimal(0), previous=was.value if was else None)
             for i, was in ((index, levels.get(index.code)) for index in indices)
         ),
-        previous_date=previous.date,
+        previous_date=opened,
         base_effective=base.effective,
         edition=edition.effective,
         calculation=intraday.calculation,
@@ -149,12 +164,11 @@ def at_instant(source: Source, intraday: Intraday, at: dt.datetime, as_of: int, 
     return working
 
 
-def _last_close(source: Source, base: str, index: str, day: dt.date, as_of: int) -> Close:
-    for back in range(1, _LONGEST_CLOSURE):
-        found = publications.main_close(source, base, index, day - dt.timedelta(back), as_of)
-        if found and found.close:
-            return found.close
-    raise MissingEntryError(f"the entry of the close of {index} before {day} is missing")
+def _last_main_day(source: Source, day: dt.date, as_of: int) -> dt.date:
+    """The last day before this one whose main session stands. A resumed index has no value there."""
+    refdata = source.refdata(as_of)
+    days = (day - dt.timedelta(back) for back in range(1, publications.LONGEST_CLOSURE))
+    return next((d for d in days if RecordedDay(source, d, as_of, refdata).kind == "working"), dt.date.min)
 
 
 def _lines_at(source: Source, working: Working, at: dt.datetime, listing: Listing) -> tuple[Line, ...]:

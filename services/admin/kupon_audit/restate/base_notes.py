@@ -14,6 +14,7 @@ from kupon_base.facade import (
     causes_in_prices,
     holdings_of,
     judge,
+    plan_for,
     screening_of,
     work_out,
 )
@@ -25,6 +26,7 @@ from kupon_contracts.sentences import (
     Figure,
     Sentence,
     all_recorded,
+    recorded,
     say,
 )
 from kupon_refdata.failures import RULE_ERRORS
@@ -38,6 +40,7 @@ class BaseNotes:
     def __init__(self, view: LogView, start: int, bases: Bases, scope: Scope) -> None:
         self.notes: list[Sentence] = []
         self._bases, self._since = bases, scope.since
+        self._unspread: set[str] = set()
         facts = [correction.fact for correction in scope.facts]
         self._supplies = {(f.base, f.effective) for f in facts if isinstance(f, SuppliedBase)}
         self._bonds, self._only_prices = scope.bonds, not (facts or scope.is_afresh)
@@ -57,15 +60,6 @@ class BaseNotes:
 
     def before_change(self, succession: Succession) -> None:
         before, base, is_corrected = succession
-        if is_corrected:
-            self.notes.append(
-                say(
-                    "corrected_supply",
-                    "{base} from {date}: the corrected supply takes effect.",
-                    base=base.base,
-                    date=base.effective,
-                )
-            )
         if is_corrected or before is None or base.kind not in DERIVED or base.effective < self._since:
             return
         if any(constituent.bond in self._bonds for constituent in before.base.constituents):
@@ -80,6 +74,7 @@ class BaseNotes:
         """A corrected rating or action may be a ground against a bond that stayed."""
         state, due = self._bases.state, [ground for ground in self._grounds if ground[0] < day]
         self._grounds = self._grounds[len(due) :]
+        self.notes += self._unspread_principal(day)
         for definition in state.refdata.definitions(day) if due else ():
             watch = Watch.of(state, definition, day - dt.timedelta(1))
             with localcontext(EXACT):
@@ -97,6 +92,26 @@ class BaseNotes:
                 if cause.ground.response != "alert" and cause.date >= due[0][0]
             )
 
+    def _unspread_principal(self, day: dt.date) -> Iterator[Sentence]:
+        """Late news of a repayment: no base took effect for it on the day that one would have."""
+        state = self._bases.state
+        for code, formed in state.in_force.items() if day > self._since and not self._only_prices else ():
+            if formed.base.repaid is None or formed.base.effective == day or code in self._unspread:
+                continue
+            plan = None
+            with localcontext(EXACT), suppress(*RULE_ERRORS):
+                plan = plan_for(state, code, day)
+            if plan and plan.outcome and plan.outcome.with_principal:
+                self._unspread.add(code)
+                yield say(
+                    "spread_late",
+                    "{base} from {date}: repaid principal would have changed the base. {note} "
+                    "It is dealt with once, from the day of the news.",
+                    base=code,
+                    date=day,
+                    note=recorded(plan.base.note or "", plan.base.note_code),
+                )
+
     def _matters(self, review: Review) -> bool:
         return (
             review.kind not in DERIVED
@@ -109,9 +124,11 @@ class BaseNotes:
         """Whether the corrections can change the review. A bond that still fails the same screen cannot."""
         state, failed = self._bases.state, self._bases.reviews.failed[review.id]
         if review.kind == "supplied":
-            supply = state.refdata.supplied[review.bases[0]][review.supplied_for or review.effective]
-            return any(line.bond in self._bonds for line in supply.lines)
-        screens = state.refdata.edition(review.family, review.effective).definition.screen
+            supply = state.refdata.supplied.get(review.bases[0], {}).get(
+                review.supplied_for or review.effective
+            )
+            return supply is not None and any(line.bond in self._bonds for line in supply.lines)
+        screens = state.rules_of(review).screen
         at = screening_of(state, review)
 
         def may_be_in(bond: str) -> bool:
@@ -152,7 +169,13 @@ class BaseNotes:
         held = {constituent.bond for constituent in state.in_force[base].base.constituents}
         grounded = {cause.bond for cause in causes if cause.ground.response != "alert"}
         if spared := held.intersection(review.excludes) - grounded:
-            how = say("would_be_spared", "{bonds} would not have been excluded", bonds=_listed(spared))
+            how = say(
+                "would_be_spared",
+                "{bonds} would not have been excluded. "
+                "To undo that, `kupon review revoke {review}` and propose again",
+                bonds=_listed(spared),
+                review=review.id,
+            )
             yield _note(base, effective, review.id, how)
 
 

@@ -1,23 +1,34 @@
-"""The bases of a recalculation. Recorded bases are kept, unless a supplied base was itself corrected."""
+"""The bases of a recalculation: the decisions that stand, put in force day by day.
+
+An approved base stands, whatever the corrected data would have chosen. It changes only where people have
+corrected or withdrawn the decision itself: a supply, a review, an exit price. The bases that were derived
+from it then follow. Days for which no base was ever formed are back-calculated.
+"""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
-from decimal import localcontext
-from itertools import takewhile
+from collections.abc import Collection, Iterator
+from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 from kupon_audit.log_view import LogView
-from kupon_base.facade import BaseState, Formed, Valuation, change, check_supply, holdings_of, leavers_of
+from kupon_audit.restate.recorded_reviews import Reviews
+from kupon_audit.restate.scope import Scope
+from kupon_base.facade import (
+    BackCalculation,
+    BaseState,
+    Formed,
+    Valuation,
+    change,
+    check_supply,
+    holdings_of,
+    leavers_of,
+)
 from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition
-from kupon_contracts.events import BaseTookEffect, FactCorrection, ReviewApproved, ReviewProposed
+from kupon_contracts.events import BaseTookEffect, SessionClosed, SessionOpened
 from kupon_contracts.facts import SuppliedBase
-from kupon_contracts.reviews import Base, Review
-from kupon_contracts.sentences import (
-    Sentence,
-    all_recorded,
-    say,
-)
+from kupon_contracts.reviews import Base, Repaid, Review
+from kupon_contracts.sentences import Sentence, all_recorded, say, worded
 
 DERIVED = ("exclusion", "redistribution")
 """The kinds of base that are worked out from the one before."""
@@ -30,59 +41,56 @@ class Succession(NamedTuple):
     is_corrected: bool
 
 
-class Reviews:
-    """The last version of each recorded review. Of its verdicts, only `failed` is kept."""
-
-    def __init__(self, view: LogView) -> None:
-        self.failed: dict[str, dict[str, str | None]] = {}
-        """By review and candidate: a screen that kept it out, if any did."""
-        self._view = view
-        self._found: dict[str, Review | None] = {}
-
-    def get(self, name: str) -> Review | None:
-        if name not in self._found:
-            self._found[name] = None
-            for _, event in self._view.events(ReviewProposed, subject=name, newest_first=True, limit=1):
-                self._found[name] = event.review.model_copy(update={"candidates": ()})
-                self.failed[name] = {
-                    c.bond: next((v.screen for v in c.verdicts if v.outcome in ("fail", "unknown")), None)
-                    for c in event.review.candidates
-                }
-        return self._found[name]
-
-    def decided(self, name: str) -> dt.date | None:
-        return next((e.decided.date() for _, e in self._view.events(ReviewApproved, subject=name)), None)
-
-    def exclusions(self, base: Base, before: Base | None) -> list[Review]:
-        """Those that the base applies and its predecessor did not."""
-        names = [name for name in base.reviews[1:] if before is None or name not in before.reviews]
-        return [review for name in names if (review := self.get(name)) and review.kind == "exclusion"]
-
-
 class Bases:
     """Puts each base in force on its morning. `state` has to be kept up with the corrected prices."""
 
-    def __init__(self, view: LogView, start: int, state: BaseState, facts: Sequence[FactCorrection]) -> None:
+    def __init__(self, view: LogView, start: int, state: BaseState, scope: Scope) -> None:
         self.state = state
         self.reviews = Reviews(view)
         self.corrected: list[Base] = []
         self.notes: list[Sentence] = []
+        state.cases = {}
         events = [event.base for _, event in view.events(BaseTookEffect, after=start)]
-        self._coming = sorted({(b.base, b.effective): b for b in events}.values(), key=lambda b: b.effective)
-        self._supplies = {(c.fact.base, c.fact.effective) for c in facts if isinstance(c.fact, SuppliedBase)}
-        self._missed = self._supplies - {
-            (b.base, self._supplied_for(b)) for b in events if self._was_on_time(b)
+        standing = {(b.base, b.effective): b for b in events if b.base in state.refdata.bases()}.values()
+        self._coming = sorted(standing, key=lambda base: base.effective)
+        self._revoked, self._exits = scope.revoked, scope.exits
+        facts = (correction.fact for correction in scope.facts)
+        self._supplies = {(fact.base, fact.effective) for fact in facts if isinstance(fact, SuppliedBase)}
+        self._missed = {
+            (code, day) for code, day in self._supplies if day in state.refdata.supplied.get(code, ())
+        }
+        self._missed -= {
+            (base.base, self._supplied_for(base)) for base in standing if self._was_on_time(base)
         }
         self._replaced: set[str] = set()
+        self._back = dict(self._back_calculations(scope.bases))
 
-    def at_opening(self, day: dt.date) -> Iterator[Succession]:
-        """Yields each change of base just before it is applied to `state`."""
-        for recorded in list(takewhile(lambda base: base.effective <= day, self._coming)):
-            # A corrected supply that is dated before the takeover is sized at that close.
-            is_resized = self._supplies and (recorded.base, self._supplied_for(recorded)) in self._supplies
-            if is_resized and not self._is_running(recorded.base, day):
+    def follow(self, event: SessionOpened | SessionClosed) -> Iterator[Succession]:
+        """Yields each change of base just before it is applied to `state`, which has the event already."""
+        with localcontext(EXACT):
+            formed = [base for back in self._back.values() if (base := back.follow(event))]
+        if isinstance(event, SessionOpened) and event.session == "morning":
+            yield from self._at_opening(event.date, formed)
+
+    def _at_opening(self, day: dt.date, formed: list[Base]) -> Iterator[Succession]:
+        due = [base for base in self._coming if base.effective <= day]
+        for code in {base.base for base in due if base.base in self._back and not self._was_backdated(base)}:
+            del self._back[code]
+        for base in (base for base in formed if base.base in self._back):
+            self._note(
+                base, say("back_calculated", "the base is back-calculated, as the rules alone form it")
+            )
+            self._replaced.add(base.base)
+            yield from self._put_in_force(base.model_copy(update={"reviews": (_NO_REVIEW,)}), True)
+        for recorded in due:
+            code = recorded.base
+            # A supply that is dated before the takeover is sized at that close.
+            is_resized = self._supplies and (code, self._supplied_for(recorded)) in self._supplies
+            if (is_resized or code in self._back) and not self._is_running(code, day):
                 continue
             self._coming.remove(recorded)
+            if code in self._back and code in self.state.in_force:
+                continue
             with localcontext(EXACT):
                 base = self._as_corrected(recorded)
             yield from self._put_in_force(base, base is not recorded)
@@ -90,13 +98,34 @@ class Bases:
             with localcontext(EXACT):
                 missed = self._missed_supply(code, given, day)
             if missed:
+                self._note(missed, say("corrected_supply", "the corrected supply takes effect"))
                 self._replaced.add(code)
                 yield from self._put_in_force(missed, True)
 
+    def _back_calculations(self, codes: Collection[str]) -> Iterator[tuple[str, BackCalculation]]:
+        """For the bases that first came up for review only after their first day."""
+        refdata = self.state.refdata
+        for code in sorted(codes):
+            start = None if code in self.state.in_force else self._start_of(code)
+            if start and (self.reviews.first_raised(code) or dt.date.max) >= refdata.calendar.next_working(
+                start
+            ):
+                yield (
+                    code,
+                    BackCalculation(self.state, code, self.reviews.left_to_people(refdata.bases()[code])),
+                )
+
+    def _was_backdated(self, base: Base) -> bool:
+        """Whether it follows from the rules alone, and was formed only after its date."""
+        review, decided = self.reviews.get(base.reviews[0]), self.reviews.decided(base.reviews[0])
+        is_whole = base.kind not in DERIVED and not base.continues
+        return bool(is_whole and review and not review.judgements and decided and decided >= base.effective)
+
     def following(self, before: Base, base: Base) -> Base:
         """`base` as its exclusions and repayments would leave `before`, on the corrected data."""
-        exclusions = self.reviews.exclusions(base, None if base.kind not in DERIVED else before)
+        exclusions = [r for r in self.reviews.exclusions(base, before) if r.id not in self._revoked]
         held = {constituent.bond for constituent in before.constituents}
+        exclusions = [review for review in exclusions if held.intersection(leavers_of(review))]
         leavers = held.intersection(bond for review in exclusions for bond in leavers_of(review))
         decided = max(
             (self.reviews.decided(r.id) or base.effective for r in exclusions), default=base.effective
@@ -104,7 +133,15 @@ class Bases:
         close = Valuation(self.state, base.family, self.state.last_close or base.priced)
         definition = self._definition(base.family, base.effective)
         outcome = change(definition, before, leavers, decided, close, with_principal=base.kind in DERIVED)
-        return base.model_copy(update={"constituents": (outcome.draft if outcome else before).constituents})
+        reviews = (*before.reviews, *(review.id for review in exclusions))
+        changed = outcome.applied_to(before) if outcome else before
+        if before.effective == base.effective:
+            return changed.model_copy(update={"reviews": reviews})
+        update: dict[str, object] = {"effective": base.effective, "reviews": reviews, "continues": None}
+        if outcome is None:
+            note = say("base_goes_on", "The base of {date} goes on.", date=before.effective)
+            return changed.model_copy(update=update | worded(note=note) | {"continues": True})
+        return changed.model_copy(update=update | {"kind": "exclusion" if leavers else "redistribution"})
 
     def _put_in_force(self, base: Base, is_corrected: bool) -> Iterator[Succession]:
         before = self.state.in_force.get(base.base)
@@ -115,9 +152,16 @@ class Bases:
         review = self.reviews.get(base.reviews[0])
         self.state.in_force[base.base] = Formed(base, review.formation if review else base.priced)
 
+    def _note(self, base: Base, what: Sentence) -> None:
+        self.notes.append(
+            say("base_change", "{base} from {date}: {what}.", base=base.base, date=base.effective, what=what)
+        )
+
     def _supplied_for(self, base: Base) -> dt.date | None:
-        review = self.reviews.get(base.reviews[0]) if base.kind == "supplied" else None
-        return review.supplied_for if review else base.effective if base.kind == "supplied" else None
+        if base.kind != "supplied" or base.continues:
+            return None
+        review = self.reviews.get(base.reviews[0])
+        return review.supplied_for if review else base.effective
 
     def _was_on_time(self, base: Base) -> bool:
         """Whether a supplied base took effect on its date. A date that a person set counts as on time."""
@@ -127,16 +171,62 @@ class Bases:
         )
 
     def _as_corrected(self, recorded: Base) -> Base:
-        base, code = recorded, recorded.base
-        if recorded.kind in DERIVED:
-            if code in self._replaced:
-                base = self.following(self.state.in_force[code].base, recorded)
-        elif self._supplies and (code, given := self._supplied_for(recorded)) in self._supplies and given:
-            self._replaced.add(code)
+        """The recorded base itself, unless a decision behind it has been corrected or withdrawn."""
+        code, before = recorded.base, self.state.in_force.get(recorded.base)
+        given = self._supplied_for(recorded) if self._supplies else None
+        is_derived = recorded.kind in DERIVED or recorded.continues
+        is_resupplied = given is not None and (code, given) in self._supplies
+        is_amended = bool(self._revoked.intersection(recorded.reviews)) or (
+            (code, self.state.last_close) in self._exits and is_derived
+        )
+        if not is_derived and (
+            recorded.reviews[0] in self._revoked
+            or (is_resupplied and given not in self.state.refdata.supplied.get(code, ()))
+        ):
+            self._note(recorded, say("base_withdrawn", "the change is withdrawn"))
+            nothing = recorded.model_copy(
+                update={"constituents": (), "reviews": (_NO_REVIEW,), "continues": True}
+            )
+            base = self.following(before.base, recorded) if before else nothing
+        elif is_derived and before and (is_amended or code in self._replaced):
+            base = self.following(before.base, recorded)
+        elif is_resupplied and given:
             base = self._resupplied(recorded, given)
+        elif is_amended and not is_derived:
+            base = self.following(self._as_approved(recorded), recorded)
         else:
             self._replaced.discard(code)
-        return recorded if holdings_of(base.constituents) == holdings_of(recorded.constituents) else base
+            return recorded
+        self._replaced.add(code)
+        is_same = holdings_of(base.constituents) == holdings_of(recorded.constituents)
+        has_same_source = is_derived or base.reviews[0] == recorded.reviews[0]
+        is_revoked = self._revoked.intersection(recorded.reviews)
+        if is_same and has_same_source and not is_revoked and base.continues == recorded.continues:
+            return recorded
+        if is_resupplied and not base.continues:
+            self._note(base, say("corrected_supply", "the corrected supply takes effect"))
+        elif has_same_source:
+            self._note(
+                base, say("base_worked_out", "the base is worked out again from the decisions that stand")
+            )
+        return base
+
+    def _as_approved(self, recorded: Base) -> Base:
+        """A whole base before the exclusions that reached it."""
+        review = self.reviews.get(recorded.reviews[0])
+        draft = next((d for d in review.drafts if d.base == recorded.base), None) if review else None
+        if not (review and draft):
+            return recorded
+        close = Valuation(self.state, recorded.family, self.state.last_close or recorded.priced)
+        fields = draft.model_dump(include={"cap_pct", "cap_unit", "note", "note_code"})
+        living = tuple(c for c in draft.constituents if not close.is_redeemed(c.bond))
+        fresh = {
+            "reviews": (review.id,),
+            "priced": review.priced,
+            "freed_pct": Decimal(0),
+            "constituents": living,
+        }
+        return recorded.model_copy(update=fields | fresh)
 
     def _resupplied(self, recorded: Base, given: dt.date) -> Base:
         """Uses the corrected supply even if it fails its checks: two people approve the restatement."""
@@ -167,7 +257,7 @@ class Bases:
                     breaches=breaches,
                 )
             )
-        return self.following(base, base)
+        return self.following(base.model_copy(update={"reviews": base.reviews[:1]}), recorded)
 
     def _missed_supply(self, code: str, given: dt.date, day: dt.date) -> Base | None:
         """A supply that came, or was mended, after its date takes effect on that date if it passes."""
@@ -213,13 +303,22 @@ class Bases:
             supplied_for=given,
         )
         (draft,) = check_supply(self.state, review).drafts
-        fields = {"constituents": draft.constituents, "cap_pct": draft.cap_pct, "cap_unit": draft.cap_unit}
+        spreads = self._definition(base.family, base.effective).extraordinary.redistribute_up_to_pct
+        fields = draft.model_dump(include={"cap_pct", "cap_unit"}) | {
+            "constituents": draft.constituents,
+            "freed_pct": Decimal(0),
+            "repaid": Repaid(since=self.state.last_close or base.priced) if spreads else None,
+        }
         return base.model_copy(update=fields), all_recorded(draft.obstacles, draft.obstacles_code)
 
     def _is_running(self, code: str, day: dt.date) -> bool:
-        refdata = self.state.refdata
-        definition = self._definition(refdata.bases()[code], day)
-        return refdata.start_dates(definition, self.state.first_day or day).get(code, day) < day
+        return (self._start_of(code) or day) < day
+
+    def _start_of(self, code: str) -> dt.date | None:
+        refdata, first_day = self.state.refdata, self.state.first_day or dt.date.max
+        editions = refdata.editions.get(refdata.bases().get(code, ""), ())
+        starts = (refdata.start_dates(edition.definition, first_day).get(code) for edition in editions)
+        return min(filter(None, starts), default=None)
 
     def _definition(self, family: str, day: dt.date) -> Definition:
         return self.state.refdata.edition(family, day).definition

@@ -7,7 +7,9 @@ from typing import Literal, NamedTuple
 
 from kupon_audit.log_view import LogView
 from kupon_bonds.calendar import Calendar
+from kupon_contracts.decisions import ExitPriceCorrected, ExitPriceWithdrawn, ReviewRevoked
 from kupon_contracts.events import (
+    ExitPriceStated,
     FactCorrection,
     FactsCorrected,
     RestatementApproved,
@@ -21,6 +23,8 @@ from kupon_log.tables import EventRow
 
 CorrectionState = Literal["awaiting", "proposed", "declined", "restated", "absorbed"]
 """`absorbed`: it came while its session was open, before any value that it could change."""
+Decision = ReviewRevoked | ExitPriceStated | ExitPriceWithdrawn
+"""What a person changed about a review after it had begun to take effect."""
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,13 @@ class Correction:
     touched: tuple[ValuesTouched, ...]
     state: CorrectionState
     restatement: str | None
+    decisions: tuple[Decision, ...] = ()
 
     @property
     def since(self) -> dt.date:
         """The first day that it can affect."""
         days = [*(fact.since or dt.date.min for fact in self.facts), *(rows.date for rows in self.tape)]
+        days += (each.effective if isinstance(each, ReviewRevoked) else each.date for each in self.decisions)
         return min(days or [values.since for values in self.touched])
 
     @property
@@ -67,6 +73,14 @@ def corrections(view: LogView) -> list[Correction]:
     turns: dict[int, list[tuple[EventRow, Event]]] = defaultdict(list)
     for row, event in zip(rows, view.load(Event, rows), strict=True):
         turns[row.moment].append((row, event))
+    for row, revoked in view.events(ReviewRevoked):
+        turns[row.moment] += [(row, revoked)] if revoked.in_force else []
+    turns = {moment: turn for moment, turn in sorted(turns.items()) if turn}
+    rows = [
+        r for r in view.find(ExitPriceCorrected, ExitPriceStated, ExitPriceWithdrawn) if r.moment in turns
+    ]
+    for row, event in zip(rows, view.load(Event, rows), strict=True):
+        turns[row.moment].append((row, event))
     rulings = _rulings(view)
     approvals = {row.moment: row.subject for row in view.find(RestatementApproved)}
     return [_correction(turn, rulings.get(moment), approvals.get(moment)) for moment, turn in turns.items()]
@@ -84,10 +98,19 @@ def _correction(
         if approved
         else "a base took effect after its first day"
     )
-    absorbed = not (facts or touched or any(rows.session_closed for rows in tape))
+    closed = {(values.base, values.since) for values in touched}
+    exits = (event for event in events if isinstance(event, ExitPriceStated | ExitPriceWithdrawn))
+    revoked = (event for event in events if isinstance(event, ReviewRevoked))
+    decisions = (*revoked, *(event for event in exits if (event.base, event.date) in closed))
+    absorbed = not (facts or touched or decisions or any(rows.session_closed for rows in tape))
     ruling = ruling or _Ruling("absorbed" if absorbed else "awaiting", None)
-    reason = next((e.reason for e in events if isinstance(e, FactsCorrected | TapeCorrected)), consequence)
-    return Correction(row.moment, row.actor, row.recorded, reason, facts, tape, touched, *ruling)
+    own = (
+        e.reason
+        for e in events
+        if isinstance(e, FactsCorrected | TapeCorrected | ReviewRevoked | ExitPriceCorrected)
+    )
+    reason = next(own, None) or next((values.reason for values in touched if values.reason), consequence)
+    return Correction(row.moment, row.actor, row.recorded, reason, facts, tape, touched, *ruling, decisions)
 
 
 def _rulings(view: LogView) -> dict[int, _Ruling]:

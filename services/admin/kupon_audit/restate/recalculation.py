@@ -53,7 +53,7 @@ def recalculate(
     left_out: list[Sentence] = []
     while True:
         families = {live.refdata.bases()[base] for base in scope.bases}
-        run = FreshRun(view, sound_start(view, scope.since), live.refdata, families, scope.facts)
+        run = FreshRun(view, sound_start(view, scope.since), live.refdata, families, scope)
         found = _Comparison(view, run, scope, clock)
         if (failed := found.follow(run, progress)) is None:
             break

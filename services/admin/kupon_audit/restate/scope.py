@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from kupon_audit.log_view import LogView
-from kupon_audit.restate.corrections import Correction
+from kupon_audit.restate.corrections import Correction, Decision
 from kupon_audit.restate.tape import tape_commands
-from kupon_contracts.events import FactCorrection, TapeKind, TapeRecorded
+from kupon_contracts.decisions import ReviewRevoked
+from kupon_contracts.events import BaseTookEffect, FactCorrection, TapeKind, TapeRecorded
 from kupon_contracts.facts import Bond, CalendarDay, Issuer, SessionHours
 from kupon_contracts.restatements import Afresh
 from kupon_contracts.rules import QuoteMiddle
@@ -34,6 +35,10 @@ class Scope:
     """The corrected facts, without those that only change a name or an ISIN."""
     bonds: set[str] = field(default_factory=set)
     """The bonds that a review could see differently."""
+    revoked: set[str] = field(default_factory=set)
+    """The reviews that were revoked while in force."""
+    exits: set[tuple[str, dt.date]] = field(default_factory=set)
+    """The bases and closes whose exit prices have changed."""
 
     is_afresh: bool = False
     """Anything can differ, since the rules themselves may have changed."""
@@ -51,8 +56,11 @@ def scope_of(
         scope = Scope(scope.since, every, bonds=set(live.refdata.bonds), is_afresh=True)
     for correction in corrections:
         scope.facts += (fact for fact in correction.facts if not _only_renames(fact))
-        for touched in () if correction.facts or correction.tape else correction.touched:
-            scope.add(touched.base, touched.since)
+        for touched in correction.touched:
+            if touched.reason or not (correction.facts or correction.tape):
+                scope.add(touched.base, touched.since)
+        for decision in correction.decisions:
+            _add_decision(scope, decision, view)
     refdata = live.refdata
     editions = [edition for recorded in refdata.editions.values() for edition in recorded]
     for fact in scope.facts:
@@ -73,7 +81,19 @@ def scope_of(
             if any(isinstance(rule, QuoteMiddle) == (kind == "quotes") for rule in rules):
                 scope.add(base, day)
     scope.since = min([scope.since, *scope.bases.values()])
+    scope.bases = {base: since for base, since in scope.bases.items() if base in refdata.bases()}
     return scope
+
+
+def _add_decision(scope: Scope, decision: Decision, view: LogView) -> None:
+    if not isinstance(decision, ReviewRevoked):
+        scope.exits.add((decision.base, decision.date))
+        return
+    scope.revoked.add(decision.id)
+    # An exclusion also reaches bases that its approval did not name.
+    for _, took in view.events(BaseTookEffect):
+        if decision.id in took.base.reviews:
+            scope.add(took.base.base, took.base.effective)
 
 
 def _only_renames(correction: FactCorrection) -> bool:

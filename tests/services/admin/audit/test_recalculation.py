@@ -238,7 +238,10 @@ def test_a_default_that_never_was_says_who_would_have_stayed():
     default = action("B", TUE, "default")
     run = market(default, rules=ON_DEFAULT + PLAIN).trade(MON, THU, PAR)
     run.record(default.model_copy(update={"cancelled": True}))
-    assert restate(run).base_notes == ("PLAIN from 2026-04-08 (RV-2): B would not have been excluded.",)
+    assert restate(run).base_notes == (
+        "PLAIN from 2026-04-08 (RV-2): B would not have been excluded. "
+        "To undo that, `kupon review revoke RV-2` and propose again.",
+    )
 
 
 def test_a_review_is_formed_again_on_the_corrected_rating():

@@ -3,13 +3,13 @@
 import datetime as dt
 from typing import Annotated
 
-from kupon.cli import options, terminal
+from kupon.cli import change_output, options, terminal
 from kupon.cli.invocation import Invocation
 from kupon.cli.listing import show_page
 from kupon.cli.options import day_option
 from kupon.cli.root import command, group
 
-definition = group("definition", "Read the families' rules.", "Get results")
+definition = group("definition", "Read the families' rules, and try a new edition.", "Get results")
 
 
 @command("list", under=definition)
@@ -52,3 +52,20 @@ def show_definition(
     else:
         view = definitions.definition_in(as_shipped().refdata, request)
     cli.show(view, lambda shown: terminal.text(shown.toml))
+
+
+@command("preview", under=definition)
+def preview(
+    cli: Invocation,
+    files: options.Files,
+    effective: Annotated[
+        dt.date | None, day_option(help="Its first day. Default: the next working day.")
+    ] = None,
+    correct: change_output.Correct = False,
+) -> None:
+    """Show what loading a definition would change: settings, bases and approvals. Nothing is recorded."""
+    from kupon_app.ingest import editions
+
+    asked = options.file_fields(files, None, None, None, None, None)
+    request = editions.PreviewRequest(**asked, effective=effective, correct=correct)
+    cli.show(cli.call(editions.preview_edition, request), change_output.show_previews)

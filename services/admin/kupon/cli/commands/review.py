@@ -125,7 +125,7 @@ def open_review(
     exit_price: _ExitPrice = None,
     effective: Annotated[dt.date | None, day_option(help="Default: the next working day.")] = None,
 ) -> None:
-    """Propose an extraordinary change: an exclusion, or a full review."""
+    """Propose an extraordinary change: an exclusion, or a full review. Its notice quotes the reason."""
     if not (exclude or full):
         raise BadInputError("Name a bond to --exclude, or ask for a --full review.")
     if exit_price is not None and len(exclude or ()) != 1:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from kupon.cli import options, summaries, terminal
+from kupon.cli import change_output, options, summaries, terminal
 from kupon.cli.commands.export import export_results
 from kupon.cli.invocation import Invocation
 from kupon.cli.options import day, day_option
@@ -55,9 +55,11 @@ def load_command(
     cli: Invocation,
     files: options.Files,
     reason: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Why they are recorded. Default: their names.")
+        str | None,
+        typer.Option(metavar="TEXT", help="Why. Default: their names. An edition's notice quotes it."),
     ] = None,
     effective: Annotated[dt.date | None, day_option(help="The first day of a changed definition.")] = None,
+    correct: change_output.Correct = False,
     trust_dates: options.TrustDates = False,
     date_order: options.DateOrder = None,
     decimal: options.DecimalMark = None,
@@ -73,7 +75,9 @@ def load_command(
     cli.warm_up()
     from kupon_app.ingest import load
 
-    request = load.LoadRequest(**asked, reason=reason, effective=effective, trust_dates=trust_dates)
+    request = load.LoadRequest(
+        **asked, reason=reason, effective=effective, correct=correct, trust_dates=trust_dates
+    )
     cli.show(cli.call(load.load, request), summaries.show_load)
 
 
@@ -88,6 +92,9 @@ def close_command(
     without_data: Annotated[
         bool, typer.Option("--without-data", help="Close a day with no market data, at carried prices.")
     ] = False,
+    trust_dates: Annotated[
+        bool, typer.Option("--trust-dates", help="Close a day that has not come, or after a long gap.")
+    ] = False,
 ) -> None:
     """Close a session, and every session before it, on what has been loaded.
 
@@ -95,5 +102,7 @@ def close_command(
     """
     from kupon_app.ingest import close
 
-    request = close.CloseRequest(date=date, session=session, unattended=unattended, without_data=without_data)
+    request = close.CloseRequest(
+        date=date, session=session, unattended=unattended, without_data=without_data, trust_dates=trust_dates
+    )
     cli.show(cli.call(close.close, request), summaries.show_outcome)
