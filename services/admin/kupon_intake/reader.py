@@ -18,7 +18,7 @@ from kupon_intake.layouts import exchange
 from kupon_intake.options import Options
 from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import BadInputError, Place, Problems, UnreadableError, visible
-from kupon_intake.reference import checks, coupon_doubts, withdrawals
+from kupon_intake.reference import checks, coupon_doubts, unit_doubts, withdrawals
 from kupon_intake.reference.codes import CodeResolver
 from kupon_intake.reference.collection import Reference
 from kupon_intake.reference.native_tables import NativeTables
@@ -181,6 +181,7 @@ class DeliveryReader:
         checks.resolve(self._reference, self._native.supplied_bases())
         withdrawals.apply(self._native.cancelled, self._reference)
         checks.check(self._reference)
+        unit_doubts.report(self._reference)
         coupon_doubts.report(self._reference, self._replies.accrued, self._tape.first_day())
         resolver = checks.bond_resolver(self._reference)
         self._tape.resolve(lambda mention: self._bond_of(mention, resolver))

@@ -83,6 +83,13 @@ def _grade(row: Row, agency: Agency) -> tuple[str, bool]:
     status, text = (row.values.get("status") or "").lower(), row.values["grade"]
     if _WITHDRAWN.search(status):
         return "withdrawn", False
+    if (
+        text
+        and _WITHDRAWN.search((row.values.get("outlook") or "").lower())
+        and not status
+        and parse_grade(agency, text)
+    ):
+        raise ValueError("its outlook is withdrawn, and its grade is not; say which holds in a column status")
     if _NO_LONGER.search(status) or not (_CANCELLED.search(status) or _IN_FORCE.search(status)):
         raise ValueError(f"its status {quoted(status)} is not known")
     if text is None:

@@ -21,7 +21,8 @@ _DECLARED = re.compile(rb"<\?xml[^>]*encoding=[\"']([\w-]+)")
 _RUSSIAN_SIGNS = "«»№–—“”„’…\xa0°·"
 # Other code pages, read as cp1251, give words with letters of the wrong case or a lone letter among Latin.
 _RUSSIAN_WORD = re.compile(
-    r"[а-яё]+|[А-ЯЁ]+|[A-Za-zАВСЕР]+|[A-Za-z]*(?=[А-яЁё]{3})(?:[А-ЯЁ]++[а-яё]++)*[А-ЯЁ]*[A-Za-z]*"
+    r"[а-яё]+|[А-ЯЁ]+|Юг|Ай|Би|Эл|Эс|Эм|По|На|"
+    r"[A-Za-zАВСЕР]+|[A-Za-z]*(?=[А-яЁё]{3})(?:[А-ЯЁ]++[а-яё]++)*[А-ЯЁ]*[A-Za-z]*"
 )
 
 

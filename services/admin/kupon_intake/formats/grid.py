@@ -74,6 +74,8 @@ class Grid:
         """Files joined end to end repeat their header, and a later one may have other columns."""
         if not any(found.header[at] in cells for at in found.positions.values()):
             return False
+        if sum(map(recognition.is_known_header, cells)) < 2:
+            return False
         other = self._source.closest(cells, self.block)
         return other is not None and not other.missing and other.header != found.header
 

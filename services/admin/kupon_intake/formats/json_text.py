@@ -13,7 +13,7 @@ from kupon_intake.layouts.lookalikes import BOND_CODE, KEYED_BY_BOND
 from kupon_intake.parsing.cells import NOT_A_CELL
 from kupon_intake.problems import UnreadableError, quoted
 
-_NOT_DATA = ("metadata", "charsetinfo", "schema")
+_NOT_DATA = ("metadata", "charsetinfo", "schema", "_id")
 _WRAPPED = frozenset({"payload", "response", "body", "result", "data", "securities", "history", "coupons"})
 """Keys under which an envelope keeps its reply."""
 _NAME = re.compile(r"_?[a-z][a-zA-Z_.]{2,}")

@@ -38,7 +38,7 @@ def chunks(source: Source) -> Iterator[Chunk]:
 def _as_damage() -> Iterator[None]:
     try:
         yield
-    except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
+    except (pa.ArrowException, OSError, OverflowError, UnicodeError, KeyError) as error:
         raise UnreadableError(f"the Parquet file is damaged or cut short: {quoted(str(error))}") from None
 
 
@@ -69,6 +69,10 @@ def _column(batch: pa.RecordBatch, names: dict[int, str], at: int) -> pa.StringA
 
 
 def _texts(values: pa.Array) -> Iterator[str]:
+    if pa.types.is_duration(values.type):
+        # pandas keeps a time of day as the time since midnight.
+        yield from map(str, values.cast(pa.duration("us"), safe=False).to_pylist())
+        return
     zoned = pa.types.is_timestamp(values.type) and values.type.tz is not None
     plain = values.cast(pa.timestamp(values.type.unit)) if zoned else values
     for text in plain.cast(pa.string()).to_pylist():

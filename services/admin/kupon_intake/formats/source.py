@@ -1,6 +1,5 @@
 """A file being read, and the chunks that come out of it."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -12,9 +11,9 @@ import pyarrow as pa
 
 from kupon_intake import arrays
 from kupon_intake.accounts import Accounts, TableId
-from kupon_intake.layouts import recognition
+from kupon_intake.layouts import header_doubts, recognition
 from kupon_intake.layouts.layout import Match
-from kupon_intake.layouts.lookalikes import BOND_CODE, unread_columns
+from kupon_intake.layouts.lookalikes import BOND_CODE
 from kupon_intake.options import Options
 from kupon_intake.parsing import cells
 from kupon_intake.parsing.spelling import Spelling
@@ -24,8 +23,6 @@ CHUNK_ROWS = 30_000
 LONGEST_CELL = 4000
 OVERLONG = f"{cells.NOT_A_CELL}an overlong text"
 
-_SCALED = re.compile(r"\b(тыс|млн|млрд|mln|mn|bn|thousands?|millions?)\b", re.IGNORECASE)
-_IN_MONEY = re.compile(r"\b(руб|rub|usd)|₽", re.IGNORECASE)
 _DATA_BLOCKS = frozenset({"securities", "history", "trades", "coupons", "amortizations", "offers"})
 # Blocks that ISS sends beside the data, and that hold nothing to record.
 _COMPANIONS = frozenset(
@@ -179,16 +176,8 @@ class Source:
     def _remark_on(self, found: Match, place: Place) -> None:
         if bond := found.implied.get("bond"):
             self.note(f"no column names the bond, so the rows are taken as {bond}'s, which the name has")
-        for warning in unread_columns(found):
+        for warning in header_doubts.of(found):
             self.accounts.doubt(place, warning)
-        for name in found.positions:
-            title, parse = found.title(name), found.layout.by_name[name].parse
-            if parse in (cells.number, cells.whole) and _SCALED.search(title):
-                self.accounts.doubt(
-                    place, f"{quoted(title)} names a scale, but its numbers are read as they stand"
-                )
-            elif parse is cells.percent and _IN_MONEY.search(title):
-                self.accounts.doubt(place, f"{quoted(title)} names a currency, but is read as a percentage")
 
 
 def _must_be_mended(found: Match, block: str) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from kupon_intake.layouts.layout import Column, Layout, optional
-from kupon_intake.layouts.native import agency
+from kupon_intake.layouts.native import agency, grade
 from kupon_intake.parsing import cells
 from kupon_intake.parsing.cells import CellError, choice, code, name, number, percent, upper_code, whole
 from kupon_intake.parsing.dates import day, day_of_a_bar, moment, stamp
@@ -296,7 +296,7 @@ RATINGS = Layout(
     exchange=True,
 )
 _OF_AN_AGENCY = (
-    Column("grade", code, "rating|рейтинг|уровень рейтинга|кредитный рейтинг|значение рейтинга", "column"),
+    Column("grade", grade, "rating|рейтинг|уровень рейтинга|кредитный рейтинг|значение рейтинга", "column"),
     Column(
         "date",
         day,
@@ -314,6 +314,7 @@ _OF_AN_AGENCY = (
         "наименование организации|issuer|issuer_name|obligor_name|наименование|название|name",
     ),
     optional("status", name, "статус|статус рейтинга|рейтинговое действие|rating_action_class"),
+    optional("outlook", name, "прогноз|rating_outlook"),
     optional("kind", name, "вид рейтинга|тип рейтинга|rating_type_term"),
 )
 AGENCY_LIST = Layout(

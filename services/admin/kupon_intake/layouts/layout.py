@@ -104,7 +104,7 @@ def _keywords(title: str) -> tuple[str, str]:
     return keyword(title), keyword(_UNIT.sub("", title))
 
 
-def _column_of(layout: Layout, title: str) -> tuple[int, str] | None:
+def column_of(layout: Layout, title: str) -> tuple[int, str] | None:
     whole, without_unit = _keywords(title[:200])
     found = layout.headers.get(whole) or layout.headers.get(without_unit)
     if not layout.exchange:
@@ -121,7 +121,7 @@ def match(layout: Layout, header: Sequence[str]) -> Match:
     best: dict[str, tuple[int, int]] = {}
     twice = []
     for at, title in enumerate(header):
-        if found := _column_of(layout, title):
+        if found := column_of(layout, title):
             rank, column = found
             if column in best and best[column][0] == rank:
                 twice.append(title)

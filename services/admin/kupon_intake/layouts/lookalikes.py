@@ -1,11 +1,9 @@
 """Files that people often bring and Kupon cannot use: what each seems to be, and what would load instead."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from kupon_intake.layouts.layout import Match
 from kupon_intake.parsing.cells import keyword
-from kupon_intake.problems import quoted
 
 BOND_CODE = re.compile(r"(?<![A-Z0-9])(?:SU\d{5}RMFS\d|[A-Z]{2}\d{3}[A-Z0-9]{6}\d)(?![A-Z0-9])")
 """A federal bond's SECID, or an ISIN of the kind that the exchange's bonds have."""
@@ -52,27 +50,6 @@ _KINDS = {
     "tradedate period value": "this seems to be the curve's yields by term; give its parameters, B1 to G9",
 }
 _TERM = re.compile(r"\d{1,2}([.,]\d+)?[MYmy]?")
-_OF_WITHDRAWAL = re.compile(r"(is)?(cancell?ed|deleted|void)|отменен[ао]?|удален[ао]?|отмена|состояние|state")
-_WITH_THEIR_OWN_STATUS = ("exchange securities", "exchange marketdata")
-_OF_A_PAYMENT = re.compile(r"paid(on)?|выплачено|(дата)?фактическ.*|датавыплаты")
-
-
-def unread_columns(found: Match) -> Iterator[str]:
-    """A warning for each ignored column that would change what its rows mean."""
-    for title in found.ignored:
-        if found.layout.exchange:
-            if keyword(title) in ("status", "статус") and found.layout.name not in _WITH_THEIR_OWN_STATUS:
-                yield (
-                    f"the column {quoted(title)} is not read in the exchange's tables, so every row is "
-                    "taken as in force; withdraw a row in one of Kupon's own"
-                )
-        elif _OF_WITHDRAWAL.fullmatch(keyword(title)):
-            yield f"the column {quoted(title)} is not read; to withdraw a row, give it the status 'cancelled'"
-        elif found.layout.name == "cashflows" and _OF_A_PAYMENT.fullmatch(keyword(title)):
-            yield (
-                f"the column {quoted(title)} is not read, and these rows are taken as the schedule; "
-                "money that was really paid goes under bond,kind,due,paid,amount"
-            )
 
 
 def looks_like(header: Sequence[str]) -> str | None:

@@ -10,12 +10,23 @@ from kupon_intake.parsing import cells, dates
 from kupon_intake.parsing.cells import choice, code, flag, number, percent, whole
 from kupon_intake.parsing.spelling import Spelling
 
+_OUTLOOK = re.compile(
+    r"(?<=\S)[\s,;/]+\(?((прогноз|outlook):? *)?"
+    r"(стабильный|позитивный|негативный|развивающийся|stable|positive|negative|developing)\)?$",
+    re.IGNORECASE,
+)
+
 
 def agency(text: str, spelling: Spelling) -> str:
     try:
         return ratings.parse_agency(unicodedata.normalize("NFKC", code(text, spelling)))
     except ValueError as error:
         raise cells.CellError(str(error)) from None
+
+
+def grade(text: str, spelling: Spelling) -> str:
+    """Without the outlook that people type after it."""
+    return _OUTLOOK.sub("", code(text, spelling))
 
 
 CHOICES: dict[str, dict[str, dict[str, str]]] = {
@@ -119,7 +130,7 @@ _STATUS_OR_STAGE = optional("status", _status_or_stage, "статус")
 _BOARD_HEADERS = "boardid|class_code|код класса|код режима|код режима торгов"
 _SESSION = optional("session", choice(SESSIONS), "сессия|торговая сессия")
 _TIME = Column("time", dates.moment, "время|дата и время|время сделки|timestamp|datetime")
-_DATE_OF_TIME = optional("date", dates.day, "дата|дата сделки|дата торгов")
+_DATE_OF_TIME = optional("date", dates.day, "дата сделки|дата торгов|дата")
 
 CALENDAR = Layout("calendar", (_DATE, Column("day", _kinds("calendar", "day"), "день|тип дня"), _STATUS))
 HOURS = Layout(
@@ -196,7 +207,7 @@ RATINGS = Layout(
         _SUBJECT,
         Column("agency", agency, "агентство|рейтинговое агентство|кра"),
         Column("date", dates.day, "дата|дата рейтинга|дата присвоения"),
-        Column("grade", code, "rating|рейтинг|уровень рейтинга"),
+        Column("grade", grade, "rating|рейтинг|уровень рейтинга"),
         _STATUS,
     ),
 )
@@ -248,7 +259,7 @@ PRICES = Layout(
     (
         _DATE,
         _BOND,
-        Column("price", percent, "средневзвешенная цена|цена|ср. взв. цена|средневзвешенная", "column"),
+        Column("price", percent, "средневзвешенная цена|ср. взв. цена|средневзвешенная|цена", "column"),
         _SESSION,
         optional("deals", whole, "сделки|сделок|количество сделок|число сделок|кол-во сделок"),
         optional("turnover", number, "оборот|объем торгов"),
@@ -276,7 +287,11 @@ BASES = Layout(
         _BOND,
         optional("quantity", whole, _QUANTITY),
         optional("weight", percent, "вес|доля"),
-        optional("factor", number, "коэффициент|весовой коэффициент"),
+        optional(
+            "factor",
+            number,
+            "коэффициент|весовой коэффициент|ограничивающий коэффициент|cap factor|weight factor",
+        ),
         _STATUS,
     ),
 )

@@ -46,8 +46,8 @@ def trimmed(text: str) -> str:
 
 
 def is_blank(text: str) -> bool:
-    """Empty, or what a script prints for an absent value."""
-    return trimmed(text) in ("", "nan", "NaN", "NaT", "None", "<NA>", "null", "NULL")
+    """Empty, or what a script or a site prints for an absent value."""
+    return trimmed(text) in ("", "-", "–", "—", "nan", "NaN", "NaT", "None", "<NA>", "null", "NULL")
 
 
 def keyword(text: str) -> str:
@@ -73,6 +73,8 @@ def upper_code(text: str, spelling: Spelling) -> str:
 def deal_number(text: str, spelling: Spelling) -> str:
     if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text):
         raise CellError(f"{quoted(text)} has lost digits in a spreadsheet; save the column as text")
+    if found := re.fullmatch(r"\d{1,3}([.,])\d{3}(\1\d{3})+", text):
+        return text.replace(found[1], "")
     if found := re.fullmatch(r"(\d+|\d{1,3}(?:\s\d{3})+)(?:[.,]0+)?", text):
         text = "".join(found[1].split())
     return code(text, spelling)

@@ -22,6 +22,7 @@ _MONTHS = {
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)(?!\d)|(\d{4})(\d\d)(\d\d)(?![\d.,])", re.ASCII)
 _DOTTED = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4}|\d\d)(?!\d)", re.ASCII)
 _NAMED = re.compile(r"([0-9]{1,2})[ -]([a-zа-я]{3,9})\.?[ -]([0-9]{4})(?![0-9])")
+_MONTH_FIRST = re.compile(r"([a-z]{3,9})\.? ([0-9]{1,2}),? ([0-9]{4})(?![0-9])")
 _SERIAL = re.compile(r"([2-9]\d{4})(?:[.,](\d{1,20}))?", re.ASCII)
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?([ap]m)? ?(z|utc|gmt|msk|мск|[+-]\d\d(?::?[0-5]\d)?)?",
@@ -111,6 +112,8 @@ def _date_parts(text: str, given: str, spelling: Spelling) -> tuple[int, int, in
         of_month, month, year = found.groups()
     elif (found := _NAMED.match(text)) and found[2][:3] in _MONTHS:
         of_month, month, year = found[1], str(_MONTHS[found[2][:3]]), found[3]
+    elif (found := _MONTH_FIRST.match(text)) and found[1][:3] in _MONTHS:
+        of_month, month, year = found[2], str(_MONTHS[found[1][:3]]), found[3]
     elif found := TWO_WAY_DATE.match(text):
         first, second, year = found.group(1, 3, 4)
         order = spelling.date_order() or ("dmy" if int(first) > 12 else "mdy" if int(second) > 12 else None)

@@ -8,6 +8,7 @@ from kupon_intake.options import DateOrder, DecimalMark, Options
 TWO_WAY_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 TWO_WAY_DATE = re.compile(r"(\d{1,2})([/-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)", re.ASCII)
 _MARKED_NUMBER = re.compile(r"[+-]?[\d.,]*([.,])\d+", re.ASCII)
+_GROUPED_BY_POINTS = re.compile(r"[+-]?\d{1,3}\.\d{3}((\.\d{3})+|(\.\d{3})*,\d+)", re.ASCII)
 
 Numbers = Callable[[], Iterable[tuple[str, bool]]]
 """The current chunk's number cells, each with whether it is a percentage."""
@@ -40,6 +41,7 @@ class Spelling:
         self._typed = typed
         self._comma_separated = comma_separated
         self._mark: DecimalMark | None = None
+        self._groups_by_points: bool | None = None
         self._order: DateOrder | None = None
         self._numbers: Numbers | None = None
         self._dates: Dates | None = None
@@ -50,7 +52,13 @@ class Spelling:
     def is_decimal(self, mark: str) -> bool | None:
         """Whether this mark, standing alone before three digits, is the decimal one."""
         if mark == "." and self._typed:
-            return True
+            # A typed number has a point. But beside the text 1.234,56, so may a thousand that is text.
+            if self._groups_by_points is None:
+                texts = (text for text, _ in self._numbers()) if self._numbers else ()
+                self._groups_by_points = any(map(_GROUPED_BY_POINTS.fullmatch, texts))
+            if not self._groups_by_points:
+                return True
+            return self._options.decimal and self._options.decimal == "point"
         if self._mark is None and self._numbers:
             shown = {decimal_mark_shown("".join(text.split()), percent) for text, percent in self._numbers()}
             # Typed numbers from a workbook or JSON always have points, so they prove nothing about text.

@@ -23,7 +23,6 @@ _ROUNDING_OF_A_WEIGHT = Decimal("0.005")
 _CURVE_CLOSES = dt.time(18, 30)
 """The exchange fixes the day's curve in the last minutes of the main session: about 18:40 or 18:50."""
 _EARLIEST_PAYMENT = dt.timedelta(days=15)
-_HIGHEST_REDEMPTION_PCT = 200
 _WITH_A_VALUE = ("quantity", "redeemed", "face", "written_off")
 """A write-off's value is refused, so it needs no warning."""
 _COLUMN_OF = {"weight_pct": "weight", "b1": "B1", "b2": "B2", "b3": "B3", "t1": "T1"}
@@ -146,9 +145,6 @@ class NativeTables:
 
     def _in_its_unit(self, row: Row, column: str, *, percent: bool) -> dict[str, Any] | None:
         value = row.values.get(column)
-        if percent and value and value > _HIGHEST_REDEMPTION_PCT:
-            cause = f"the price {value:f} seems to be money, but is read as % of face"
-            self._reference.accounts.doubt(row.place, cause)
         if not isinstance(value, Percentage):
             return row.values
         if not percent:

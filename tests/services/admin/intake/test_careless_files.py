@@ -9,7 +9,7 @@ import pytest
 from kupon_contracts.tape import Deals
 from support.intake import iss
 from support.intake.iss import BOND, COUPONS, TERMS, history, price, security, snapshot
-from support.intake.market import BONDS, DEALS
+from support.intake.market import BONDS, DEALS, FOLDER
 
 SCHEDULE = {"schedule.json": TERMS["schedule.json"]}
 PRICES = "date,bond,price\n" + "".join(f"2026-03-0{day},A,99.55\n" for day in range(2, 7))
@@ -49,6 +49,37 @@ def test_a_cell_merged_down_counts_in_each_of_its_rows(see):
     rows[0][6] = "2030-01-01"
     seen = see(workbook([["Выпуски"], [], BONDS.split(","), *rows], "A1:H2", "G4:G5"))
     assert [str(bond.maturity) for bond in seen.of("bonds")] == ["2030-01-01", "2030-01-01", "None"]
+
+
+def test_a_thousand_typed_as_text_is_not_taken_for_one(see):
+    rows = [["A", "coupon", "2027-03-31", "1.234,56"], ["A", "principal", "2028-03-31", "1.000"]]
+    book = workbook([["bond", "kind", "date", "amount"], *rows])
+    assert "may be 1000 or 1.000" in see(book).problem().cause
+    assert see(book, decimal="comma").of("cashflows")[1].amount == 1000
+
+
+def test_a_deals_number_is_the_same_however_its_digits_are_grouped(see):
+    rows = "".join(
+        f"\n{n};2026-03-02 11:00;A;99;1" for n in ("15593250985", "15,593,250,985", "15.593.250.985")
+    )
+    assert [deal[0] for deal in see(DEALS.replace(",", ";") + rows).deals()] == ["15593250985"]
+
+
+def test_of_two_columns_the_one_that_says_more_is_read(see):
+    seen = see("Дата;Бумага;Цена;Средневзвешенная\n02.03.2026;A;90;99")
+    assert [found[0] for found in seen.prices().values()] == ["99.00"]
+
+
+def test_a_databases_own_key_is_passed_over(see):
+    assert len(see('{"_id": {"$oid": "1"}, "date": "2026-03-02", "bond": "A", "price": 99}').prices()) == 1
+
+
+def test_an_outlook_is_no_part_of_a_grade_but_a_withdrawn_one_is_not_ignored(see):
+    seen = see(
+        f"ИНН;Рейтинг;Прогноз;Дата\n{iss.INN};A-(RU), прогноз Негативный;;10.02.2025\n"
+        f"{iss.INN};ruBB+ (стабильный);;11.02.2025\n{iss.INN};ruBB+;Отозван;12.02.2025".encode("cp1251")
+    )
+    assert [row.grade for row in seen.of("ratings")] == ["A-(RU)", "ruBB+"] and iss.INN in seen.aside
 
 
 def test_a_total_is_passed_over_but_an_issuer_of_that_name_is_not(see):
@@ -109,6 +140,25 @@ def test_an_indexed_bond_that_is_priced_before_its_first_face_is_set_aside(see):
         ("date,bond,price\n2026-03-02,A,995", "seems to be money"),
         ("date,bond,price\n2026-03-02,A,0.995", "seems to be a fraction"),
         ("bond,kind,date,amount\nA,put,2027-03-31,1000", "seems to be money"),
+        ("subject,date,action,value\nA,2026-05-05,redeemed,1", "seems to be a fraction"),
+        ("subject,date,action,value\nA,2026-05-05,face,1.0123", "seems to be a ratio"),
+        ("subject,date,action,value\nA,2026-05-05,quantity,2400000000", "far above the first"),
+        (
+            "base,effective,bond,quantity\nOWN,2026-03-30,A,2500000000\nOWN,2026-03-30,B,7",
+            "of A is far above",
+        ),
+        ("bond,kind,due,paid,amount\nA,coupon,2026-03-31,2026-04-02,112200000", "above the face"),
+        ("bond,kind,date,amount\nA,coupon,2062-03-31,44", "after the maturity"),
+        (FOLDER["curve.csv"].replace("1400.5,-50,200", "14.005,-0.5,2"), "seems to be in %"),
+        ("Бумага;Тип;Дата;Размер, % годовых\nA;купон;31.03.2027;18", "read as money"),
+        ("date,bond,Цена (с НКД)\n2026-03-02,A,102", "price with interest"),
+        ("deal,Time (UTC),bond,price,quantity\n1,2026-03-02 08:00:00,A,99,1", "another zone"),
+        ("deal;time;bond;price;Количество, руб.\n1;2026-03-02 11:00;A;99;9900", "number of bonds"),
+        ("date,bond,price,waprice\n2026-03-02,A,90,99", "'waprice' is not read"),
+        ("Эмитент;ISIN;Дата;Событие\nE1;A;02.03.2026;дефолт", "subject is taken from 'Эмитент'"),
+        ("base,effective,bond,quantity,WW\nOWN,2026-03-30,A,5,0.8", "no factor is taken"),
+        (f"ИНН;Рейтинг;Дата;Дата отзыва\n{iss.INN};ruA;10.02.2025;01.02.2026", "a row of its own"),
+        ("date,bond,price,,subject,agency,grade\n2026-03-02,A,99,,A,ACRA,A(RU)", "columns of prices"),
         ("date,bond,price,board\n2026-03-02,A,99,XXXX", "'XXXX' is not known"),
         (f"{PRICES}2026-03-10,A,9", "row 7: the file has no last line end"),
         (f"{DEALS},cancelled\n1,2026-03-02 11:00,A,99,1,true", "'cancelled' is not read"),
@@ -139,6 +189,7 @@ def test_a_whole_file_with_no_last_line_end_and_one_cheap_bond_get_no_warning(se
     "text",
     [
         ",close\n2026-03-02,100.5",
+        'Date,Price\n"Mar 03, 2026",-\n"Mar 02, 2026",100.5',
         "date,OWNTR.INDX\n2026-03-02,100.5",
         "time,open,high,low,close\n1772398800,1,2,1,100.5",
         "date,close\n1772398800000,100.5",
