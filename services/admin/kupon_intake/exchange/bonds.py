@@ -71,6 +71,7 @@ def facts(
     schedule = in_force((*recorded, *own, *new), bond.face)
     if (rest := checks.unpaid(bond.face, schedule)) < 0 and not listing.is_indexed:
         raise UnusableError(f"its {checks.overpayment(bond.face, rest)}")
+    warnings += (f"{code}: {cause}" for cause in schedules.puts_passed_by(listing, schedule))
     note, offers = schedule_notes.after_the_exchange(bond, listing, schedule, is_new=old is None)
     bond = bond.model_copy(update={"schedule_note": note})
     bond, contradictions = kinds.mended(bond, kinds.stated(code, listing), reference.stated.get(code, ()))

@@ -181,3 +181,14 @@ def test_coupons_that_stop_short_need_only_reach_a_put(record, known, put):
     record(put)
     assert known.bonds[BOND].schedule_note is None
     assert "coupon_type" in known.bonds[BOND].unstated
+
+
+def test_a_puts_price_comes_from_its_offer_whichever_file_is_first(record, known, see):
+    def with_put(date):
+        return {"securities.json": iss.snapshot([iss.security(PUTOPTIONDATE=date)])}
+
+    record(iss.TERMS | with_put("2026-06-01"))
+    (put,) = record({"offers.json": [iss.offer("2026-06-01", price=101)]})
+    assert (put.kind, put.amount) == ("put", 101)
+    assert record(with_put("2026-06-01")) == []
+    assert "put of 2026-06-01 stands" in see(with_put("2026-09-01")).doubts[0]
