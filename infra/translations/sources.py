@@ -94,7 +94,8 @@ def _messages() -> Iterator[Text]:
 def _openapi() -> dict[str, Any]:
     """The store connects only when it is used, so no server is needed."""
     with tempfile.TemporaryDirectory() as folder:
-        gateway = Gateway(Store(Settings(data=Path(folder))), GatewaySettings(data=Path(folder)))
+        store = Store(Settings(data=Path(folder), redis_url=f"unix://{folder}/never-opened"))
+        gateway = Gateway(store, GatewaySettings(data=Path(folder)))
         return create_web_app(gateway).openapi()
 
 

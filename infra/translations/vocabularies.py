@@ -108,5 +108,5 @@ def _named_in_place() -> Iterator[str]:
     """States that a template or the code names itself, as in `ui.tag("late")`."""
     for path in (*_ADMIN.rglob("*.html"), *_ADMIN.rglob("*.py")):
         for line in path.read_text(encoding="utf-8").splitlines():
-            for call in re.findall(r"\b(?:term|tag)\(((?:[^(),]|\([^()]*\))*)\)", line):
+            for call in re.findall(r"(?<!\|)\b(?:term|tag)\(((?:[^(),]|\([^()]*\))*)\)", line):
                 yield from re.findall(r"""(?:^|else )["']([a-z_ ]+)["']""", call)

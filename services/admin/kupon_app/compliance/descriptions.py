@@ -160,7 +160,7 @@ def _opening(command: commands.OpenReview, given: Given) -> Fields:
     proposed = given.caused(events.ReviewProposed)
     what = "; ".join(map(judgement, command.acts)) or _("A full review")
     fields = {"act": "review_opened", "section": "judgement", "particulars": f"{command.family}: {what}"}
-    return fields | _of_review(given, proposed and proposed.subject)
+    return fields | _of_review(given, proposed.subject if proposed else None)
 
 
 @describe.register
@@ -203,7 +203,7 @@ def _release(command: commands.ReleaseClose, given: Given) -> Fields:
 @describe.register
 def _proposal(command: commands.ProposeRestatement, given: Given) -> Fields:
     proposed, changes = given.caused(events.RestatementProposed), command.recalculation.changes
-    name = proposed and proposed.subject
+    name = proposed.subject if proposed else None
     fields = {"act": "restatement_proposed", "section": "decision", "subject": name}
     closes = ngettext("{n} close", "{n} closes", len(changes))
     fields["particulars"] = ": ".join(filter(None, (closes, some_of(change.index for change in changes))))

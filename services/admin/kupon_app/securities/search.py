@@ -163,6 +163,7 @@ def subject_named(app: App, name: str) -> str:
     refdata = app.refdata()
     if name in refdata.bonds or name in refdata.issuers:
         return name
-    if len(found := _directory(app).exact.get(_folded(name), ())) != 1:
+    if len(found := list(_directory(app).exact.get(_folded(name), ()))) != 1:
         raise NotFoundError(f"There is no bond or issuer {name}.")
-    return found[0].bond if isinstance(found[0], Bond) else found[0].issuer
+    (one,) = found
+    return one.bond if isinstance(one, Bond) else one.issuer

@@ -65,7 +65,8 @@ def routes_of(described: _Schema, origin: str) -> Iterator[Route]:
                 Field(one["name"], _shape(one["schema"]), one["required"], one.get("description", ""))
                 for one in about.get("parameters", ())
             ]
-            form, body = next(iter(about.get("requestBody", {}).get("content", {}).items()), ("", {}))
+            bodies: _Schema = about.get("requestBody", {}).get("content") or {"": {}}
+            form, body = next(iter(bodies.items()))
             sent = _fields(_resolved(body.get("schema", {}), described["components"]["schemas"]))
             answers = about["responses"]["200"].get("content", {})
             answer = answers.get("application/json", {}).get("schema")

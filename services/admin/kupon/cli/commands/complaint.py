@@ -92,8 +92,9 @@ def show(cli: Invocation, name: _Name) -> None:
 
 
 def _disputed(one: "Complaint") -> str | None:
-    about = one.about
-    return about and f"{about.index} {about.value}, {about.date} {about.session}, revision {about.revision}"
+    if (about := one.about) is None:
+        return None
+    return f"{about.index} {about.value}, {about.date} {about.session}, revision {about.revision}"
 
 
 def _show(one: "Complaint") -> None:

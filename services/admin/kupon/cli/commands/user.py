@@ -107,7 +107,7 @@ def token(
     if revoke:
         terminal.say(f"{_editing(cli, reason).revoke_tokens(name).name} has no token now.")
         return
-    end = expires and dt.datetime.combine(expires, dt.time(23, 59, 59), MOSCOW)
+    end = dt.datetime.combine(expires, dt.time(23, 59, 59), MOSCOW) if expires else None
     terminal.say(_editing(cli, reason).issue_token(name, keep=keep, expires=end))
     if sys.stdout.isatty():
         terminal.note("Only its hash is kept, so it cannot be shown again.")
