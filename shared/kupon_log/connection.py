@@ -25,8 +25,8 @@ from kupon_log.settings import Settings
 
 T = TypeVar("T")
 
-_CONFIRM_MS = 1000
-_DEMOTED = ("UNBLOCKED", "MASTERDOWN", "WAITAOF cannot be used with replica")
+_CONFIRM_MS = 500
+_DEMOTED = ("UNBLOCKED", "MASTERDOWN", "WAIT cannot be used", "WAITAOF cannot be used with replica")
 # WAITAOF covers only this connection's last write, and a request may have written nothing.
 _BARRIER = "#!lua flags=allow-oom\nreturn redis.call('SET', KEYS[1], 1)"
 
@@ -53,7 +53,7 @@ class Connection:
         options: dict[str, Any] = {"protocol": 2, "retry": Retry(NoBackoff(), 0), "max_connections": 10_000}
         try:
             if settings.sentinels:
-                sentinels = Sentinels.parse(settings.sentinels, settings.redis_url)
+                sentinels = Sentinels.of(settings)
                 self.client: Any = sentinels.primary(settings.redis_url, **options)
                 self.place = f"Sentinel's primary {sentinels.name}"
             else:
@@ -152,11 +152,13 @@ class Connection:
         pipeline = self.client.pipeline(transaction=False)
         pipeline.execute_command(*words)
         pipeline.execute_command("EVAL", _BARRIER, 1, f"{self.prefix}barrier")
+        # A replica answers the first question before it has synced, and would next report in a second.
+        pipeline.execute_command("WAIT", self.replicas, _CONFIRM_MS)
         pipeline.execute_command("WAITAOF", 1, self.replicas, _CONFIRM_MS)
-        answer, barrier, copies = pipeline.execute(raise_on_error=False)
+        answer, barrier, received, copies = pipeline.execute(raise_on_error=False)
         if isinstance(answer, Exception):
             raise answer
-        for error in (barrier, copies):
+        for error in (barrier, received, copies):
             if isinstance(error, Exception):
                 raise _UnconfirmedError if str(error).startswith("NOREPLICAS") else error
         if copies[0] < 1 or copies[1] < self.replicas:

@@ -61,7 +61,7 @@ def broker_for(settings: Settings) -> RedisBroker:
     }
     if not settings.sentinels:
         return RedisBroker(settings.redis_url, **options)
-    sentinels = Sentinels.parse(settings.sentinels, settings.redis_url)
+    sentinels = Sentinels.of(settings)
     return RedisSentinelBroker(
         settings.redis_url,
         sentinels=sentinels.addresses,

@@ -2,7 +2,6 @@
 
 import re
 from typing import Any, NamedTuple, Self
-from urllib.parse import unquote
 
 import redis
 from redis.backoff import NoBackoff
@@ -11,12 +10,13 @@ from redis.retry import Retry
 from redis.sentinel import Sentinel
 
 from kupon_log.errors import LogUnavailableError
+from kupon_log.settings import Settings
 
 SOCKET_SECONDS = 5
 """A machine that dies closes no connection, so only this timeout sends a client back to Sentinel."""
 
 _ADDRESS = r"[^\s:/@,]+:\d{1,5}"
-_SETTING = re.compile(rf"(?:([^:@]*):(.*)@)?({_ADDRESS}(?:,{_ADDRESS})*)(?:/([\w.-]+))?")
+_SETTING = re.compile(rf"({_ADDRESS}(?:,{_ADDRESS})*)(?:/([\w.-]+))?")
 
 
 class Sentinels(NamedTuple):
@@ -27,18 +27,18 @@ class Sentinels(NamedTuple):
     """For the connections to the Sentinels themselves."""
 
     @classmethod
-    def parse(cls, setting: str, redis_url: str) -> Self:
-        found = _SETTING.fullmatch(setting)
+    def of(cls, settings: Settings) -> Self:
+        found, redis_url = _SETTING.fullmatch(settings.sentinels or ""), settings.redis_url or ""
         if not found or not redis_url.startswith(("redis://", "rediss://")):
             raise LogUnavailableError(
-                "KUPON_SENTINELS must look like [USER:PASSWORD@]HOST:PORT,HOST:PORT[/NAME], "
+                "KUPON_SENTINELS must look like HOST:PORT,HOST:PORT[/NAME], "
                 "beside a KUPON_REDIS_URL of redis:// or rediss://."
             )
-        user, password, listed, name = found.groups()
+        listed, name = found.groups()
         options = {key: value for key, value in _options(redis_url).items() if key.startswith("ssl")}
         options |= {
-            "username": unquote(user) if user else None,
-            "password": unquote(password) if password else None,
+            "username": settings.sentinel_user,
+            "password": settings.sentinel_password,
             "protocol": 2,
             "socket_timeout": 1,
             "socket_connect_timeout": 1,

@@ -14,7 +14,9 @@ class Settings(BaseSettings):
 
     data: Path = Path(".kupon")
     redis_url: str | None = Field(default=None, repr=False)
-    sentinels: str | None = Field(default=None, repr=False)
+    sentinels: str | None = None
+    sentinel_user: str | None = None
+    sentinel_password: str | None = Field(default=None, repr=False)
     replicas: int | None = Field(default=None, ge=1, le=16)
     redis_is_durable: bool = False
     sql_url: str | None = Field(default=None, repr=False)

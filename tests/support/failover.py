@@ -70,7 +70,11 @@ class Trio:
             )
             exits.callback(sentinel.kill)
         listed = ",".join(f"127.0.0.1:{port}" for port in ports[2:])
-        self.settings = {"redis_url": "redis://127.0.0.1:1", "sentinels": f":watchword@{listed}"}
+        self.settings = {
+            "redis_url": "redis://127.0.0.1:1",
+            "sentinels": listed,
+            "sentinel_password": "watchword",
+        }
         self.await_replica()
 
     def start(self, node, primary):

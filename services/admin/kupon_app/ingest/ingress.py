@@ -116,7 +116,7 @@ class TapeIngress:
     def _follow(self) -> set[dt.date]:
         """Reads the commands that others have recorded, and returns the days of their rows."""
         known = len(self._unsettled)
-        for entry in self._store.log.read(COMMANDS, self.seen, self._store.log.last()):
+        for entry in self._store.log.read(COMMANDS, self.seen, self._store.log.durable_last()):
             self._take(entry.message if issubclass(entry.kind, TapeCommand | AdvanceClock) else None)
         return {day for _, day in self._unsettled[known:]}
 
