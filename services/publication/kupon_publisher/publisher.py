@@ -4,16 +4,17 @@ import datetime as dt
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
 from kupon_app.app import App
+from kupon_app.disclosure.outbox import Outbox, submit_record
 from kupon_app.disclosure.publications import has_news, latest_records, platform_time
 from kupon_app.errors import RefusedError
 from kupon_app.operation import Reply
 from kupon_contracts.core import COMMANDS
 from kupon_contracts.engine import ENGINE
 from kupon_contracts.publications import RecordPublication
-from kupon_log.errors import KeyReusedError
 from kupon_publisher import paths
 from kupon_publisher.content.notices import notices_in
 from kupon_publisher.content.site import publish_site
@@ -121,7 +122,9 @@ class Publisher:
 
     def _record(self, manifest: Manifest, hashed: str, published: dt.datetime) -> int | None:
         app, place = self._app, self._settings.place
-        last = next((one for one in latest_records(app, _RECORDS_SEARCHED) if one.site == place), None)
+        outbox = Outbox(app)
+        earlier = chain(outbox.waiting(), latest_records(app, _RECORDS_SEARCHED))
+        last = next((one for one in earlier if one.site == place), None)
         notices = notices_in(self._folder.read(paths.NOTICES))
         files = {path: listed for path, listed in manifest.files.items() if path.endswith(".csv")}
         # With nothing public the log stays untouched, so that a backup can still be restored into it.
@@ -142,8 +145,9 @@ class Publisher:
             notices=tuple(notice.notice for notice in new),
             files=dict(sorted(files.items())),
         )
-        with suppress(KeyReusedError):  # It is in the log, and not yet in the cache.
-            return app.store.submit([record], app.actor, key=f"publication/{hashed}/{place}")
+        if not self._settings.gateway_records:
+            return submit_record(app, record)
+        outbox.add(record)
         return None
 
     def _require_same_log(self, manifest: Manifest | None, place: str, moment: int) -> None:

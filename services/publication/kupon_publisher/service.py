@@ -1,7 +1,6 @@
 """The publication service: a FastStream consumer of the settled log. No other service waits for it."""
 
 import asyncio
-import logging
 import signal
 import threading
 import time
@@ -10,15 +9,13 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
-import redis
 import structlog
 from faststream import FastStream, StreamMessage
-from faststream.redis import RedisBroker, StreamSub
-from redis.asyncio.retry import Retry
-from redis.backoff import ExponentialBackoff
+from faststream.redis import StreamSub
 
 from kupon_app.app import PLATFORM, App
 from kupon_contracts.core import SERVICES
+from kupon_log.runtime import broker_for
 from kupon_log.settings import Settings
 from kupon_log.store import Store
 from kupon_publisher import health
@@ -64,14 +61,7 @@ class Service:
             thread.join(max(0, deadline - time.monotonic()))
 
     def _application(self) -> FastStream:
-        assert self._store.settings.redis_url
-        broker = RedisBroker(
-            self._store.settings.redis_url,
-            logger=logging.getLogger("faststream"),
-            apply_types=False,
-            retry=Retry(ExponentialBackoff(cap=1, base=0.05), -1),
-            retry_on_error=[redis.ConnectionError, redis.TimeoutError],
-        )
+        broker = broker_for(self._store.settings)
         # The entry only wakes the service. What is new is read from the log, so none can be missed.
         name = f"{self._store.log.redis.prefix}{SERVICES[-1]}:progress"
 

@@ -30,6 +30,8 @@ class PublisherSettings(BaseSettings):
 
     data: Path = Path(".kupon")
     publish: bool = True
+    gateway_records: bool = False
+    """Leaves the record of publication to the gateway, for a Redis user that may write no command."""
     site: Path | None = None
     site_store: str = ""
     administrator: str = Field(default="", max_length=200)

@@ -41,7 +41,7 @@ class Subscriber:
     def enrol(self, after: int) -> None:
         """A new address starts with the first message that the site does not have yet."""
         if not self._enrolled:
-            self._redis.command("SET", self._key, f"{after + 1} 0", "NX")
+            self._redis.durable_command("SET", self._key, f"{after + 1} 0", "NX")
             self._enrolled = True
 
     def deliver(self, through: int) -> None:

@@ -13,12 +13,16 @@ from statistics import median
 import pytest
 
 from kupon_contracts.commands import ReportRefusal
+from kupon_contracts.publications import RecordPublication
 from kupon_gateway.value_stream import ValueStream
 from kupon_log.errors import LogUnavailableError, NotDurableError, NotReplicatedError
 from kupon_log.settings import Settings
 from kupon_log.store import Store
 from kupon_log.verify import verify
+from kupon_publisher import launching
+from kupon_publisher.facade import PublisherSettings
 from support.failover import trio
+from support.forking import forked
 from support.gateway import served
 from support.live import MONDAY, Hands, closes, deal, deal_numbers, load_pair, post
 from support.server import eventually, stack
@@ -102,7 +106,7 @@ class Load:
         return moment
 
     def write(self):
-        for number in itertools.takewhile(lambda _: not self.stopping.wait(0.1), itertools.count()):
+        for number in itertools.takewhile(lambda _: not self.stopping.wait(0.02), itertools.count()):
             command = clock(number // 20) if number % 2 else note(f"patient {number}", "abc"[number % 3])
             self.send(self.store, command)
 
@@ -141,8 +145,8 @@ def test_kills_of_the_primary_lose_no_acknowledged_command_and_change_no_value(s
         work = [pool.submit(part) for part in (load.write, load.write_hastily, load.listen, load.query)]
         try:
             for kill in range(KILLS):
-                time.sleep(chance.uniform(0.2, 0.8))
                 servers.await_replica()
+                time.sleep(chance.uniform(0.5, 1.5))
                 primary, replica = servers.roles()
                 if kill % 3 == 1:
                     with servers.cut_off():
@@ -187,13 +191,18 @@ def test_kills_of_the_primary_lose_no_acknowledged_command_and_change_no_value(s
     )
 
 
-def test_the_gateway_and_the_real_services_go_on_through_a_failover(servers, tmp_path):
+def test_the_gateway_the_real_services_and_the_publisher_go_on_through_a_failover(servers, tmp_path):
     servers.await_quorum()
     hands = Hands(f"{MONDAY}T12:00:00")
     with stack(tmp_path / "data", patience_seconds=120, **servers.settings) as store:
         load_pair(store, tmp_path)
         start = store.log.last()
-        with served(store, hands, backlog_seconds=0) as site:
+        public = PublisherSettings(data=tmp_path / "data", site_store="", webhooks="", gateway_records=True)
+        with (
+            served(store, hands, backlog_seconds=0) as site,
+            forked(tmp_path / "publication.log", launching.serve, store.settings, public),
+        ):
+            eventually((public.folder / "manifest.json").exists, 120)
             feed, (primary, _) = site.client("feed"), servers.roles()
             assert feed.post("/api/v1/feed/deals", json=deal(1, f"{MONDAY}T11:59:00", "A", "102")).is_success
             primary.kill()
@@ -205,3 +214,6 @@ def test_the_gateway_and_the_real_services_go_on_through_a_failover(servers, tmp
             hands.set(f"{MONDAY}T19:00:01")
             assert eventually(lambda: closes(store)) == {MONDAY: "103.00"}  # 100 * (102 + 104) / 200
             eventually(lambda: site.client().get("/health/ready").is_success)
+            closed = max(row.moment for row in store.cache.values())
+            eventually(lambda: any(one.through >= closed for _, one in store.cache.events(RecordPublication)))
+            assert any("103.00" in file.read_text() for file in public.folder.glob("data/*.csv"))

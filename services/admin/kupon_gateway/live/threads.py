@@ -1,4 +1,4 @@
-"""Live mode's threads: for the inbox and the clock, for copying to the archive, and for upkeep."""
+"""Live mode's threads: the inbox and the clock, the archive, the records of publication, and upkeep."""
 
 import datetime as dt
 import threading
@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 import structlog
 
 from kupon_app.app import App
+from kupon_app.disclosure.outbox import Outbox
 from kupon_app.errors import RefusedError
 from kupon_app.operation import Reply
 from kupon_contracts.sessions import Session
@@ -25,6 +26,7 @@ _GROUP_SECONDS = 0.2
 """How long messages gather in the inbox: the longer, the fewer and larger the commands."""
 _RETRY_SECONDS = 1
 _ARCHIVE_SECONDS = 1
+_OUTBOX_SECONDS = 1
 _OFF = ClockStatus("off", "This gateway does not move the clock.")
 
 
@@ -56,9 +58,15 @@ class Live:
         self.stopping = threading.Event()
         self.stepped = threading.Event()
         self._stepping = threading.RLock()
+        jobs = {
+            "live": self.step,
+            "archive": self._copy_turns,
+            "outbox": self._record_publications,
+            "upkeep": self._keep_up,
+        }
         self._threads = [
             threading.Thread(target=self._repeat, args=(name, work), name=name, daemon=True)
-            for name, work in (("live", self.step), ("archive", self._copy_turns), ("upkeep", self._keep_up))
+            for name, work in jobs.items()
         ]
 
     @contextmanager
@@ -127,6 +135,10 @@ class Live:
     def _copy_turns(self) -> float:
         self._store.archiver.copy_turns(self._store.log.settled())
         return _ARCHIVE_SECONDS
+
+    def _record_publications(self) -> float:
+        Outbox(self._app).drain()
+        return _OUTBOX_SECONDS
 
     def _keep_up(self) -> float:
         try:

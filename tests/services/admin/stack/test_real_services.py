@@ -1,5 +1,6 @@
 """The four real services against the same cores in one process, undisturbed and under faults."""
 
+import json
 import os
 import random
 import threading
@@ -12,26 +13,31 @@ import psutil
 import pytest
 
 from kupon.demo import SMALL, write_market
+from kupon.stack import service
 from kupon_audit.cores import core_for
 from kupon_contracts.core import SERVICES
 from kupon_contracts.events import ClosePublished
+from kupon_contracts.publications import RecordPublication
 from kupon_log.errors import ServiceDownError
 from kupon_log.turns import turns
 from kupon_log.verify import verify
 from kupon_log.writers import Writer
-from support.server import script, stack, stack_process
+from kupon_publisher import launching
+from kupon_publisher.facade import PublisherSettings
+from support.forking import forked
+from support.server import eventually, stack, stack_process
 from support.simulation import CORES, Simulation
 from support.toy_cores import worker
 
 FAULTS = int(os.environ.get("KUPON_TEST_FAULTS", "8"))
 SEED = int(os.environ.get("KUPON_TEST_SEED", "1"))
-STANDBY = "import sys; from kupon.stack import service as s; sys.exit(s.serve(s.Settings(), sys.argv[1]))"
+PATIENCE = 300
 
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("market")
-    write_market(folder, replace(SMALL, days=max(5, FAULTS // 4)))
+    write_market(folder, replace(SMALL, days=max(5, FAULTS // 6)))
     return Simulation().run(folder)
 
 
@@ -106,14 +112,21 @@ class Storm:
 
     def __init__(self, folder, chance, exits):
         self.folder, self.chance, self.exits = folder, chance, exits
-        self.store = exits.enter_context(stack(folder, "supervised"))
-        self.standbys = []
+        self.store = exits.enter_context(stack(folder, "supervised", patience_seconds=PATIENCE))
+        self.keeper = stack_process(folder, "keeper")
+        self.standbys, self.publisher = [], self.start_publisher()
+
+    def start_publisher(self):
+        site = PublisherSettings(data=self.folder, site=self.folder / "site", site_store="", webhooks="")
+        log = self.folder / "logs/publication.log"
+        return self.exits.enter_context(forked(log, launching.serve, self.store.settings, site))
 
     def kill(self, name):
-        with suppress(psutil.NoSuchProcess):
-            if process := stack_process(self.folder, name):
-                process.kill()
-                return True
+        for child in self.keeper.children():
+            with suppress(psutil.Error):
+                if any(file.path.endswith(f"/{name}.log") for file in child.open_files()):
+                    child.kill()
+                    return True
         return False
 
     def kill_service(self):
@@ -122,21 +135,44 @@ class Storm:
     def kill_server(self):
         return self.kill("server")
 
+    def kill_publisher(self):
+        assert self.publisher.is_alive()
+        self.publisher.kill()
+        self.publisher = self.start_publisher()
+        return True
+
+    def is_published(self):
+        """Whether the site has every close, and the log its record."""
+        time.sleep(0.1)
+        records = [
+            one.through for _, one in self.store.cache.events(RecordPublication, newest_first=True, limit=1)
+        ]
+        return records and records[0] >= max(row.moment for row in self.store.cache.values())
+
     def drop_connections(self):
         redis = self.store.log.redis
         return sum(redis.command("CLIENT", "KILL", "TYPE", kind) for kind in ("pubsub", "normal")) > 0
 
     def second_copy(self):
         if len(self.standbys) == 2:
-            assert self.standbys[0].poll() is None, self.standbys[0].stderr.read()
+            assert self.standbys[0].is_alive()
             self.standbys.pop(0).kill()
-        settings = {"KUPON_DATA": str(self.folder), "KUPON_REDIS_URL": self.store.settings.redis_url}
-        copy = self.exits.enter_context(script(STANDBY, self.chance.choice(SERVICES), **settings))
-        self.standbys.append(copy)
-        return "recovered" in copy.stderr.readline()
+        (log := self.folder / "logs/standby.log").unlink(missing_ok=True)
+        copy = forked(log, service.serve, self.store.settings, self.chance.choice(SERVICES))
+        self.standbys.append(self.exits.enter_context(copy))
+        return eventually(lambda: "recovered" in log.read_text(), PATIENCE)
 
     def archive(self):
-        return self.store.archive() > 0
+        self.store.archiver.copy_turns(self.store.log.settled())
+        return self.store.archive(self.store.log.settled() - 1) > 0
+
+
+def streamed(folder):
+    """The public stream's messages, or none while a new site is taking the old one's place."""
+    with suppress(FileNotFoundError):
+        pages = sorted((folder / "site").resolve().glob("stream/*.jsonl"))
+        return [json.loads(line) for page in pages for line in page.read_text().splitlines()]
+    return []
 
 
 def test_no_acknowledged_command_is_lost_or_doubled_under_faults(undisturbed, tmp_path):
@@ -144,11 +180,12 @@ def test_no_acknowledged_command_is_lost_or_doubled_under_faults(undisturbed, tm
     print(f"seed {SEED}")
     chance, commands, done = random.Random(SEED), commands_of(undisturbed), Counter()
     usual = ["kill_service"] * 6 + ["kill_server", "drop_connections", "repeat"] * 2
-    kinds = [*usual, "second_copy", "archive", "kill_stack"]
-    pending, batches = [], []
+    kinds = [*usual * 3, *["kill_publisher"] * 3, "second_copy", "archive", "kill_stack"]
+    pending, batches, moments, seen = chance.sample(sorted({*kinds}), len({*kinds})), [], {}, {}
 
     def send(first, last):
-        assert storm.store.submit(commands[first:last], "operator", key=f"{first}-{last}") == last
+        moment = storm.store.submit(commands[first:last], "operator", key=f"{first}-{last}")
+        assert moments.setdefault(last, moment) == moment
 
     with ExitStack() as exits:
         storm = Storm(tmp_path, chance, exits)
@@ -170,7 +207,8 @@ def test_no_acknowledged_command_is_lost_or_doubled_under_faults(undisturbed, tm
                 send(*chance.choice(batches))
                 done[kind] += 1
             elif kind == "kill_stack":
-                done[kind] += storm.kill("keeper")
+                storm.keeper.kill()
+                done[kind] += 1
                 with suppress(ServiceDownError):
                     exits.close()
                 storm = Storm(tmp_path, chance, exits)
@@ -181,12 +219,29 @@ def test_no_acknowledged_command_is_lost_or_doubled_under_faults(undisturbed, tm
             if batch[0] < batch[1]:
                 assert acknowledged
                 batches.append(batch)
-            assert storm.store.log.last() == batches[-1][1]
+            for message in streamed(tmp_path) if kind in ("kill_publisher", "kill_stack") else ():
+                assert seen.setdefault(message["id"], message) == message
             if chance.random() < 0.6:
-                storm.store.wait(timeout=120)
-        storm.store.wait(timeout=120)
-        print(f"{len(commands)} commands; {dict(done)}")
-        assert [copy.poll() for copy in storm.standbys] == [None] * len(storm.standbys)
-        assert_same(storm.store, undisturbed)
-    logs = "".join((tmp_path / f"logs/{name}.log").read_text() for name in SERVICES)
+                storm.store.wait(timeout=PATIENCE)
+        storm.store.wait(timeout=PATIENCE)
+        assert all(copy.is_alive() for copy in storm.standbys)
+        eventually(storm.is_published, PATIENCE)
+    with stack(tmp_path, "read") as store:
+        # The publisher's records take moments between ours, so the cores run again on the log's commands.
+        recorded, again = list(store.log.read("commands")), Simulation()
+        ours = [entry for entry in recorded if entry.kind is not RecordPublication]
+        print(f"{len(ours)} commands, {len(recorded) - len(ours)} publications; {dict(done)}")
+        assert [entry.payload for entry in ours] == [command.encode() for command in commands]
+        assert {last: ours[last - 1].moment for last in moments} == moments
+        for entry in recorded[1:]:
+            again.send(entry.message, entry.actor)
+        assert_same(store, again)
+        assert [close.values for close in again.closes()] == [close.values for close in undisturbed.closes()]
+        messages = streamed(tmp_path)
+        assert seen.items() <= {message["id"]: message for message in messages}.items()
+        public = [(m["index"], m["date"], m["session"], m["value"]) for m in messages if m["type"] == "value"]
+        assert sorted(public) == sorted(
+            (r.index, str(r.date), r.session, str(r.value)) for r in store.cache.values()
+        )
+    logs = "".join((tmp_path / f"logs/{name}.log").read_text() for name in (*SERVICES, "publication"))
     assert '"failed"' not in logs
