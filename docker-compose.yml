@@ -28,6 +28,9 @@ x-kupon: &kupon
 
 x-settings: &settings
   KUPON_SQL_URL: postgresql://kupon:${POSTGRES_PASSWORD:?run make up}@postgres/kupon
+  KUPON_SENTINELS: ${KUPON_SENTINELS:-}
+  KUPON_SENTINEL_USER: discovery
+  KUPON_SENTINEL_PASSWORD: ${REDIS_DISCOVERY_PASSWORD:-}
   KUPON_METRICS_PORT: "9100"
   KUPON_PATIENCE_SECONDS: ${KUPON_PATIENCE_SECONDS:-}
 
@@ -57,12 +60,32 @@ x-signer: &signer
     - users:/var/lib/kupon/users
     - scratch:/tmp # Uploads and backups can outgrow memory.
 
+x-sentinel: &sentinel
+  <<: *confined
+  image: localhost/kupon-redis:${KUPON_TAG:-latest}
+  command: [sentinel]
+  profiles: [failover]
+  tmpfs: [/tmp, /data]
+  # A dead node's name must fail at once. A Sentinel that waits for an outside resolver stops acting.
+  dns: [127.0.0.1]
+  dns_search: [.]
+
+x-watching: &watching
+  SENTINEL_PASSWORD: ${REDIS_SENTINEL_PASSWORD:-}
+  DISCOVERY_PASSWORD: ${REDIS_DISCOVERY_PASSWORD:-}
+  DOWN_AFTER_MS: ${KUPON_DOWN_AFTER_MS:-}
+
 services:
   redis:
     <<: *confined
     image: localhost/kupon-redis:${KUPON_TAG:-latest}
     build: {<<: *build, target: redis}
-    environment:
+    environment: &node
+      NODE: redis
+      PEER: redis-2
+      SENTINELS: ${KUPON_SENTINELS:-}
+      SENTINEL_PASSWORD: ${REDIS_SENTINEL_PASSWORD:-}
+      REPLICA_PASSWORD: ${REDIS_REPLICA_PASSWORD:-}
       MAXMEMORY: ${KUPON_REDIS_MAXMEMORY:-}
       REFERENCE_PASSWORD: ${REDIS_REFERENCE_PASSWORD:?run make up}
       MARKET_PASSWORD: ${REDIS_MARKET_PASSWORD:?run make up}
@@ -75,6 +98,18 @@ services:
     ports: ["127.0.0.1:${KUPON_REDIS_PORT:-6379}:6379"]
     tmpfs: [/tmp]
     volumes: ["redis:/data"]
+
+  redis-2:
+    <<: *confined
+    image: localhost/kupon-redis:${KUPON_TAG:-latest}
+    profiles: [failover]
+    environment: {<<: *node, NODE: redis-2, PEER: redis}
+    tmpfs: [/tmp]
+    volumes: ["redis-2:/data"]
+
+  sentinel-1: {<<: *sentinel, environment: {<<: *watching, NODE: sentinel-1}}
+  sentinel-2: {<<: *sentinel, environment: {<<: *watching, NODE: sentinel-2}}
+  sentinel-3: {<<: *sentinel, environment: {<<: *watching, NODE: sentinel-3}}
 
   postgres:
     <<: *confined
@@ -131,6 +166,7 @@ services:
     environment:
       <<: *settings
       KUPON_REDIS_URL: redis://publication:${REDIS_PUBLICATION_PASSWORD}@redis
+      KUPON_GATEWAY_RECORDS: "true"
       KUPON_SITE_STORE: ${KUPON_SITE_STORE:-}
       KUPON_ADMINISTRATOR: ${KUPON_ADMINISTRATOR:-}
       KUPON_ADMINISTRATOR_RU: ${KUPON_ADMINISTRATOR_RU:-}
@@ -160,7 +196,7 @@ services:
       <<: *probe
       test: [CMD, bash, /opt/probe.sh, "8000", /health/ready]
 
-  # Runs only under `infra/stack restore`: the one user that may write every stream.
+  # Runs only under `infra/stack restore` and `recover`: the one user that may write every stream.
   restore:
     <<: *signer
     restart: "no"
@@ -171,6 +207,7 @@ services:
 
 volumes:
   redis:
+  redis-2:
   postgres:
   archive:
   heads:

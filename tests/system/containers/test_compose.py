@@ -3,6 +3,7 @@
 import csv
 import json
 import secrets
+import shutil
 import socket
 from contextlib import contextmanager
 
@@ -10,6 +11,7 @@ import pytest
 import redis
 import yaml
 
+from kupon.stack.server import embedded_binary
 from kupon.testing import Platform
 from support import two_bonds
 from support.checkout import ROOT, copy_checkout, run
@@ -101,7 +103,7 @@ def test_only_the_gateway_holds_the_key_and_the_users(live):
         assert mounts == {"/var/lib/kupon/archive": False, "/var/lib/kupon/heads": False}
 
 
-def test_the_site_is_published_and_recorded_by_a_user_that_can_write_no_event(live, tmp_path):
+def test_the_site_is_published_and_recorded_by_a_user_that_can_write_no_stream(live, tmp_path):
     def is_up_to_date():
         site = json.loads(live.platform(live.token).kupon("operator", "status", "--json"))["site"]
         return site and site["published"] and not site["waiting_values"]
@@ -112,8 +114,11 @@ def test_the_site_is_published_and_recorded_by_a_user_that_can_write_no_event(li
     with (tmp_path / "site/data/PAIRTR.csv").open() as file:
         assert {row["date"]: float(row["value"]) for row in list(csv.DictReader(file))[1:]} == two_bonds.FIRST
     assert (tmp_path / "site/assets/inter-latin.woff2").stat().st_size > 10_000
-    with live.redis("publication") as client, pytest.raises(redis.exceptions.NoPermissionError):
-        client.xadd(STREAMS["index"], {"a": "b"})
+    with live.redis("publication") as client:
+        for stream in STREAMS.values():
+            for words in (("XADD", stream, "*", "a", "b"), ("DEL", stream), ("SET", f"{stream}:head", "a")):
+                with pytest.raises(redis.exceptions.NoPermissionError):
+                    client.execute_command(*words)
 
 
 @pytest.mark.parametrize("user", STREAMS)
@@ -153,8 +158,10 @@ def test_prometheus_would_find_every_target(live):
     )
 
 
-def test_the_log_outlives_the_death_of_redis_and_postgres(live):
+def test_the_log_outlives_a_power_cut(live):
     live.stack("kill", "redis", "postgres")
+    zeros = 'for file in /data/appendonlydir/*.incr.aof; do head -c 100000 /dev/zero >>"$file"; done'
+    live.stack("run", "--rm", "--no-deps", "-T", "--entrypoint", "sh", "redis", "-c", zeros)
     live.stack("start", "redis", "postgres")
     eventually(lambda: all(one["State"]["Health"]["Status"] == "healthy" for one in live.containers()), 180)
     live.make("up")
@@ -190,3 +197,47 @@ def test_a_backup_restored_into_an_empty_stack_verifies_replays_and_goes_on(live
         assert two_bonds.closes(platform) == two_bonds.FIRST | {"2026-02-05": 100 * (95 + 115) / (90 + 110)}
         assert "The log is intact" in platform.kupon("operator", "verify", "--public-key", key)
         platform.kupon("operator", "replay")
+
+
+def test_a_stack_takes_on_failover_and_outlives_the_loss_of_either_disk_and_of_both(
+    live, base_images, tmp_path
+):
+    project, platform = live.settings["COMPOSE_PROJECT_NAME"], live.platform(live.token)
+    if base_images:  # Debian's Redis 7.0 has no WAITAOF, so the embedded server's binary stands in for it.
+        shutil.copy(embedded_binary(), tmp_path / "redis-server")
+        recipe = f"FROM {base_images['KUPON_REDIS_IMAGE']}\nCOPY redis-server /usr/local/bin/\n"
+        (tmp_path / "Dockerfile").write_text(recipe)
+        run("docker", "build", "-t", "localhost/kupon-offline-valkey", tmp_path)
+        live.settings["KUPON_REDIS_IMAGE"] = "localhost/kupon-offline-valkey"
+    sentinels = ",".join(f"sentinel-{number}:26379" for number in (1, 2, 3))
+    live.settings |= {"COMPOSE_PROFILES": "failover", "KUPON_SENTINELS": sentinels}
+
+    def lose(*nodes):
+        run("docker", "rm", "--force", *(one["Id"] for one in live.containers(*nodes)))
+        run("docker", "volume", "rm", *(f"{project}_{node}" for node in nodes))
+
+    def close(day, price):
+        (file := tmp_path / f"{day}.csv").write_text(f"date,bond,price\n{day},A,{price}\n{day},B,110\n")
+        platform.kupon("operator", "run", file)
+        return {day: 100 * (price + 110) / (90 + 110)}
+
+    def may_be_promoted(node):
+        return "never-synced" not in live.stack("exec", "-T", node, "ls", "/data")
+
+    live.make("up")
+    expected = two_bonds.FIRST | close("2026-02-05", 92)
+    for node, other, day in (("redis", "redis-2", "2026-02-06"), ("redis-2", "redis", "2026-02-09")):
+        eventually(lambda other=other: may_be_promoted(other))
+        lose(node)
+        live.make("up")
+        expected |= close(day, 94)
+        assert two_bonds.closes(platform) == expected
+        assert "switch-master" in live.stack("logs", "sentinel-1")
+    live.stack("stop", "gateway")
+    lose("redis", "redis-2")
+    live.make("down")
+    assert "Restored the log" in live.stack("recover")
+    live.make("up")
+    expected |= close("2026-02-10", 96)
+    assert two_bonds.closes(platform) == expected
+    assert "The log is intact" in live.stack("kupon", "verify")

@@ -15,6 +15,7 @@ from kupon_log.heads import signed_heads
 from kupon_log.settings import Settings
 from kupon_log.store import Store
 from kupon_log.verify import verify
+from support.checkout import ROOT, run
 from support.server import eventually, script, server, stack, stack_process, stack_processes
 from support.toy_cores import POISON, TOYS, contents, note, settle, story
 
@@ -105,6 +106,16 @@ def test_a_torn_tail_of_the_servers_file_is_survived(tmp_path, tail):
         file.write(tail)
     with stack(tmp_path, "read") as store:
         assert contents(store.log) == before
+
+
+@pytest.mark.parametrize("content", [b"", b"*1\r\n$1\r\n\0\r\n", b"a" * 65_536 + b"\0b"], ids=len)
+@pytest.mark.parametrize("zeros", [0, 1, 70_000])
+def test_the_containers_redis_drops_the_zeros_of_a_power_cut_and_nothing_else(tmp_path, content, zeros):
+    file = tmp_path / "appendonlydir/appendonly.aof.1.incr.aof"
+    file.parent.mkdir()
+    file.write_bytes(content + bytes(zeros))
+    run("sh", ROOT / "infra/redis.sh", "drop-zeros", tmp_path)
+    assert file.read_bytes() == content
 
 
 def test_a_tail_lost_after_it_was_signed_stops_everything_but_verify(tmp_path):
