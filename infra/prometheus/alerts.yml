@@ -13,7 +13,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "Redis, the cache or a service is away or behind."
+          summary: "Redis, its replica, the cache or a service is away or behind."
       - alert: KuponServiceDown
         expr: kupon_service_copies == 0
         for: 30s
@@ -67,8 +67,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The feed's messages are piling up."
+      # increase() misses what is counted before a series is first scraped: for a new user, or after a start.
       - alert: KuponFeedRefused
-        expr: increase(kupon_feed_refusals_total[10m]) > 0
+        expr: >-
+          increase(kupon_feed_refusals_total[10m]) > 0
+          or (kupon_feed_refusals_total > 0 unless kupon_feed_refusals_total offset 10m)
+          or (kupon_feed_refusals_total > 0 and on (instance) time() - process_start_time_seconds < 600)
         labels: {severity: warning}
         annotations:
           summary: "Rows from {{ $labels.source }} were refused."
@@ -102,7 +106,9 @@ groups:
         annotations:
           summary: "Redis holds more than 512 MiB of the log."
       - alert: KuponServerErrors
-        expr: increase(kupon_http_requests_total{status="500"}[10m]) > 0
+        expr: >-
+          increase(kupon_http_requests_total{status="500"}[10m]) > 0
+          or (kupon_http_requests_total{status="500"} > 0 and on (instance) time() - process_start_time_seconds < 600)
         labels: {severity: warning}
         annotations:
           summary: "The gateway failed on a request."

@@ -3,16 +3,20 @@
 import re
 import shutil
 import socket
-from contextlib import ExitStack
+import subprocess
+import time
+from contextlib import ExitStack, suppress
 
 import httpx
 import pytest
 import yaml
 
 from kupon.testing import embedded
+from kupon_gateway.server import open_metrics
 from support import two_bonds
 from support.checkout import ROOT, run
-from support.server import eventually
+from support.gateway import served
+from support.server import eventually, stack
 
 FOLDER = ROOT / "infra/prometheus"
 RULES = {
@@ -63,14 +67,14 @@ def test_every_rule_reads_metrics_and_labels_that_are_served(tmp_path):
         eventually((tmp_path / "data/site/manifest.json").exists)
         for service in (port, port + 4):
             text += httpx.get(f"http://127.0.0.1:{service}/metrics", trust_env=False).text
-    served = dict(re.findall(r"^(kupon_\w+)(?:\{(\w+)=)?", text, re.MULTILINE))
+    labelled = dict(re.findall(r"^(kupon_\w+)(?:\{(\w+)=)?", text, re.MULTILINE))
     for rule in RULES.values():
         names = re.findall(r"kupon_\w+", rule["expr"])
         assert names
-        assert set(names) <= set(served)
+        assert set(names) <= set(labelled)
         labels = re.findall(r"\{(\w+)!?=", rule["expr"])
         labels += re.findall(r"\$labels\.(\w+)", rule["annotations"]["summary"])
-        assert set(labels) <= {served[name] for name in names}
+        assert set(labels) <= {labelled[name] for name in names}
 
 
 def test_the_runbook_has_a_row_for_each_alert():
@@ -96,8 +100,75 @@ def test_each_alert_fires_on_its_fault_and_not_before(tmp_path):
             ],
         }
 
-    cases = [case(alert) | {"interval": "1m"} for alert in RULES]
+    def first_count(alert, counts, started):
+        """Counted before the first scrape: nothing rises, yet the alert fires for ten minutes."""
+        firing = f'count(ALERTS{{alertname="{alert}", alertstate="firing"}})'
+        return {
+            "input_series": [
+                {"series": FAULTS[alert][0], "values": counts},
+                {"series": "process_start_time_seconds", "values": started},
+            ],
+            "promql_expr_test": [
+                {"expr": firing, "eval_time": "20m", "exp_samples": []},
+                {"expr": firing, "eval_time": "22m", "exp_samples": [{"labels": "{}", "value": 1}]},
+                {"expr": firing, "eval_time": "35m", "exp_samples": []},
+            ],
+        }
+
+    restarted = "1x60", f"0x20 {21 * 60}x40"
+    first_counts = [
+        first_count("KuponFeedRefused", "_x21 1x40", "0x60"),
+        first_count("KuponFeedRefused", *restarted),
+        first_count("KuponServerErrors", *restarted),
+    ]
+    cases = [one | {"interval": "1m"} for one in (*map(case, RULES), *first_counts)]
     suite = {"rule_files": [str(FOLDER / "alerts.yml")], "tests": cases}
     (tmp_path / "suite.yml").write_text(yaml.safe_dump(suite))
     run("promtool", "check", "config", FOLDER / "prometheus.yml")
     run("promtool", "test", "rules", tmp_path / "suite.yml")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("prometheus"), reason="Prometheus is not installed")
+def test_a_real_prometheus_sees_a_feeds_first_refusal_and_the_first_server_error(tmp_path, monkeypatch):
+    port = five_free_ports()
+    job = {"job_name": "kupon-gateway", "static_configs": [{"targets": [f"127.0.0.1:{port}"]}]}
+    often = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+    configuration = {"global": often, "rule_files": [str(FOLDER / "alerts.yml")], "scrape_configs": [job]}
+    (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(configuration))
+
+    def found(query, label):
+        time.sleep(0.2)
+        with suppress(httpx.TransportError, ValueError):
+            answer = httpx.get(
+                f"http://127.0.0.1:{port + 1}/api/v1/query", params={"query": query}, trust_env=False
+            )
+            return {series["metric"][label] for series in answer.json()["data"]["result"]}
+        return set()
+
+    with (
+        stack(tmp_path / "data") as store,
+        served(store) as site,
+        open_metrics(site.gateway, "127.0.0.1", port),
+        subprocess.Popen(
+            [
+                "prometheus",
+                f"--web.listen-address=127.0.0.1:{port + 1}",
+                "--config.file=prometheus.yml",
+                "--storage.tsdb.path=series",
+            ],
+            cwd=tmp_path,
+        ) as prometheus,
+    ):
+        try:
+            eventually(lambda: found("kupon_feed_refusals_total == 0", "source") == {"inbox", "feed"}, 120)
+            assert found('kupon_http_requests_total{status="500"} == 0', "status")
+            alerts = {"KuponFeedRefused", "KuponServerErrors"}
+            assert not alerts & found("ALERTS", "alertname")
+            assert site.client("feed").post("/api/v1/feed/deals", json={"deal": 1}).status_code == 422
+            with monkeypatch.context() as broken:
+                broken.setattr(site.gateway.live, "state", lambda: 1 / 0)
+                assert site.client("viewer").get("/api/v1/live").status_code == 500
+            eventually(lambda: alerts <= found('ALERTS{alertstate="firing"}', "alertname"), 120)
+        finally:
+            prometheus.kill()
