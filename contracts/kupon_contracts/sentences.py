@@ -6,9 +6,9 @@ code, and `contracts/codes.json` lists them all. Only `Coded` is public here.
 """
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
-from functools import cache
+from functools import lru_cache
 from typing import Any, NotRequired, TypeAlias
 
 from pydantic import BaseModel
@@ -40,6 +40,10 @@ class SentenceError(Exception):
 Figure: TypeAlias = "str | int | Decimal | dt.date | dt.time | Sequence[Figure]"
 
 
+_PLAIN = frozenset({str, int, dt.date})
+"""The figures that read alike whenever they are equal. Decimals do not: 1.0 equals 1."""
+
+
 class _Listed(list[object]):
     def __format__(self, separator: str) -> str:
         return (separator or ", ").join(map(str, self))
@@ -47,17 +51,21 @@ class _Listed(list[object]):
 
 def say(code: str, template: str, /, **figures: Figure) -> Sentence:
     """Both texts must be literals, which `make contracts` collects. `{bonds:; }` joins a list with "; "."""
+    # A review says the same few things of thousands of bonds.
+    is_plain = _PLAIN.issuperset(map(type, figures.values()))
+    return (_remembered if is_plain else _made)(code, template, **figures)
+
+
+def _made(code: str, template: str, /, **figures: Figure) -> Sentence:
     if not figures:
-        return _fixed(code, template)
+        return recorded(template, {"code": code})
     shown = {name: _Listed(v) if isinstance(v, list | tuple) else v for name, v in figures.items()}
     sentence = Sentence(template.format_map(shown))
     sentence.coded = {"code": code, "figures": {name: _stored(figure) for name, figure in figures.items()}}
     return sentence
 
 
-@cache
-def _fixed(code: str, text: str) -> Sentence:
-    return recorded(text, {"code": code})
+_remembered: Callable[..., Sentence] = lru_cache(maxsize=2**15)(_made)
 
 
 def verbatim(text: str) -> Sentence:

@@ -91,16 +91,21 @@ def _verdicts(
     thorough: bool,
 ) -> tuple[ScreenResult, ...]:
     found: dict[str, ScreenResult] = {}
+    is_out = False
     for screen in in_order:
-        if not thorough and screen.rule in COSTLY and any(v.outcome not in PASSING for v in found.values()):
+        if is_out and not thorough and screen.rule in COSTLY:
             found[screen.rule] = skipped(screen)
             continue
-        verdict = judge(screen, bond, at)
-        if not thorough and verdict.outcome != "pass" and screen.waivable == "no":
+        verdict = found[screen.rule] = judge(screen, bond, at)
+        if verdict.outcome == "pass":
+            continue
+        if not thorough and screen.waivable == "no":
             return (verdict,)
-        waived = verdict.outcome != "pass" and judged.waives(bond, screen)
-        found[screen.rule] = verdict._replace(outcome="waived") if waived else verdict
-    return tuple(found[screen.rule] for screen in definition.screen)
+        if judged.waives(bond, screen):
+            found[screen.rule] = verdict._replace(outcome="waived")
+        else:
+            is_out = True
+    return tuple([found[screen.rule] for screen in definition.screen])
 
 
 def _why_out(bond: str, quantity: int, review: Review, judged: Judged, close: Valuation) -> Sentence | None:

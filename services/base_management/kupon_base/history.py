@@ -112,18 +112,18 @@ class History:
                 return True
         return False
 
+    def traded(self, family: str, day: dt.date) -> set[str]:
+        return set().union(*(compress(table.bonds, table.deals) for table in self._tables_on(family, day)))
+
     def activity(self, family: str, days: Iterable[dt.date], *, money: bool = False) -> Activity:
         found = Activity()
         for day in days:
-            traded: set[str] = set()
-            for table in self._tables_on(family, day):
-                traded.update(compress(table.bonds, table.deals))
-                if money:
-                    _add(found.turnover_cents, table.bonds, table.turnover_cents)
-                    _add(found.tie_break_deals, table.bonds, table.tie_break_deals or table.deals)
-                    prompt = table.tie_break_turnover_cents or table.turnover_cents
-                    _add(found.tie_break_turnover_cents, table.bonds, prompt)
-            found.days.update(traded)
+            found.days.update(self.traded(family, day))
+            for table in self._tables_on(family, day) if money else ():
+                _add(found.turnover_cents, table.bonds, table.turnover_cents)
+                _add(found.tie_break_deals, table.bonds, table.tie_break_deals or table.deals)
+                prompt = table.tie_break_turnover_cents or table.turnover_cents
+                _add(found.tie_break_turnover_cents, table.bonds, prompt)
         return found
 
     def _tables_on(self, family: str, day: dt.date) -> list[PriceTable]:

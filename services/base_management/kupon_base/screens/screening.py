@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, TypeVar
 
 from kupon_base.history import Activity
@@ -57,15 +57,19 @@ class Screening:
         found: _Found = self._cache[key]
         return found
 
-    @property
+    @cached_property
     def refdata(self) -> RefData:
         return self.state.refdata
 
-    def terms(self, bond: str) -> Bond:
-        return self.refdata.terms(bond, self.formation)
+    # Every screen asks for these two, so each is looked up once for a bond.
 
-    def schedule(self, bond: str) -> Schedule:
-        return self.refdata.schedule(bond, self.formation)
+    @cached_property
+    def terms(self) -> Callable[[str], Bond]:
+        return cache(partial(self.refdata.terms, day=self.formation))
+
+    @cached_property
+    def schedule(self) -> Callable[[str], Schedule]:
+        return cache(partial(self.refdata.schedule, day=self.formation))
 
     def outstanding(self, bond: str) -> Decimal:
         return self.schedule(bond).face(self.formation) * self.refdata.quantity(bond, self.formation)
@@ -94,6 +98,10 @@ class Screening:
         """The last `count` working days before the formation date."""
         shift = self.refdata.calendar.shift
         return self.once(("last days", count), lambda: self.working_days(shift(self.formation, -count)))
+
+    @cached_property
+    def traded_on(self) -> Callable[[dt.date], set[str]]:
+        return cache(partial(self.state.history.traded, self.family))
 
     def activity(self, start: dt.date, end: dt.date | None = None, *, money: bool = False) -> Activity:
         return self.once(

@@ -39,7 +39,7 @@ def issuer_kind(screen: rules.OfIssuerKind | rules.NotOfIssuerKind, bond: str, a
     wanted, kinds = isinstance(screen, rules.OfIssuerKind), _of_kind(*screen.kinds)
     issuer, needed = (
         at.refdata.issuer_of(bond, at.formation),
-        kinds if wanted else say("not_of_kind", "not {kinds}", kinds=kinds),
+        kinds if wanted else at.once(screen.rule, lambda: say("not_of_kind", "not {kinds}", kinds=kinds)),
     )
     if issuer is None:
         return None, say("no_issuer", "the issuer is not recorded"), needed
@@ -154,7 +154,7 @@ def outstanding(screen: rules.Outstanding, bond: str, at: Screening) -> Finding:
     return (
         seen >= screen.at_least,
         say("amount", "{amount:,}", amount=int(seen)),
-        say("amount_at_least", "≥ {amount:,f}", amount=screen.at_least),
+        at.once(screen.rule, lambda: say("amount_at_least", "≥ {amount:,f}", amount=screen.at_least)),
     )
 
 

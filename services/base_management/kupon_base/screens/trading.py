@@ -1,6 +1,7 @@
 """Screens on how a bond trades, and at what yield."""
 
 import datetime as dt
+from collections import Counter
 from decimal import Decimal
 
 from kupon_base.screens.screening import Finding, Screening, implements
@@ -59,7 +60,7 @@ def traded_often(screen: rules.TradedOften, bond: str, at: Screening) -> Finding
     share = screen.share_pct
     if listed and listed >= start:
         days = at.working_days(listed)
-        traded = sum(at.state.history.traded_on(at.family, bond, day) for day in days)
+        traded = sum(bond in at.traded_on(day) for day in days)
         passes = traded * 100 >= share * len(days) and traded >= screen.new_at_least_days
         seen = say(
             "traded_since_listing", "{traded} of {days} days since listing", traded=traded, days=len(days)
@@ -71,11 +72,10 @@ def traded_often(screen: rules.TradedOften, bond: str, at: Screening) -> Finding
             days=screen.new_at_least_days,
         )
         return at.unless_history_is_short((passes, seen, needed), listed)
-    recent = add_months(at.formation, -screen.recent_months)
-    last = at.last_days(screen.recent_days)[0]
-    (long, of_long), (short, of_short), (lately, _) = (
-        (at.activity(since).days[bond], len(at.working_days(since))) for since in (start, recent, last)
+    (long_days, of_long), (short_days, of_short), (latest_days, _) = at.once(
+        screen.rule, lambda: _traded_in_windows(screen, start, at)
     )
+    long, short, lately = long_days[bond], short_days[bond], latest_days[bond]
     passes = long * 100 >= share * of_long and (short * 100 >= share * of_short or lately > 0)
     seen = say(
         "traded_days",
@@ -87,13 +87,24 @@ def traded_often(screen: rules.TradedOften, bond: str, at: Screening) -> Finding
         latest=lately,
         latest_days=screen.recent_days,
     )
-    needed = say(
-        "trading_needed",
-        "≥ {share_pct}% of days; and ≥ {share_pct}% lately, or once in the last {days}",
-        share_pct=share,
-        days=screen.recent_days,
+    needed = at.once(
+        (screen.rule, "needed"),
+        lambda: say(
+            "trading_needed",
+            "≥ {share_pct}% of days; and ≥ {share_pct}% lately, or once in the last {days}",
+            share_pct=share,
+            days=screen.recent_days,
+        ),
     )
     return at.unless_history_is_short((passes, seen, needed), start)
+
+
+def _traded_in_windows(
+    screen: rules.TradedOften, start: dt.date, at: Screening
+) -> list[tuple[Counter[str], int]]:
+    """For each of the screen's three windows: the days on which each bond traded, and the working days."""
+    starts = (start, add_months(at.formation, -screen.recent_months), at.last_days(screen.recent_days)[0])
+    return [(at.activity(since).days, len(at.working_days(since))) for since in starts]
 
 
 @implements(rules.PricedDays)
@@ -114,7 +125,9 @@ def quarter_turnover(screen: rules.QuarterTurnover, bond: str, at: Screening) ->
     days = max(len(at.working_days(start, end)), 1)
     cents = at.activity(start, end, money=True).turnover_cents[bond]
     seen = say("turnover", "{amount:,} a day", amount=cents // (100 * days))
-    needed = say("turnover_at_least", "≥ {amount:,f} a day", amount=screen.at_least)
+    needed = at.once(
+        screen.rule, lambda: say("turnover_at_least", "≥ {amount:,f} a day", amount=screen.at_least)
+    )
     return at.unless_history_is_short((cents >= screen.at_least * 100 * days, seen, needed), start)
 
 
