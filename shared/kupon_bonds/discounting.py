@@ -5,6 +5,7 @@ only + - * /, which IEEE 754 fixes to the bit on every CPU; the last step, and s
 """
 
 import datetime as dt
+from array import array
 from collections.abc import Mapping
 from decimal import Decimal, localcontext
 from itertools import pairwise
@@ -22,7 +23,7 @@ _CLOSE_ENOUGH = 1e-7
 class Flows:
     """Payments arranged for Horner's rule, valid for settlement from `since` until the first payment."""
 
-    __slots__ = ("_at_first_guess", "_exact", "_gaps", "_last", "_rough", "first_day", "since")
+    __slots__ = ("_at_first_guess", "_exact", "_gaps", "_last", "_rough", "first_day", "in_floats", "since")
 
     def __init__(self, since: dt.date, amounts: Mapping[dt.date, Decimal]) -> None:
         days = sorted((day for day, amount in amounts.items() if amount), reverse=True)
@@ -39,6 +40,9 @@ class Flows:
         ]
         self._rough = [(gap, float(amount), float(moment)) for gap, amount, moment in self._exact]
         self._at_first_guess = self._roughly(_FIRST_GUESS)
+        pairs = zip(days, self._rough, strict=True)
+        self.in_floats = array("d", [n for day, (_, amount, _) in pairs for n in (day.toordinal(), amount)])
+        """Each payment's day and amount, for an estimate of many yields at once."""
 
     def solve(self, price: Decimal, settlement: dt.date) -> tuple[Decimal, Decimal] | None:
         """The effective annual yield in % and the Macaulay duration in days, if the search converges."""

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from kupon_bonds._contexts import EXACT
+from kupon_bonds.discounting import Flows
 from kupon_bonds.schedule import Schedule, accrued_unknown
 from kupon_contracts.sentences import (
     Sentence,
@@ -32,13 +33,22 @@ class NoYield(NamedTuple):
 
 def to_horizon(schedule: Schedule, price_pct: Decimal, settlement: dt.date) -> Analytics | NoYield:
     """To the nearest put after settlement, else to maturity."""
+    found = purchase(schedule, price_pct, settlement)
+    return found if isinstance(found, NoYield) else _solved(*found, settlement)
+
+
+def purchase(
+    schedule: Schedule, price_pct: Decimal, settlement: dt.date
+) -> tuple[Flows, Decimal, dt.date] | NoYield:
+    """What a buyer gets up to the horizon, the dirty price that they pay, and the horizon."""
     price = _dirty_price(schedule, price_pct, settlement)
     if isinstance(price, NoYield):
         return price
     horizon = schedule.horizon(settlement)
     if horizon is None:
         return NoYield(say("no_horizon", "a perpetual with no put has no horizon"))
-    return _to_date(schedule, price, settlement, horizon, called=False)
+    flows = schedule.flows(settlement, horizon)
+    return NoYield(flows) if isinstance(flows, Sentence) else (flows, price, horizon)
 
 
 def to_worst(schedule: Schedule, price_pct: Decimal, settlement: dt.date) -> Analytics | NoYield:
@@ -82,8 +92,10 @@ def _to_date(
     schedule: Schedule, price: Decimal, settlement: dt.date, until: dt.date, *, called: bool
 ) -> Analytics | NoYield:
     flows = schedule.flows(settlement, until, called=called)
-    if isinstance(flows, Sentence):
-        return NoYield(flows)
+    return NoYield(flows) if isinstance(flows, Sentence) else _solved(flows, price, until, settlement)
+
+
+def _solved(flows: Flows, price: Decimal, until: dt.date, settlement: dt.date) -> Analytics | NoYield:
     solved = flows.solve(price, settlement)
     if solved is None:
         return NoYield(say("yield_not_found", "the search for a yield did not converge"))

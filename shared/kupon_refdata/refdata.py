@@ -60,7 +60,16 @@ _PAYMENT = attrgetter("kind", "date", "known")
 _SCHEDULE_CACHES_KEPT = 6000
 # Longer than a base keeps a redeemed bond, so that a bond whose default is reported late still has a price.
 _REMEMBERED = dt.timedelta(days=100)
-_MEMOS = ("_issued", "_with_actions", "_dated", "_holidays", "_ever_suspended", "calendar", "saved")
+_MEMOS = (
+    "_issued",
+    "_with_actions",
+    "_dated",
+    "_holidays",
+    "_ever_suspended",
+    "calendar",
+    "derived",
+    "saved",
+)
 
 
 class _Register(dict[str, _Any]):
@@ -265,6 +274,11 @@ class RefData:
             and not fact.cancelled
             and any(e.definition == fact.definition for e in self.editions.get(fact.definition.family, ()))
         )
+
+    @cached_property
+    def derived(self) -> dict[object, Any]:
+        """Where a caller may keep what it has worked out from the facts. Recording a fact empties it."""
+        return {}
 
     @cached_property
     def saved(self) -> tuple[str, bytes]:

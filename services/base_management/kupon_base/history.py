@@ -11,6 +11,9 @@ from itertools import compress, filterfalse, repeat
 from operator import add
 
 import zstandard
+from pydantic import GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+from typing_extensions import TypedDict
 
 from kupon_contracts.prices import Priced, PriceTable, SessionPrices
 from kupon_contracts.sessions import session_key
@@ -30,21 +33,44 @@ class Activity:
     tie_break_turnover_cents: Counter[str] = field(default_factory=Counter)
 
 
-@dataclass
-class _PackedSession:
-    """One session's prices, compressed once, so that saving and loading a snapshot is quick."""
-
+class _Saved(TypedDict):
     closed: dt.datetime
     families: tuple[str, ...]
     packed: str
 
+
+class _PackedSession:
+    """One session's prices. They are compressed for their first snapshot, and unpacked on first use."""
+
+    def __init__(self, closed: dt.datetime, families: tuple[str, ...]) -> None:
+        self.closed, self.families = closed, families
+
     @classmethod
     def of(cls, prices: SessionPrices) -> "_PackedSession":
-        packed = b64encode(zstandard.compress(prices.model_dump_json(exclude_none=True).encode(), 1))
         families = tuple(family for table in prices.tables for family in table.families)
-        kept = cls(session_key(prices.date, prices.session), families, packed.decode())
+        kept = cls(session_key(prices.date, prices.session), families)
         kept.prices = prices
         return kept
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _: object, handler: GetCoreSchemaHandler) -> CoreSchema:
+        def load(saved: _Saved) -> _PackedSession:
+            kept = cls(saved["closed"], saved["families"])
+            kept.packed = saved["packed"]
+            return kept
+
+        def save(kept: _PackedSession) -> _Saved:
+            return {"closed": kept.closed, "families": kept.families, "packed": kept.packed}
+
+        schema = handler.generate_schema(_Saved)
+        saving = core_schema.plain_serializer_function_ser_schema(save, return_schema=schema)
+        return core_schema.no_info_after_validator_function(load, schema, serialization=saving)
+
+    @cached_property
+    def packed(self) -> str:
+        return b64encode(
+            zstandard.compress(self.prices.model_dump_json(exclude_none=True).encode(), 1)
+        ).decode()
 
     @cached_property
     def prices(self) -> SessionPrices:
@@ -60,6 +86,9 @@ class History:
     sessions: list[_PackedSession] = field(default_factory=list)
     older: dict[str, dict[str, Priced]] = field(default_factory=dict)
     """Each bond's last price in the sessions that were dropped, by family."""
+
+    def copy(self) -> "History":
+        return History(list(self.sessions), {family: dict(last) for family, last in self.older.items()})
 
     def add(self, prices: SessionPrices, refdata: RefData) -> None:
         if not prices.tables:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
@@ -31,11 +31,12 @@ class Worth(NamedTuple):
 
 @dataclass(frozen=True)
 class Valuation:
-    """One family's prices at one main close."""
+    """One family's prices at one main close. It remembers them: make a new one when the state moves."""
 
     state: BaseState
     family: str
     day: dt.date
+    _worths: dict[str, Worth | None] = field(default_factory=dict, init=False, compare=False)
 
     def price_pct(self, bond: str) -> Decimal | None:
         if stated := self.state.exit_prices.get(self.family, {}).get(self.day, {}).get(bond):
@@ -48,10 +49,15 @@ class Valuation:
 
     def worth(self, bond: str) -> Worth | None:
         """None without a price, or while the running coupon is unknown."""
-        if self.is_redeemed(bond):
+        if bond not in self._worths:
+            self._worths[bond] = self._worth(bond)
+        return self._worths[bond]
+
+    def _worth(self, bond: str) -> Worth | None:
+        schedule = self.state.refdata.schedule(bond, self.day)
+        if schedule.is_redeemed(self.day):
             return Worth(_ZERO, _ZERO)
-        schedule, price = self.state.refdata.schedule(bond, self.day), self.price_pct(bond)
-        accrued = schedule.accrued(self.day)
+        price, accrued = self.price_pct(bond), schedule.accrued(self.day)
         if price is None or accrued is None:
             return None
         clean = price * schedule.face(self.day) / 100

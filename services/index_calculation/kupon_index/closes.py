@@ -4,24 +4,21 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from functools import lru_cache
 
-from kupon_bonds.yields import Analytics, to_horizon
 from kupon_contracts.definition import Definition, Index
 from kupon_contracts.events import AlertRaised, CloseHeld, ClosePublished, ValuesTouched
 from kupon_contracts.message import Event
 from kupon_contracts.restatements import WaitingClose
 from kupon_contracts.sentences import recorded, say, without_sentences, worded
-from kupon_contracts.values import Close, Indicators, Line, Value
+from kupon_contracts.values import Close, Line, Value
 from kupon_index import formulas
+from kupon_index.averages import indicators_of
 from kupon_index.holds import HeldError, require_one_currency
 from kupon_index.lines import Booked, book
 from kupon_index.state import IndexState, value_key
 from kupon_refdata.refdata import RefData
 
 _DAY = dt.timedelta(1)
-# Cached, because bases share bonds and solving for yields takes most of a close's time.
-_analytics = lru_cache(maxsize=1024)(to_horizon)
 
 
 def publish_waiting(state: IndexState, family: str) -> Iterator[Event]:
@@ -208,10 +205,10 @@ def _calculate(state: IndexState, family: str, close: WaitingClose) -> Close:
     if not released:
         _check_move(definition, values)
     before = state.published_before.get((close.base, close.date, close.session))
-    is_same = before is not None and before.lines == lines
-    indicators = (
-        before.indicators if before and is_same else _indicators(definition, lines, state.refdata, close.date)
-    )
+    if before and before.lines == lines:
+        indicators = before.indicators
+    else:
+        indicators = indicators_of(definition.publication, lines, state.refdata, close.date)
     return head.model_copy(
         update={
             "state": "calculated",
@@ -252,26 +249,6 @@ def _check_move(definition: Definition, values: Sequence[Value]) -> None:
                     limit_pct=limit,
                 )
             )
-
-
-def _indicators(
-    definition: Definition, lines: Sequence[Line], refdata: RefData, day: dt.date
-) -> Indicators | None:
-    publication = definition.publication
-    if publication.indicators == "none":
-        return None
-    settlement = refdata.calendar.next_working(day)
-    figures = (
-        (line.bond, _analytics(refdata.schedule(line.bond, day), line.price_pct, settlement))
-        for line in lines
-        if line.face
-    )
-    return formulas.indicators(
-        lines,
-        {bond: found for bond, found in figures if isinstance(found, Analytics)},
-        with_coupon=publication.indicators == "with_coupon",
-        by_duration=publication.duration_weighted_yield,
-    )
 
 
 def _largest_issuer_pct(lines: Sequence[Line], refdata: RefData, day: dt.date) -> Decimal | None:

@@ -35,13 +35,13 @@ def sums_of(lines: Iterable[Line]) -> Sums:
             opening_accrued += line.opening_accrued * size
             clean += line.price_pct * line.face * size
             accrued += line.accrued * size
-            coupon += line.coupon * size
-            principal += line.principal * size
-            if line.coupon < 0:
-                coupon -= line.coupon * size
+            if line.coupon > _ZERO:
+                coupon += line.coupon * size
+            elif line.coupon:
                 opening_accrued -= line.coupon * size
-            if line.principal < 0:
-                principal -= line.principal * size
+            if line.principal > _ZERO:
+                principal += line.principal * size
+            elif line.principal:
                 opening_clean -= 100 * line.principal * size
         return Sums(opening_clean / 100, opening_accrued, clean / 100, accrued, coupon, principal)
 
@@ -74,8 +74,9 @@ def dirty_value(line: Line) -> Decimal:
 
 
 def indicator_weight(line: Line, *, with_coupon: bool) -> Decimal:
-    coupon = max(line.coupon, _ZERO) if with_coupon else _ZERO
-    return dirty_value(line) + coupon * line.quantity * line.factor
+    if with_coupon and line.coupon > _ZERO:
+        return dirty_value(line) + line.coupon * line.quantity * line.factor
+    return dirty_value(line)
 
 
 def indicators(

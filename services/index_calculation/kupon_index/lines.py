@@ -59,13 +59,11 @@ def book(
         overrides[close.date].exit_prices if close.date in overrides and close.session != "morning" else {}
     )
     released = any(o.released for day, o in overrides.items() if previous < day <= close.date)
-    by_bond, unchecked = (accounts.by_bond, set(accounts.unchecked)) if accounts else ({}, set())
+    unchecked = set(accounts.unchecked if accounts else ())
+    amounts = _money_of_base(base, previous, close.date, refdata, today, accounts)
     lines, ledger, unpriced = [], [], []
-    for constituent in base.constituents:
+    for constituent, (money, entry) in zip(base.constituents, amounts, strict=True):
         bond = constituent.bond
-        money, entry = money_of(
-            bond, previous, close.date, refdata, today, by_bond.get(bond), bond in unchecked
-        )
         if entry and entry.abandoned and not (released or bond in unchecked):
             _require_dated_news(entry.abandoned, refdata.schedule(bond, previous), previous)
         if entry:
@@ -80,6 +78,21 @@ def book(
         )
         raise HeldError(reason, tuple(unpriced))
     return Booked(tuple(lines), tuple(ledger))
+
+
+def _money_of_base(
+    base: Base, previous: dt.date, day: dt.date, refdata: RefData, today: dt.date, accounts: Accounts | None
+) -> list[tuple[Money, LedgerEntry | None]]:
+    """No price enters these, so they are kept for all of the day's instants and closes."""
+    key, days = ("money", base.base), (previous, day, today)
+    kept = refdata.derived.get(key)
+    if not (kept and kept[0] is base and kept[1] is accounts and kept[2] == days):
+        by_bond, unchecked = (accounts.by_bond, set(accounts.unchecked)) if accounts else ({}, set())
+        bonds = [constituent.bond for constituent in base.constituents]
+        amounts = [money_of(b, previous, day, refdata, today, by_bond.get(b), b in unchecked) for b in bonds]
+        kept = refdata.derived[key] = base, accounts, days, amounts
+    found: list[tuple[Money, LedgerEntry | None]] = kept[3]
+    return found
 
 
 def _require_dated_news(account: Account, then: Schedule, previous: dt.date) -> None:
@@ -205,10 +218,13 @@ def _line(
     opening_price = _price_pct(was.price_e8) if was else stand_in if is_needed else _ZERO
     if opening_price is None:
         return None
-    start = (bond, constituent.quantity, constituent.factor, opening_price, *money[:2])
+    source: tuple[object, ...]
     if not money.face:
-        return Line(*start, _ZERO, *money[2:], "redeemed", None, None)
-    if found is None or bond in exits:
-        return Line(*start, exits.get(bond, opening_price), *money[2:], "stated", None, None)
-    is_new = found.date == close.date and found.session == close.session
-    return Line(*start, _price_pct(found.price_e8), *money[2:], "new" if is_new else "carried", *found[1:])
+        price, source = _ZERO, ("redeemed", None, None)
+    elif found is None or bond in exits:
+        price, source = exits.get(bond, opening_price), ("stated", None, None)
+    else:
+        price_e8, day, session = found
+        is_new = day == close.date and session == close.session
+        price, source = _price_pct(price_e8), ("new" if is_new else "carried", day, session)
+    return Line._make((*constituent[:3], opening_price, *money[:2], price, *money[2:], *source))
