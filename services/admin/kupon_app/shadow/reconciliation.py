@@ -45,10 +45,10 @@ class ReconciledClose(Reply):
 
 class Reconciled(Reply):
     ok: bool
-    """Something was compared, all of it is within the tolerance, and we lack no published day in between."""
+    """Something was compared, all of it is within the tolerance, and we lack no published day."""
     tolerance_bp: Decimal
     closes: tuple[ReconciledClose, ...]
-    """Those that both sides have, and the published ones in between that we lack."""
+    """Those that both sides have, and the published ones that we lack: in between, or since ours stopped."""
     only_ours: int
     only_published: int
     returns: bool = False
@@ -68,7 +68,10 @@ def reconcile(app: App, request: ReconcileRequest) -> Reconciled:
     }
     found = kupon_intake.reconcile.reconcile(ours, theirs, request.tolerance_bp, returns=request.returns)
     published = {(value.index, value.date): value.value for value in theirs}
-    missing = [gap for gap in found.gaps if gap in published]
+    # An index that is held has no later closes, and must not seem to agree on the few that it has.
+    ends, today = dict(sorted(ours)), (app.clock() or dt.datetime.min).date()
+    later = [(index, day) for index, day in found.only_published if day > ends.get(index, dt.date.max)]
+    missing = [*(gap for gap in found.gaps if gap in published), *(c for c in later if c[1] < today)]
     closes = [
         ReconciledClose(index=index, date=day, published=published[index, day]) for index, day in missing
     ]
@@ -78,11 +81,20 @@ def reconcile(app: App, request: ReconcileRequest) -> Reconciled:
         happened = histories[line.index].between(line.since, line.date) if explained and line.since else ()
         closes.append(ReconciledClose(**vars(line), happened=happened))
     notes += [
-        f"We have no close of {index}. To compare one of ours with it, add --index CODE."
+        f"Our {index} ends on {ends[index]}, before the published one. `kupon status` says if it is held."
+        for index in dict(later)
+    ]
+    known = app.refdata().indices()
+    notes += [
+        f"We have no close of {index}. "
+        + ("`kupon status` says why." if index in known else "To compare one of ours, add --index CODE.")
         for index, kept in rows.items()
         if not kept
     ]
     compared = not request.returns or any(line.since for line in found.lines)
+    closes = [
+        close.model_copy(update={"published": _padded(close.published, close.ours)}) for close in closes
+    ]
     return Reconciled(
         ok=found.agrees and compared and not missing,
         tolerance_bp=request.tolerance_bp,
@@ -92,6 +104,11 @@ def reconcile(app: App, request: ReconcileRequest) -> Reconciled:
         returns=request.returns,
         notes=tuple(notes),
     )
+
+
+def _padded(published: Decimal | None, ours: Decimal | None) -> Decimal | None:
+    """Reading drops trailing zeros, and 1002.4 is hard to compare with 1002.40."""
+    return published if published is None or ours is None else published + (ours - ours)
 
 
 def _published(app: App, request: ReconcileRequest) -> tuple[list[PublishedValue], list[str]]:

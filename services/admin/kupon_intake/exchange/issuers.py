@@ -59,7 +59,9 @@ class Issuers:
         self._leave_numbers(links, listings)
         bonds = reference.bonds()
         # An issuer that already has a code keeps it. Its bonds link the tax number to that code.
-        self._same: dict[str, str] = {}
+        # A spreadsheet may have dropped the leading zero of one in the user's own table.
+        short = (code for code in self._issuers if len(code) == 9 and code.isdigit())
+        self._same = {f"0{code}": code for code in short if f"0{code}" not in self._issuers}
         for bond, listing in listings.items():
             issuer = bonds[bond].issuer if bond in bonds else None
             # Another tax number than the recorded one is another issuer.

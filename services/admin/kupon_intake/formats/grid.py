@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 
+from kupon_intake.formats.rows import DATES, parsed
 from kupon_intake.formats.source import CHUNK_ROWS, Chunk, Source
 from kupon_intake.layouts import recognition
 from kupon_intake.layouts.layout import Match
-from kupon_intake.parsing.cells import trimmed
+from kupon_intake.parsing.cells import CellError, trimmed
 from kupon_intake.problems import quoted
 
 TITLE_ROWS = 30
@@ -87,13 +88,25 @@ class Grid:
             if len(self._above) > TITLE_ROWS:
                 self._refuse_header()
             return
-        if self._above:
+        if data := next((n for n, above in self._above if self._reads_as_data(found, above)), None):
+            cause = f"this row is data, but the header stands below it, in row {number}; move the header up"
+            self._source.problems.add(self._source.place(self.block, data), cause)
+        elif self._above:
             title = quoted(" ".join(self._above[0][1]))
             self._source.note(f"the header is in row {number}; what stands above it is not read: {title}")
         self._above, self._seeking = [], False
         self.match = self._source.recognise(cells, self._source.place(self.block, number))
         if self.match:
             yield Chunk.of(self._source.place(self.block), self.match, [], [])
+
+    def _reads_as_data(self, found: Match, cells: list[str]) -> bool:
+        """Sorting a sheet with its header moves the header down among the rows."""
+        needed = [(found.layout.by_name[name], at) for name, at in found.positions.items()]
+        needed = [(column, at) for column, at in needed if column.need == "value"]
+        if len(needed) < 2 or _lacks_a_value(found, cells) or all(c.parse not in DATES for c, _ in needed):
+            return False
+        values = (parsed(column, cells[at], self._source.spelling()) for column, at in needed)
+        return not any(isinstance(value, CellError) for value in values)
 
     def _refuse_header(self) -> None:
         def promise(row: tuple[int, list[str]]) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from kupon_intake.parsing.spelling import Spelling
 from kupon_intake.problems import Place, visible
 
 _NUMBERS = (cells.number, cells.percent, cells.money_or_percent, cells.whole)
-_DATES = (dates.day, dates.day_of_a_bar, dates.stamp, dates.moment)
+DATES = (dates.day, dates.day_of_a_bar, dates.maturity, dates.stamp, dates.moment)
 
 
 class Row(NamedTuple):
@@ -36,7 +36,7 @@ def offer_samples(chunk: Chunk, spelling: Spelling) -> None:
             if (parse := chunk.match.layout.by_name[name].parse) in parsers:
                 yield from ((text, parse is cells.percent) for text in column.unique().to_pylist())
 
-    spelling.look_at(lambda: texts(*_NUMBERS), lambda: (text for text, _ in texts(*_DATES)))
+    spelling.look_at(lambda: texts(*_NUMBERS), lambda: (text for text, _ in texts(*DATES)))
 
 
 def parsed(column: Column, text: str, spelling: Spelling) -> Any:
@@ -50,6 +50,9 @@ def parsed(column: Column, text: str, spelling: Spelling) -> Any:
         return CellError(
             f"{visible(text.removeprefix(cells.NOT_A_CELL)[:60])} stands where one value is expected"
         )
+    # Any other parser refuses such a word. As a code it would put all issuers with none in one sector.
+    if column.need == "nothing" and column.parse in (cells.code, cells.upper_code) and cells.is_blank(text):
+        return None
     try:
         value = column.parse(text, spelling) if (text := cells.trimmed(text)) else None
     except CellError as error:

@@ -52,7 +52,8 @@ def chunks(source: Source) -> Iterator[Chunk]:
                 source.note(f"the hidden sheet {quoted(sheet.title)} is not read")
                 continue
             grid = Grid(source, sheet.title)
-            rows = merged_cells.filled_down(_rows(sheet, twin, stale=formulas.stale), _merges(sheet, source))
+            stored = _rows(sheet, twin, source, stale=formulas.stale)
+            rows = merged_cells.filled_down(stored, _merges(sheet, source))
             for number, cells in enumerate(rows, 1):
                 if number > _SHEET_ROWS:
                     raise UnreadableError(
@@ -119,19 +120,30 @@ def _merges(sheet: Any, source: Source) -> merged_cells.Merges:
         return merged_cells.find(part, source.options.limits.columns)
 
 
-def _rows(sheet: Any, twin: Any, *, stale: bool) -> Iterator[list[str]]:
+def _rows(sheet: Any, twin: Any, source: Source, *, stale: bool) -> Iterator[list[str]]:
     """`twin` is the same sheet with its formulas, if the workbook has any."""
     # Some programs state a wrong size for the sheet, and rows beyond it would be lost.
     sheet.reset_dimensions()
     if twin:
         twin.reset_dimensions()
-    rows = zip(sheet.iter_rows(), twin.iter_rows() if twin else repeat(()), strict=False)
+    rows = zip(_warning_of_struck(sheet, source), twin.iter_rows() if twin else repeat(()), strict=False)
     while True:
         with _as_damage():
             some = [_texts(row, written, stale=stale) for row, written in islice(rows, 200)]
         if not some:
             return
         yield from some
+
+
+def _warning_of_struck(sheet: Any, source: Source) -> Iterator[Any]:
+    """The sheet's rows. People strike a row out to withdraw it, and it would stay in force."""
+    looks = any(font.strike for font in sheet.parent._fonts)
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        if looks and any(cell.value is not None and cell.font.strike for cell in row):
+            cause = "struck-out cells are read too; delete the row, or give it the status 'cancelled'"
+            source.accounts.doubt(source.place(sheet.title, number), cause)
+            looks = False
+        yield row
 
 
 def _texts(row: Any, written: Any, *, stale: bool) -> list[str]:

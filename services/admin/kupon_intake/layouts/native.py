@@ -162,7 +162,7 @@ BONDS = Layout(
         Column("face", number, "номинал|первоначальный номинал|номинальная стоимость"),
         Column("quantity", whole, f"{_QUANTITY}|количество бумаг"),
         Column("listed", dates.day, "дата листинга|листинг|дата допуска|начало торгов", "column"),
-        Column("maturity", dates.day, "дата погашения|погашение", "column"),
+        Column("maturity", dates.maturity, "дата погашения|погашение", "column"),
         Column("day_count", _kinds("bonds", "day_count"), "базис|база расчета|конвенция"),
         optional("kind", _kinds("bonds", "kind"), "тип|вид"),
         optional("coupon_type", _kinds("bonds", "coupon_type"), "тип купона"),

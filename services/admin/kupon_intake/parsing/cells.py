@@ -13,6 +13,7 @@ Parser = Callable[[str, Spelling], Any]
 """Takes trimmed text that is not empty. Returns None where the text itself means "absent"."""
 
 _PADDING = " \t\r\n\x00\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+_BLANKS = {"", "-", "–", "—", "nan", "NaN", "NaT", "None", "<NA>", "NA", "null", "NULL", "\\N"}
 _SHEET_ERROR = re.compile(r"#(N/A|Н/Д|[A-ZА-Я/0]+[!?]|#+)")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ '.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.ASCII)
@@ -47,7 +48,7 @@ def trimmed(text: str) -> str:
 
 def is_blank(text: str) -> bool:
     """Empty, or what a script or a site prints for an absent value."""
-    return trimmed(text) in ("", "-", "–", "—", "nan", "NaN", "NaT", "None", "<NA>", "null", "NULL")
+    return trimmed(text) in _BLANKS
 
 
 def keyword(text: str) -> str:

@@ -23,6 +23,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)(?!\d)|(\d{4})(\d\d)(\d
 _DOTTED = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4}|\d\d)(?!\d)", re.ASCII)
 _NAMED = re.compile(r"([0-9]{1,2})[ -]([a-zа-я]{3,9})\.?[ -]([0-9]{4})(?![0-9])")
 _MONTH_FIRST = re.compile(r"([a-z]{3,9})\.? ([0-9]{1,2}),? ([0-9]{4})(?![0-9])")
+_NEVER = re.compile(r"бессроч|perp|9999-12-31|31\.12\.9999", re.IGNORECASE)
 _SERIAL = re.compile(r"([2-9]\d{4})(?:[.,](\d{1,20}))?", re.ASCII)
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?([ap]m)? ?(z|utc|gmt|msk|мск|[+-]\d\d(?::?[0-5]\d)?)?",
@@ -41,6 +42,11 @@ def day(text: str, spelling: Spelling) -> dt.date | None:
     date, time = _read(text, spelling)
     # Midnight with an offset is a date that a program wrote as a time, not an instant to be moved.
     return date if time is None or time.replace(tzinfo=None) == dt.time() else in_moscow(date, time).date()
+
+
+def maturity(text: str, spelling: Spelling) -> dt.date | None:
+    """None for a perpetual, which databases give the last day that they can hold."""
+    return None if _NEVER.match(text) else day(text, spelling)
 
 
 def day_of_a_bar(text: str, spelling: Spelling) -> dt.date | None:

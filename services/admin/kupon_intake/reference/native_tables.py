@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -39,6 +40,10 @@ class NativeTables:
         self._timed_curves: dict[dt.date, list[tuple[dt.time, facts.Curve, Row]]] = {}
         self._statuses: set[tuple[str, str]] = set()
         self._recorded_flows: dict[str, dict[facts.Key, facts.Cashflow]] = {}
+
+    @cached_property
+    def _by_upper_case(self) -> dict[str, str]:
+        return {code.upper(): code for code in self._reference.known.bonds}
 
     def add(self, rows: Iterable[Row]) -> None:
         for row in rows:
@@ -103,6 +108,11 @@ class NativeTables:
 
     def _bonds(self, row: Row) -> facts.Bond | None:
         recorded = self._reference.known.bonds.get(row.values["bond"])
+        if recorded is None and (twin := self._by_upper_case.get(row.values["bond"].upper())):
+            cause = (
+                f"{row.values['bond']} is recorded as a new bond, beside {twin}; a code keeps its case here"
+            )
+            self._reference.accounts.doubt(row.place, cause)
         unstated = tuple(term for term in (recorded and recorded.unstated) or () if term not in row.values)
         # The note is decided anew once the delivery's payments are known.
         anew = {"schedule_note": None, "unstated": unstated or None, "known": None, "set_aside": None}

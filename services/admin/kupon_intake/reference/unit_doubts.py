@@ -25,10 +25,10 @@ def report(reference: Reference) -> None:
                 warned.add(key)
                 reference.accounts.doubt(place, f"{code}: {figure} {cause}")
 
-    for kind in (Cashflow, Payment):
-        for row, place in reference.of(kind):
-            if not row.cancelled and (bond := bonds.get(row.bond)):
-                warn(place, row.bond, _of_a_payment(row, bond, is_indexed=row.bond in indexed))
+    payments: list[tuple[Cashflow | Payment, Place]] = [*reference.of(Cashflow), *reference.of(Payment)]
+    for row, place in payments:
+        if not row.cancelled and (bond := bonds.get(row.bond)):
+            warn(place, row.bond, _of_a_payment(row, bond, is_indexed=row.bond in indexed))
     for action, place in reference.of(Action):
         if not action.cancelled and action.value and (bond := bonds.get(action.subject)):
             warn(place, action.subject, _of_an_action(action.action, action.value, bond))

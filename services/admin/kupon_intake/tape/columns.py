@@ -5,6 +5,7 @@ alone decide what is an error, so the two ways cannot disagree about bad input.
 """
 
 import datetime as dt
+import re
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
@@ -26,6 +27,7 @@ Refuse = Callable[[int, str, str], None]
 """Called with a row's number, the column's title and the cause."""
 
 EPOCH = dt.datetime(1970, 1, 1)
+_AT_NIGHT = re.compile(r"[ T](?!0?0:00:00)0?0:\d\d")
 
 
 def micros(stamp: dt.datetime) -> int:
@@ -178,10 +180,15 @@ class Columns:
         prefixes = [
             str(day) if isinstance(day, dt.date) else text for day, text in zip(read, days, strict=True)
         ]
-        joined = []
+        joined, is_systime = [], self.chunk.match.title("date").upper() == "SYSTIME"
         for pair in pairs.tolist():
             clock = trimmed(clocks[pair // len(days)])
-            joined.append(f"{prefixes[pair % len(days)]} {clock}" if dates.is_clock(clock) else clock)
+            day, prefix = read[pair % len(days)], prefixes[pair % len(days)]
+            # SYSTIME is when the row was made, which for the evening's last deals may be after midnight.
+            is_late = is_systime and clock.startswith("23:") and _AT_NIGHT.search(days[pair % len(days)])
+            if is_late and isinstance(day, dt.date):
+                prefix = str(day - dt.timedelta(1))
+            joined.append(f"{prefix} {clock}" if dates.is_clock(clock) else clock)
         return arrays.texts(joined).take(arrays.to_arrow(positions))
 
 

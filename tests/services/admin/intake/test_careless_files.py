@@ -82,6 +82,35 @@ def test_an_outlook_is_no_part_of_a_grade_but_a_withdrawn_one_is_not_ignored(see
     assert [row.grade for row in seen.of("ratings")] == ["A-(RU)", "ruBB+"] and iss.INN in seen.aside
 
 
+def test_a_deal_that_was_written_out_after_midnight_keeps_its_day(see):
+    text = (
+        "TRADENO,TRADETIME,SYSTIME,BOARDID,SECID,PRICE,QUANTITY\n1,23:49:59,2026-03-03 00:04:59,TQCB,A,99,5"
+    )
+    assert [str(batch.date) for batch in see(text).only(Deals)] == ["2026-03-02"]
+
+
+def test_a_rating_finds_an_issuer_whose_tax_number_has_lost_its_zero(see):
+    own = f"issuer,name,kind\n{int(iss.INN)},Север,corporate"
+    seen = see({"i.csv": own, "r.csv": f"ИНН;Рейтинг;Дата\n{iss.INN};ruA;10.02.2025"})
+    assert [row.subject for row in seen.of("ratings")] == [row.issuer for row in seen.of("issuers")]
+
+
+def test_a_struck_out_row_gets_a_warning(see):
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    for row in (["date", "day"], ["2026-03-09", "closed"]):
+        book.active.append(row)
+    book.active["B2"].font = openpyxl.styles.Font(strike=True)
+    book.save(out)
+    assert "row 2: struck-out" in see({"w.xlsx": out.getvalue()}).doubts[0]
+
+
+@pytest.mark.parametrize("word", ["nan", "NA", "NULL", "\\N"])
+def test_a_scripts_word_for_nothing_is_no_sector_and_no_price(see, word):
+    assert see(f"issuer,name,kind,sector\nE5,Юг,corporate,{word}").of("issuers")[0].sector is None
+    seen = see(f"SECID,TRADEDATE,WAPRICE\nA,2026-03-02,{word}")
+    assert (seen.prices(), seen.aside) == ({}, {})
+
+
 def test_a_total_is_passed_over_but_an_issuer_of_that_name_is_not(see):
     seen = see(f"{PRICES}Итого,,497.75\n\nИсточник: биржа\n")
     assert len(seen.prices()) == 5 and "row 7 is a total" in seen.notes
@@ -159,6 +188,16 @@ def test_an_indexed_bond_that_is_priced_before_its_first_face_is_set_aside(see):
         ("base,effective,bond,quantity,WW\nOWN,2026-03-30,A,5,0.8", "no factor is taken"),
         (f"ИНН;Рейтинг;Дата;Дата отзыва\n{iss.INN};ruA;10.02.2025;01.02.2026", "a row of its own"),
         ("date,bond,price,,subject,agency,grade\n2026-03-02,A,99,,A,ACRA,A(RU)", "columns of prices"),
+        ("date,bond,price,TRADINGSESSION\n2026-03-02,A,99,2", "under session"),
+        (f"{BONDS},Дата оферты\nC,E1,RUB,1000,5,,бессрочная,act/365,2027-01-01", "a row of cashflows"),
+        (f"{BONDS}\na,E1,RUB,1000,5,,31.12.9999,act/365", "beside A"),
+        (
+            TERMS | {"c.csv": f"secid,facevalue,coupondate,value_rub\n{BOND},600,2026-06-01,30"},
+            "coupons need",
+        ),
+        (TERMS | {"h.csv": f"SECID,TRADEDATE,CLOSE,FACEVALUE\n{BOND},2026-02-13,99,600"}, "WAPRICE"),
+        ("date,to,day\n2031-01-01,2031-01-08,closed", "a row is one day"),
+        ("base,effective,bond,quantity,Действие\nOWN,2026-03-30,A,5,исключить", "a base is all its rows"),
         ("date,bond,price,board\n2026-03-02,A,99,XXXX", "'XXXX' is not known"),
         (f"{PRICES}2026-03-10,A,9", "row 7: the file has no last line end"),
         (f"{DEALS},cancelled\n1,2026-03-02 11:00,A,99,1,true", "'cancelled' is not read"),
@@ -207,6 +246,7 @@ def test_a_published_close_is_dated_by_its_own_day(see, text):
         ({"p.csv.crdownload": PRICES}, "has not finished"),
         ("<!DOCTYPE html><html>502 Bad Gateway</html>", "a web page"),
         ('"date,bond,price"\n"2026-03-02,A,99.5"', "in one cell"),
+        ("2026-03-02,A,99\ndate,bond,price\n2026-03-03,A,98", "move the header up"),
         ("date,colour\n2026-03-02,red", "no known table"),
         ("<TICKER>;<PER>;<DATE>;<CLOSE>\nOWNTR;W;20260302;100.5", "export daily closes"),
     ],

@@ -46,7 +46,7 @@ def reconcile(
 ) -> None:
     """Show our closes beside a published series, with the differences in basis points.
 
-    Exits with 1 if they differ by more than the tolerance (default 0), or we lack a day in between.
+    Exits with 1 if they differ by more than the tolerance (default 0), or we lack a day that has passed.
     """
     asked = options.file_fields(files, date_order, decimal, encoding, None, None)
     if html:
