@@ -233,6 +233,7 @@ class _OfReview(Event):
 class ReviewProposed(Event):
     """A review, whole. Each amendment proposes it again as the next version."""
 
+    bulky: ClassVar[bool] = True
     review: Review
     version: int
 

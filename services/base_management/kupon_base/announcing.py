@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from kupon_base.judgements import sum_up
-from kupon_base.state import BaseState
+from kupon_base.state import Announced, BaseState
 from kupon_base.succession import outlook
 from kupon_base.valuing import holdings_of
 from kupon_contracts.decisions import BaseRevised, ExitPriceWithdrawn
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import ExitPriceStated
 from kupon_contracts.message import Event
+from kupon_contracts.reviews import Base
 
 _Exit = tuple[dt.date, str, str]
 """The close, the bond and the base."""
@@ -45,19 +46,30 @@ def revisions(state: BaseState, definition: Definition, day: dt.date) -> Iterato
 
     `day` is the next morning. Weights that are taken anew are final at the close before their day.
     """
-    calendar = state.refdata.calendar
-    if state.last_close is None or state.now is None:
+    calendar, now = state.refdata.calendar, state.now
+    if state.last_close is None or now is None:
         return
+    eve_of = calendar.next_working(state.last_close)
     for code in definition.bases:
-        for plan in list(outlook(state, code, day)):
-            told = state.announced.get(code, {}).get(calendar.roll(plan.base.effective))
-            was, now = holdings_of(told or ()), holdings_of(plan.base.constituents)
-            if plan.day == calendar.next_working(state.last_close) or plan.outcome is None:
-                is_news = told is None or was != now
-            else:
-                is_news = told is not None and was.keys() != now.keys()
-            if is_news:
+        notices = {calendar.roll(notice.effective): notice for notice in state.announced.get(code, ())}
+        plans = list(outlook(state, code, day))
+        for plan in plans:
+            told = notices.pop(calendar.roll(plan.base.effective), None)
+            is_final = plan.day == eve_of or plan.outcome is None
+            if _is_outdated(told, plan.base, is_final) if told else is_final:
                 draft = plan.draft
+                yield BaseRevised(base=plan.base, joiners=draft.joiners, leavers=draft.leavers, decided=now)
+        # An exclusion changes nothing if its bond leaves earlier, with another decision.
+        for date, told in sorted(item for item in notices.items() if item[0] >= day):
+            formed = next((p.formed for p in reversed(plans) if p.day < date), state.in_force.get(code))
+            if formed and _is_outdated(told, formed.base, date == eve_of):
+                reviews = tuple(dict.fromkeys((*formed.base.reviews, *told.reviews)))
+                unchanged = {"effective": date, "kind": "exclusion", "reviews": reviews, "continues": True}
                 yield BaseRevised(
-                    base=plan.base, joiners=draft.joiners, leavers=draft.leavers, decided=state.now
+                    base=formed.base.model_copy(update=unchanged), joiners=(), leavers=(), decided=now
                 )
+
+
+def _is_outdated(told: Announced, base: Base, is_final: bool) -> bool:
+    was, now = holdings_of(told.constituents), holdings_of(base.constituents)
+    return was != now if is_final else was.keys() != now.keys()

@@ -5,7 +5,7 @@ import datetime as dt
 from kupon_base.changes import reweighing_of
 from kupon_base.history import KEPT
 from kupon_base.judgements import sum_up
-from kupon_base.state import WHOLE_BASES, Approval, BaseState, Case, Formed, accepted_by
+from kupon_base.state import WHOLE_BASES, Announced, Approval, BaseState, Case, Formed, accepted_by
 from kupon_base.supplies import supply_prefix
 from kupon_contracts.commands import AdvanceClock
 from kupon_contracts.core import Origin
@@ -24,7 +24,7 @@ from kupon_contracts.events import (
 )
 from kupon_contracts.facts import SuppliedBase
 from kupon_contracts.message import Command, Message
-from kupon_contracts.reviews import Base, Constituent, Repaid
+from kupon_contracts.reviews import Base, Repaid
 
 _CAUSE_GONE = ("cause_withdrawn", "weight_not_freed", "base_not_calculated")
 """The codes of the lapses after which the same cause is raised again, should it come back."""
@@ -48,15 +48,18 @@ def evolve(state: BaseState, message: Message, origin: Origin) -> None:
             state.now = state.refdata.calendar.closes_at(prices.date, prices.session)
             state.last_close = prices.date if prices.session == "main" else state.last_close
         case ReviewProposed():
+            _withdraw_notices(state, message.review.id)
             _proposed(state, message)
         case ReviewApproved():
             _approved(state, message)
         case ReviewRevoked():
+            _withdraw_notices(state, message.id)
             _revoked(state, message)
         case ReviewDeclined():
+            _withdraw_notices(state, message.id)
             _declined(state, message)
         case BaseRevised(base=base):
-            _announce(state, base.base, base.effective, base.constituents)
+            _announce(state, base.base, Announced(base.effective, base.reviews, base.constituents))
         case ExitPriceStated():
             stated = state.exit_prices.setdefault(message.family, {}).setdefault(message.date, {})
             stated.setdefault(message.bond, {})[message.base] = message.price_pct
@@ -118,13 +121,18 @@ def _approved(state: BaseState, event: ReviewApproved) -> None:
             state.today or dt.date.min
         )
         case.approved[draft.base] = approval
-        _announce(state, draft.base, event.effective, draft.constituents)
+        _announce(state, draft.base, Announced(event.effective, (event.id,), draft.constituents))
     if sum_up(case.review.judgements).exit_prices:
         case.exit_close = state.refdata.calendar.previous_working(event.effective)
 
 
-def _announce(state: BaseState, base: str, effective: dt.date, bonds: tuple[Constituent, ...]) -> None:
-    state.announced.setdefault(base, {})[state.refdata.calendar.roll(effective)] = bonds
+def _announce(state: BaseState, base: str, notice: Announced) -> None:
+    state.announced.setdefault(base, []).append(notice)
+
+
+def _withdraw_notices(state: BaseState, review: str) -> None:
+    for base, notices in state.announced.items():
+        state.announced[base] = [notice for notice in notices if review not in notice.reviews]
 
 
 def _revoked(state: BaseState, event: ReviewRevoked) -> None:
@@ -163,7 +171,7 @@ def _took_effect(state: BaseState, base: Base) -> None:
     if base.repaid is None and rule.redistribute_up_to_pct and state.last_close:
         base = base.model_copy(update={"repaid": Repaid(since=state.last_close)})  # Engine 1 kept no count.
     state.in_force[base.base] = Formed(base, formation)
-    state.announced[base.base] = {d: b for d, b in state.announced.get(base.base, {}).items() if d > today}
+    state.announced[base.base] = [n for n in state.announced.get(base.base, ()) if n.effective > today]
 
 
 def _restated(state: BaseState, base: Base) -> None:

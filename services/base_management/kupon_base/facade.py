@@ -12,6 +12,6 @@ from kupon_base.proposals import work_out
 from kupon_base.screens import judge
 from kupon_base.state import WHOLE_BASES, BaseState, Formed
 from kupon_base.succession import as_reached, base_on, outlook, plan_for
-from kupon_base.supplies import check_supply
+from kupon_base.supplies import check_supply, supply_key
 from kupon_base.timetable import slots_around
 from kupon_base.valuing import Valuation, holdings_of

@@ -91,6 +91,14 @@ class Removal(NamedTuple):
     effective: dt.date
 
 
+class Announced(NamedTuple):
+    """What one notice said of one base. It is withdrawn with the approval of any of its reviews."""
+
+    effective: dt.date
+    reviews: tuple[str, ...]
+    constituents: tuple[Constituent, ...]
+
+
 @dataclass
 class BaseState:
     refdata: RefData = field(default_factory=RefData)
@@ -110,8 +118,8 @@ class BaseState:
     """The other reviews that took effect, without their drafts. They are kept to be corrected."""
     exit_prices: dict[str, dict[dt.date, dict[str, dict[str, Decimal]]]] = field(default_factory=dict)
     """As index calculation was told them: by family, close, bond and base."""
-    announced: dict[str, dict[dt.date, tuple[Constituent, ...]]] = field(default_factory=dict)
-    """By base and first day: what the last notice said."""
+    announced: dict[str, list[Announced]] = field(default_factory=dict)
+    """By base, oldest first: the notices of coming bases that have not been withdrawn."""
     accepted: dict[str, dict[str, dt.date]] = field(default_factory=dict)
     """By family and bond: the date as of which a base that took effect accepted the bond as it was."""
     raised: dict[str, bool] = field(default_factory=dict)

@@ -1,6 +1,7 @@
 """The dates of scheduled reviews."""
 
 import datetime as dt
+from functools import lru_cache
 from typing import NamedTuple
 
 from kupon_bonds.calendar import Calendar
@@ -16,10 +17,15 @@ class Slot(NamedTuple):
     effective: dt.date
 
 
-def slots_around(timetable: Timetable, day: dt.date, calendar: Calendar) -> list[Slot]:
+def slots_around(timetable: Timetable, day: dt.date, calendar: Calendar) -> tuple[Slot, ...]:
     """The reviews of the day's year and of the years on either side, in order."""
+    return _slots(timetable, day.year, calendar)
+
+
+@lru_cache(maxsize=32)  # Every recorded fact makes a new calendar.
+def _slots(timetable: Timetable, around: int, calendar: Calendar) -> tuple[Slot, ...]:
     slots = []
-    for year in (day.year - 1, day.year, day.year + 1):
+    for year in (around - 1, around, around + 1):
         for month in (dt.date(year, number, 1) for number in sorted(set(timetable.months))):
             formation = month.replace(day=timetable.formation_day)
             slots.append(
@@ -30,7 +36,7 @@ def slots_around(timetable: Timetable, day: dt.date, calendar: Calendar) -> list
                     calendar.roll(add_months(month, 1)),
                 )
             )
-    return slots
+    return tuple(slots)
 
 
 def last_day_in_force(timetable: Timetable, effective: dt.date, calendar: Calendar) -> dt.date:

@@ -1,6 +1,7 @@
 """The wording of notices, in English and Russian. They speak for the administrator, and for nobody else."""
 
 import datetime as dt
+import unicodedata
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import groupby
@@ -11,7 +12,7 @@ from kupon_contracts.decisions import BaseRevised, ChangeApproved, EditionCorrec
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import EditionAdopted, RestatementProposed, ReviewApproved
 from kupon_contracts.restatements import Change
-from kupon_contracts.reviews import Draft, Review
+from kupon_contracts.reviews import Base, Draft, Review
 
 _CHANGES_LISTED = 10
 _MONTHS_EN = "January February March April May June July August September October November December"
@@ -89,7 +90,7 @@ def base_notice(review: Review, approved: ReviewApproved, rules: Definition) -> 
     ]
     ground = _GROUNDS.get(review.raised_for[0].partition("/")[0]) if review.raised_for else None
     if review.proposer or ground:
-        cause = review.cause.rstrip(".")
+        cause = _quoted(review.cause)
         if not review.proposer and "internal" in repr(review.cause_code):
             cause = "a rating"  # The sponsor's own grades are not public.
         lines.append(Both(f"Ground: {cause}.", f"Основание: {ground or f'«{cause}»'}."))
@@ -124,8 +125,13 @@ def revised_base_notice(revised: BaseRevised, rules: Definition) -> Texts:
     draft = Draft(
         base=base.base, constituents=base.constituents, joiners=revised.joiners, leavers=revised.leavers
     )
+    day, indices = _day(base.effective), _indices([index.code for index in rules.indices_of(base.base)])
+    unchanged = Both(
+        f"The base of {indices.en} does not change on {day.en}. Bonds in the base: {len(base.constituents)}.",
+        f"База расчёта {indices.ru} {day.ru} не меняется. Число выпусков в базе: {len(base.constituents)}.",
+    )
     lines = [
-        *_base(draft, _day(base.effective), rules),
+        *([unchanged] if base.continues else _base(draft, day, rules)),
         Both(
             "This gives the base with its latest quantities and weight factors, "
             "in place of earlier notices of that date.",
@@ -140,7 +146,7 @@ def revised_base_notice(revised: BaseRevised, rules: Definition) -> Texts:
 
 
 def life_notice(approved: ChangeApproved) -> Texts:
-    lines, reason = [], approved.reason.rstrip(".")
+    lines, reason = [], _quoted(approved.reason)
     for step in approved.steps:
         day, kind, effect = _day(step.date), _STEPS[step.step], _EFFECTS[step.step]
         title = Both(f"{kind.en} {step.index}", f"{kind.ru} {step.index}")
@@ -159,7 +165,7 @@ def life_notice(approved: ChangeApproved) -> Texts:
 
 
 def corrected_edition_notice(event: EditionCorrected, rules: Definition) -> Texts:
-    indices, reason = _indices([index.code for index in rules.index]), event.reason.rstrip(".")
+    indices, reason = _indices([index.code for index in rules.index]), _quoted(event.reason)
     name = Both(rules.title.en, rules.title.ru) if rules.title else Both(rules.family, rules.family)
     day = _day(event.effective) if event.effective else Both("the beginning", "начала расчёта")
     title = Both(f"Correction of the rules: {name.en}", f"Исправление правил: {name.ru}")
@@ -184,7 +190,7 @@ def edition_notice(adopted: EditionAdopted, before: Definition, after: Definitio
     day, indices = _day(adopted.effective), _indices([index.code for index in after.index])
     name = Both(after.title.en, after.title.ru) if after.title else Both(after.family, after.family)
     changed = ", ".join(key for key, value in after if getattr(before, key) != value)
-    reason = adopted.reason.rstrip(".")
+    reason = _quoted(adopted.reason)
     lines = [
         Both(
             f"From {day.en}, a new edition of the rules applies to {indices.en}.",
@@ -200,8 +206,8 @@ def edition_notice(adopted: EditionAdopted, before: Definition, after: Definitio
     return _texts(Both(f"New edition of the rules: {name.en}", f"Новая редакция правил: {name.ru}"), lines)
 
 
-def restatement_notice(proposed: RestatementProposed) -> Texts:
-    reason, name = proposed.reason.rstrip("."), proposed.restatement
+def restatement_notice(proposed: RestatementProposed, bases: Sequence[Base]) -> Texts:
+    reason, name = _quoted(proposed.reason), proposed.restatement
     by_index = groupby(sorted(proposed.changes, key=lambda c: (c.index, c.date)), key=lambda c: c.index)
     corrected = Both(
         "The input data was corrected, and index values were recalculated on it.",
@@ -215,6 +221,7 @@ def restatement_notice(proposed: RestatementProposed) -> Texts:
         *([mended] if proposed.afresh else []),
         *([corrected] if proposed.corrections or not proposed.afresh else []),
         Both(f"Reason: {reason}.", f"Причина: «{reason}»."),
+        *map(_restated_base, bases),
         *(line for index, changes in by_index for line in _restated(index, list(changes))),
     ]
     if not proposed.changes:
@@ -233,6 +240,14 @@ def restatement_notice(proposed: RestatementProposed) -> Texts:
         )
     )
     return _texts(Both(f"Restatement of index values, {name}", f"Пересчёт значений индексов, {name}"), lines)
+
+
+def _restated_base(base: Base) -> Both:
+    day, bonds = _day(base.effective), ", ".join(constituent.bond for constituent in base.constituents)
+    return Both(
+        f"From {day.en}, the base {base.base} is restated. Its bonds: {bonds or 'none'}.",
+        f"База расчёта {base.base} с {day.ru} пересмотрена. Выпуски в базе: {bonds or 'нет'}.",
+    )
 
 
 def _restated(index: str, changes: Sequence[Change]) -> Iterator[Both]:
@@ -272,6 +287,12 @@ def _change(change: Change) -> Both:
             f"значение {new.ru} не изменилось, пересмотрены доходность или дюрация",
         )
     return Both(f"{new.en} instead of {old.en}", f"{new.ru} вместо {old.ru}")
+
+
+def _quoted(reason: str) -> str:
+    """One line with no invisible controls, so that typed words cannot pass for the notice's own."""
+    visible = "".join(letter for letter in reason if unicodedata.category(letter) != "Cf")
+    return " ".join(visible.split()).rstrip(".")
 
 
 def _texts(title: Both, lines: Sequence[Both]) -> Texts:

@@ -311,11 +311,12 @@ def _of_restatements(app: App, as_of: int) -> Iterator[IssuedNotice]:
         ((_, proposed),) = events.events(
             RestatementProposed, subject=approved.restatement, as_of=row.moment, newest_first=True, limit=1
         )
+        bases = [took.base for _, took in events.events(BaseTookEffect, moment=row.moment)]
         head = NoticeHead(
             notice=approved.restatement,
             kind="restatement",
-            families=tuple(sorted({change.family for change in proposed.changes})),
+            families=tuple(sorted({*(c.family for c in proposed.changes), *(b.family for b in bases)})),
             moment=row.moment,
             issued=approved.decided and approved.decided.date(),
         )
-        yield IssuedNotice(head, partial(notice_texts.restatement_notice, proposed), proposed.changes)
+        yield IssuedNotice(head, partial(notice_texts.restatement_notice, proposed, bases), proposed.changes)

@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-import sqlalchemy as sa
 from pydantic import Field
-from sqlmodel import col
 
 from kupon_app.app import App
 from kupon_app.operation import Reply
@@ -61,19 +59,19 @@ class ReviewFile:
     id: str
     today: dt.date | None
     """The last working day that has begun."""
-    versions: list[int] = field(default_factory=list)
-    """Sequence numbers in the base stream. A version holds every verdict, so it is loaded on demand."""
+    proposals: dict[int, EventRow] = field(default_factory=dict)
+    """By sequence number in the base stream. A version holds every verdict, so it is loaded on demand."""
     approvals: list[Approval] = field(default_factory=list)
     revocations: list[Revocation] = field(default_factory=list)
     declined: ReviewDeclined | None = None
     declined_at: int = 0
 
+    @property
+    def versions(self) -> list[int]:
+        return list(self.proposals)
+
     def proposed(self, seq: int) -> ReviewProposed:
-        cache = self.app.store.cache
-        query = sa.select(EventRow).where(col(EventRow.stream) == "base", col(EventRow.seq) == seq)
-        with cache.database.transaction() as connection:
-            row = EventRow(**connection.execute(query).one()._asdict())
-        event = cache.load(row)
+        event = self.app.store.cache.load(self.proposals[seq])
         assert isinstance(event, ReviewProposed)
         return event
 
@@ -169,12 +167,10 @@ def review_files(app: App, as_of: int | None = None) -> dict[str, ReviewFile]:
     moment = cache.settled() if as_of is None else as_of
     openings = cache.events(SessionOpened, as_of=moment, newest_first=True, limit=8)
     today = next((opened.date for _, opened in openings if opened.session != "weekend"), None)
-    query = sa.select(col(EventRow.subject), col(EventRow.seq)).order_by(col(EventRow.seq))
-    query = query.where(col(EventRow.type) == ReviewProposed.__name__, col(EventRow.moment) <= moment)
     files: dict[str, ReviewFile] = {}
-    with cache.database.transaction() as connection:
-        for name, seq in connection.execute(query):
-            files.setdefault(str(name), ReviewFile(app, str(name), today)).versions.append(seq)
+    for row in cache.find(ReviewProposed, as_of=moment):
+        name = row.subject or ""
+        files.setdefault(name, ReviewFile(app, name, today)).proposals[row.seq] = row
     for row, approved in cache.events(ReviewApproved, as_of=moment):
         files[approved.id].approvals.append(Approval(row, approved))
     for row, revoked in cache.events(ReviewRevoked, as_of=moment):

@@ -190,7 +190,8 @@ class Tracer:
         if not (traces and (deals or (counts and day.recorded("prices")))):
             return [], 0, {}
         cut, close = self._cut(day, session, traces)
-        if self._rules_changed and rule != self._rule_of(day):
+        if self._rules_changed and (rule != self._rule_of(day) or day.restated_at > cut):
+            # The close may have counted its deals by another rule.
             return traces, cut, {}
         tables = [table for table in close.prices.tables if self._family in table.families] if close else []
         dealt = {bond: count for t in tables for bond, count in zip(t.bonds, t.deals, strict=True)}

@@ -22,6 +22,7 @@ from kupon_base.facade import (
     check_supply,
     holdings_of,
     leavers_of,
+    supply_key,
 )
 from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition
@@ -56,6 +57,7 @@ class Bases:
         self._revoked, self._exits = scope.revoked, scope.exits
         facts = (correction.fact for correction in scope.facts)
         self._supplies = {(fact.base, fact.effective) for fact in facts if isinstance(fact, SuppliedBase)}
+        self._supplies.update(self._supplies_of(scope.revived))
         self._missed = {
             (code, day) for code, day in self._supplies if day in state.refdata.supplied.get(code, ())
         }
@@ -101,6 +103,16 @@ class Bases:
                 self._note(missed, say("corrected_supply", "the corrected supply takes effect"))
                 self._replaced.add(code)
                 yield from self._put_in_force(missed, True)
+
+    def _supplies_of(self, revived: Collection[str]) -> Iterator[tuple[str, dt.date]]:
+        """A supply may have come, changed or gone while its base was not calculated."""
+        refdata = self.state.refdata
+        for code in revived:
+            ruled = self.reviews.left_to_people(refdata.bases()[code])
+            standing = refdata.supplied.get(code, {})
+            yield from ((code, day) for day, supply in standing.items() if supply_key(supply) not in ruled)
+            gone = (fact for fact in refdata.withdrawn if isinstance(fact, SuppliedBase))
+            yield from ((code, supply.effective) for supply in gone if supply.base == code)
 
     def _back_calculations(self, codes: Collection[str]) -> Iterator[tuple[str, BackCalculation]]:
         """For the bases that first came up for review only after their first day."""

@@ -12,7 +12,7 @@ from kupon_contracts.facts import Edition, Fact, SuppliedBase
 Fields = dict[str, object]
 
 _KEY_FIELDS = {"table", "date", "kind", "known", "subject", "agency", "action", "effective", "due", "paid"}
-_OF_A_VOCABULARY = ("kind", "action", "coupon_type", "day", "session", "mode", "period")
+_OF_A_VOCABULARY = ("kind", "action", "coupon_type", "day", "session", "mode", "period", "step")
 _NAMES = {
     "bonds": "bond",
     "issuers": "issuer",

@@ -10,7 +10,7 @@ from kupon_audit.restate.corrections import Correction, Decision
 from kupon_audit.restate.tape import tape_commands
 from kupon_contracts.decisions import ReviewRevoked
 from kupon_contracts.events import BaseTookEffect, FactCorrection, TapeKind, TapeRecorded
-from kupon_contracts.facts import Bond, CalendarDay, Issuer, SessionHours
+from kupon_contracts.facts import Bond, CalendarDay, Issuer, LifeStep, Opening, SessionHours
 from kupon_contracts.restatements import Afresh
 from kupon_contracts.rules import QuoteMiddle
 from kupon_index.facade import IndexState
@@ -40,6 +40,8 @@ class Scope:
     exits: set[tuple[str, dt.date]] = field(default_factory=set)
     """The bases and closes whose exit prices have changed."""
 
+    revived: set[str] = field(default_factory=set)
+    """The bases that are now calculated on days on which they were not."""
     is_afresh: bool = False
     """Anything can differ, since the rules themselves may have changed."""
 
@@ -80,6 +82,8 @@ def scope_of(
             rules = (edition.definition.prices for edition in refdata.editions[refdata.bases()[base]])
             if any(isinstance(rule, QuoteMiddle) == (kind == "quotes") for rule in rules):
                 scope.add(base, day)
+    for fact in filter(_revives, scope.facts):
+        scope.revived.update(impact_of(fact.fact, refdata).bases)
     scope.since = min([scope.since, *scope.bases.values()])
     scope.bases = {base: since for base, since in scope.bases.items() if base in refdata.bases()}
     return scope
@@ -94,6 +98,13 @@ def _add_decision(scope: Scope, decision: Decision, view: LogView) -> None:
     for _, took in view.events(BaseTookEffect):
         if decision.id in took.base.reviews:
             scope.add(took.base.base, took.base.effective)
+
+
+def _revives(correction: FactCorrection) -> bool:
+    new, old = correction.fact, correction.supersedes
+    if isinstance(new, Opening) and not new.cancelled:
+        return not isinstance(old, Opening) or old.cancelled or new.date < old.date
+    return isinstance(old, LifeStep) and old.step == "terminate" and not old.cancelled
 
 
 def _only_renames(correction: FactCorrection) -> bool:

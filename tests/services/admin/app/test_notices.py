@@ -85,7 +85,7 @@ def restated(*changes, corrections=(1,), afresh=None):
         intraday_days=0,
         base_notes=(),
     )
-    return [text.body for text in restatement_notice(proposed)]
+    return [text.body for text in restatement_notice(proposed, ())]
 
 
 def test_a_restatement_notice_gives_each_value_old_beside_new():
