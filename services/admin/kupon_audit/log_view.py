@@ -32,19 +32,19 @@ class LogReader(Protocol):
 
 class StoreReader:
     def __init__(self, store: Store) -> None:
-        self._store = store
+        self.store = store
 
     def settled(self) -> int:
-        return self._store.cache.settled()
+        return self.store.cache.settled()
 
     def find(self, *kinds: type[Message], **where: Unpack[Where]) -> Sequence[EventRow]:
-        return self._store.cache.find(*kinds, **where)
+        return self.store.cache.find(*kinds, **where)
 
     def read(self, stream: str, seqs: Sequence[int]) -> Iterator[Message]:
-        return (entry.message for entry in entries_at(self._store.log, stream, seqs, _WORTH_READING_THROUGH))
+        return (entry.message for entry in entries_at(self.store.log, stream, seqs, _WORTH_READING_THROUGH))
 
     def state_at(self, core: Core[State], moment: int) -> State:
-        return self._store.state_at(core, moment) if moment else core.state()
+        return self.store.state_at(core, moment) if moment else core.state()
 
 
 def entries_at(log: Log, stream: str, seqs: Sequence[int], gap: int) -> Iterator[Entry]:
@@ -62,6 +62,11 @@ class LogView:
     def __init__(self, reader: LogReader, as_of: int | None = None) -> None:
         self._reader = reader
         self.moment = reader.settled() if as_of is None else as_of
+
+    @property
+    def store(self) -> Store | None:
+        """None if the view is not of a stored log alone."""
+        return self._reader.store if isinstance(self._reader, StoreReader) else None
 
     def as_of(self, moment: int) -> "LogView":
         return LogView(self._reader, min(moment, self.moment))

@@ -5,7 +5,7 @@ from kupon_base.amending import ACTS
 from kupon_base.back_calculation import BackCalculation
 from kupon_base.changes import change
 from kupon_base.core import CORE
-from kupon_base.forming import screening_of
+from kupon_base.forming import claims, screening_of
 from kupon_base.grounds import Watch, causes_in_facts, causes_in_prices
 from kupon_base.judgements import LIMITS, leavers_of
 from kupon_base.proposals import work_out

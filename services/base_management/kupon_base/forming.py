@@ -1,6 +1,6 @@
 """Forms a family's bases from the whole market: screens, then groups, limits and caps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from kupon_base.capping import UnmeetableError, capped_draft
 from kupon_base.groups import Grouping
@@ -38,9 +38,7 @@ def form(state: BaseState, review: Review, *, thorough: bool = False) -> Review:
     definition = state.rules_of(review)
     judged, at = sum_up(review.judgements), screening_of(state, review)
     close = Valuation(state, review.family, review.priced)
-    in_order = sorted(
-        definition.screen, key=lambda s: (s.waivable != "no", s.rule in COSTLY, s.rule == "listed")
-    )
+    in_order = _cheapest_first(definition)
     verdicts = {
         bond: _verdicts(definition, in_order, bond, at, judged, thorough)
         for bond in _universe(at, review.bases)
@@ -67,6 +65,23 @@ def form(state: BaseState, review: Review, *, thorough: bool = False) -> Review:
         left_out |= dropped
     candidates = (candidate(bond, found, left_out.get(bond)) for bond, found in verdicts.items())
     return review.model_copy(update={"drafts": tuple(drafts), "candidates": tuple(candidates)})
+
+
+def claims(state: BaseState, review: Review, bonds: Iterable[str]) -> dict[str, object]:
+    """All that `form` takes from these bonds' prices: which of them pass, their worth and their liquidity."""
+    definition = state.rules_of(review)
+    judged, at, in_order = sum_up(review.judgements), screening_of(state, review), _cheapest_first(definition)
+    close, grouping = Valuation(state, review.family, review.priced), Grouping(definition, at)
+    is_ranked = any(group.keep for group in grouping.groups)
+    return {
+        bond: (close.worth(bond), grouping.rank(bond) if is_ranked else None)
+        for bond in bonds
+        if all(v.outcome in PASSING for v in _verdicts(definition, in_order, bond, at, judged, False))
+    }
+
+
+def _cheapest_first(definition: Definition) -> list[Screen]:
+    return sorted(definition.screen, key=lambda s: (s.waivable != "no", s.rule in COSTLY, s.rule == "listed"))
 
 
 def _universe(at: Screening, bases: Sequence[str]) -> list[str]:

@@ -55,7 +55,7 @@ class Grouping:
                 )
         for group in self.groups:
             if group.keep and len(members[group.name]) > group.keep:
-                ranked = sorted(members[group.name], key=self._rank)
+                ranked = sorted(members[group.name], key=self.rank)
                 members[group.name] = sorted(ranked[: group.keep])
                 reason = say(
                     "not_among_largest",
@@ -66,7 +66,7 @@ class Grouping:
                 left_out |= dict.fromkeys(ranked[group.keep :], reason)
         return members, left_out
 
-    def _rank(self, bond: str) -> tuple[Decimal, int, str]:
+    def rank(self, bond: str) -> tuple[Decimal, int, str]:
         """Largest first, then most liquid. Turnover · deals⁴ orders bonds exactly as the liquidity L does."""
         activity = self._at.activity(*self._at.previous_quarter, money=True)
         liquidity = activity.tie_break_turnover_cents[bond] * activity.tie_break_deals[bond] ** 4

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from kupon_audit.log_view import LogView, StoreReader
+from kupon_audit.processes import usable_cores
 from kupon_audit.replay import plan, pool
 from kupon_audit.replay.differences import Difference
 from kupon_audit.replay.meaning import EngineDifference
@@ -43,7 +44,7 @@ def replay(
     if workers is None:
         log_heads = store.log.log_heads()
         is_heavy = log_heads.archived_through or log_heads.hot_bytes > _BYTES_WORTH_PROCESSES
-        workers = pool.usable_cores() if is_heavy and not (since and since == until) else 1
+        workers = usable_cores() if is_heavy and not (since and since == until) else 1
     if since or until or index:
         jobs = plan.part(store, view, since, until, index)
     else:

@@ -1,27 +1,19 @@
 """Runs a replay's jobs in this process, and in others beside it."""
 
-import atexit
-import gc
-import multiprocessing
-import os
-import signal
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
 
 from kupon_audit.garbage import seldom_collecting
 from kupon_audit.log_view import LogView, StoreReader
+from kupon_audit.processes import processes
 from kupon_audit.replay.plan import Job
 from kupon_audit.replay.proposals import ProposalJob, rederive
 from kupon_audit.replay.turn_range import EndStates, JobResult, replay_range
 from kupon_log.settings import Settings
 from kupon_log.store import Store
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def perform_all(
@@ -35,9 +27,7 @@ def perform_all(
         return local.perform(job, lambda moment: progress(queue.done + moment - _begins(job) + 1, total))
 
     def apart(share: int) -> None:
-        # Spawned, as neither SQLite's connections nor a server's threads survive a fork.
-        spawn = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(1, spawn, initializer=_end_with_parent) as process:
+        with processes(1) as process:
             queue.drain(share, lambda job: process.submit(_perform_apart, store.settings, job).result())
 
     with ThreadPoolExecutor(workers) as threads:
@@ -118,14 +108,3 @@ def _perform_apart(settings: Settings, job: Job) -> JobResult:
 @cache
 def _worker_of_this_process(settings: Settings) -> _Worker:
     return _Worker(Store(settings))
-
-
-def _end_with_parent() -> None:
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    atexit.register(gc.freeze)  # Otherwise the last collection walks every state while the parent waits.
-    threading.Thread(target=wait, daemon=True).start()

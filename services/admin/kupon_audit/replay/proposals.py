@@ -28,7 +28,7 @@ def rederive(view: LogView, proposal: ProposalJob) -> JobResult:
         return JobResult(Tally(), None)
     recorded = view.command(ProposeRestatement, moment).recalculation
     basis = view.as_of(min(recorded.basis, moment - 1))
-    derived = recalculate(basis, recorded.materiality_bp, afresh=recorded.afresh)
+    derived = recalculate(basis, recorded.materiality_bp, afresh=recorded.afresh, workers=1)
     if derived and row.engine < ENGINE:
         return JobResult(tally, None, tuple(_in_meaning(moment, recorded, derived)))
     mismatch: Mismatch | None = Mismatch("corrections", "a proposal", "no open correction")

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from decimal import localcontext
 
 from kupon_audit.log_view import LogView
@@ -12,6 +13,7 @@ from kupon_base.facade import (
     Watch,
     causes_in_facts,
     causes_in_prices,
+    claims,
     holdings_of,
     judge,
     plan_for,
@@ -21,6 +23,7 @@ from kupon_base.facade import (
 from kupon_contracts.core import EXACT
 from kupon_contracts.events import ReviewApproved, ReviewProposed
 from kupon_contracts.facts import Action, Rating, SuppliedBase
+from kupon_contracts.prices import SessionPrices
 from kupon_contracts.reviews import Constituent, Review
 from kupon_contracts.sentences import (
     Figure,
@@ -44,13 +47,21 @@ class BaseNotes:
         facts = [correction.fact for correction in scope.facts]
         self._supplies = {(f.base, f.effective) for f in facts if isinstance(f, SuppliedBase)}
         self._bonds, self._only_prices = scope.bonds, not (facts or scope.is_afresh)
+        self._former_prices = bases.state.history.copy()
         self._grounds = sorted((f.date, f.subject) for f in facts if isinstance(f, Rating | Action))
         self._approved = {row.subject for row in view.find(ReviewApproved, after=start)}
         names = dict.fromkeys(row.subject or "" for row in view.find(ReviewProposed, after=start))
         found = (review for name in names if (review := bases.reviews.get(name)))
         self._reviews = sorted(filter(self._matters, found), key=lambda review: review.priced)
 
-    def after_close(self, day: dt.date) -> None:
+    def after_session(self, prices: SessionPrices, former: SessionPrices | None) -> None:
+        """`former` is the session as base management had it."""
+        if former and self._only_prices:
+            self._former_prices.add(former, self._bases.state.refdata)
+        if prices.session == "main":
+            self._after_close(prices.date)
+
+    def _after_close(self, day: dt.date) -> None:
         while self._reviews and self._reviews[0].priced <= day:
             review = self._reviews.pop(0)
             # A family whose rules raise an error has no base to compare, and must not stop the others.
@@ -122,18 +133,21 @@ class BaseNotes:
 
     def _is_affected(self, review: Review) -> bool:
         """Whether the corrections can change the review. A bond that still fails the same screen cannot."""
-        state, failed = self._bases.state, self._bases.reviews.failed[review.id]
+        state = self._bases.state
         if review.kind == "supplied":
             supply = state.refdata.supplied.get(review.bases[0], {}).get(
                 review.supplied_for or review.effective
             )
             return supply is not None and any(line.bond in self._bonds for line in supply.lines)
-        screens = state.rules_of(review).screen
-        at = screening_of(state, review)
+        if self._only_prices:
+            former = replace(state, history=self._former_prices)
+            return claims(state, review, self._bonds) != claims(former, review, self._bonds)
+        screens, at = state.rules_of(review).screen, screening_of(state, review)
+        failed = self._bases.reviews.failed(review.id)
 
         def may_be_in(bond: str) -> bool:
             if bond not in failed:
-                return not self._only_prices
+                return True
             screen = next((screen for screen in screens if screen.rule == failed[bond]), None)
             return screen is None or judge(screen, bond, at).outcome == "pass"
 

@@ -48,7 +48,7 @@ class FreshRun:
         assert first.day
         self.index = view.state(INDEX, start.moment)
         # A family that was added later has no prices there, and a carried price can be of any age.
-        if not self.index.chains.keys() >= set(families):
+        if not self.index.chains.keys() >= {recorded.bases()[base] for base in scope.bases}:
             start, self.index = Start(dt.date.min, 0), IndexState()
         self.market = replace(
             view.state(MARKET, start.moment), refdata=with_instants_only_for(refdata, families)

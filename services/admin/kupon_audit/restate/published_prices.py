@@ -22,12 +22,14 @@ class PublishedPrices:
             for prices in recalculation.sessions
         }
 
-    def compare(self, prices: SessionPrices) -> None:
+    def compare(self, prices: SessionPrices) -> SessionPrices | None:
+        """Returns the session as it was."""
         old = self._take((prices.date, prices.session))
         was, now = _by_family(old), _by_family(prices)
         if was != now:
             self._differing.append(prices)
             self.repriced.update(family for family in was | now if was.get(family) != now.get(family))
+        return old
 
     def sessions(self) -> tuple[SessionPrices, ...]:
         """Call after the run. A recorded session that the run did not hold loses its prices."""

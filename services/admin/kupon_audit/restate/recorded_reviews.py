@@ -3,31 +3,54 @@
 import datetime as dt
 from functools import cached_property
 
+from pydantic import BaseModel, ConfigDict, Field
+
 from kupon_audit.log_view import LogView
 from kupon_contracts.decisions import ReviewRevoked
 from kupon_contracts.events import ReviewApproved, ReviewDeclined, ReviewProposed, SessionOpened
-from kupon_contracts.reviews import Base, Review
+from kupon_contracts.reviews import Base, Candidate, Review
+from kupon_log.tables import EventRow
+
+
+class _Drafts(Review):
+    """Reads a review without its verdicts, which are nearly all of its bytes."""
+
+    model_config = ConfigDict(extra="ignore")
+    candidates: tuple[Candidate, ...] = Field((), validation_alias="unread")
+
+
+class _DraftsProposed(BaseModel, defer_build=True):
+    review: _Drafts
 
 
 class Reviews:
-    """The last version of each. Of its verdicts, only `failed` is kept."""
+    """The last version of each, without its verdicts."""
 
     def __init__(self, view: LogView) -> None:
-        self.failed: dict[str, dict[str, str | None]] = {}
-        """By review and candidate: a screen that kept it out, if any did."""
         self._view = view
         self._found: dict[str, Review | None] = {}
 
     def get(self, name: str) -> Review | None:
         if name not in self._found:
-            self._found[name] = None
-            for _, event in self._view.events(ReviewProposed, subject=name, newest_first=True, limit=1):
-                self._found[name] = event.review.model_copy(update={"candidates": ()})
-                self.failed[name] = {
-                    c.bond: next((v.screen for v in c.verdicts if v.outcome in ("fail", "unknown")), None)
-                    for c in event.review.candidates
-                }
+            row = self._view.last(ReviewProposed, subject=name)
+            self._found[name] = row and self._drafts(row)
         return self._found[name]
+
+    def failed(self, name: str) -> dict[str, str | None]:
+        """By candidate: a screen that kept it out, if any did."""
+        ((_, event),) = self._view.events(ReviewProposed, subject=name, newest_first=True, limit=1)
+        return {
+            c.bond: next((v.screen for v in c.verdicts if v.outcome in ("fail", "unknown")), None)
+            for c in event.review.candidates
+        }
+
+    def _drafts(self, row: EventRow) -> Review:
+        if (store := self._view.store) and row.version == ReviewProposed.schema_version:
+            payload = store.log.entry(row.stream, row.seq).payload
+            review: Review = _DraftsProposed.model_validate_json(payload).review
+        else:
+            review = next(self._view.load(ReviewProposed, [row])).review
+        return Review.model_construct(**dict(review, candidates=()))
 
     def decided(self, name: str) -> dt.date | None:
         approvals = self._view.events(ReviewApproved, subject=name, newest_first=True, limit=1)
