@@ -13,7 +13,7 @@ from kupon_app.operation import OPERATORS, Reply, operation
 from kupon_app.state_cache import Reference
 from kupon_bonds.calendar import Calendar
 from kupon_contracts.commands import AdvanceClock, RecordFacts
-from kupon_contracts.facts import CalendarDay, Edition, SessionHours
+from kupon_contracts.facts import CalendarDay, Cashflow, Edition, Fact, Payment, SessionHours
 from kupon_contracts.message import Command
 from kupon_contracts.sessions import Session, session_for
 from kupon_contracts.tape import Batch, Quotes
@@ -22,6 +22,7 @@ from kupon_log.errors import MovedOnError
 from kupon_market.facade import rows_of
 from kupon_refdata.refdata import RefData
 
+_FACTS_A_COMMAND = 20_000
 _ROWS_A_STEP = 60_000
 _ROWS_AHEAD = 400_000
 _STEPS_AHEAD = 100
@@ -79,12 +80,32 @@ def _record_facts(app: App, delivery: Delivery, reference: Reference, reason: st
             )
         try:
             # If the log has not moved since the check, the facts cannot be refused, so do not wait.
-            app.store.submit([command], app.actor, expect=max(reference.moment, 1))
+            app.store.submit(_in_parts(command, reference), app.actor, expect=max(reference.moment, 1))
         except MovedOnError:
             app.ask(command)
     if any(isinstance(fact, Edition) for fact in new):
         supply_history(app)
     return len(new), len(differing) - len(new)
+
+
+def _in_parts(command: RecordFacts, reference: Reference) -> list[RecordFacts]:
+    """A service decodes a command whole, and ten years of a market's coupons would take half a gigabyte.
+
+    So on a new log the coupons follow their bonds in parts. No part can be refused there, as only a payment
+    names a coupon. All are still recorded in one step.
+    """
+    if len(command.facts) <= _FACTS_A_COMMAND or reference.clock or reference.refdata.bonds:
+        return [command]
+    paid = {fact.bond for fact in command.facts if isinstance(fact, Payment)}
+    parts: list[list[Fact]] = [[]]
+    for fact in command.facts:
+        if not (isinstance(fact, Cashflow) and fact.kind == "coupon") or fact.bond in paid:
+            parts[0].append(fact)
+        elif len(parts) > 1 and len(parts[-1]) < _FACTS_A_COMMAND:
+            parts[-1].append(fact)
+        else:
+            parts.append([fact])
+    return [command.model_copy(update={"facts": tuple(part)}) for part in parts]
 
 
 def _calendar_with(delivery: Delivery, reference: Reference) -> Calendar:
