@@ -6,7 +6,7 @@ then at the cure. Once a payment has a record, only its records count.
 
 import datetime as dt
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 from functools import partial
 from heapq import heappop, heappush
@@ -15,12 +15,12 @@ from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from kupon_bonds._contexts import EXACT, share, total
-from kupon_bonds.calendar import Calendar
 from kupon_bonds.coupons import SLACK
+from kupon_bonds.history import DEFAULTS as DEFAULTS
+from kupon_bonds.history import NEVER, History
+from kupon_bonds.history import nearest_due as nearest_due
 from kupon_contracts.facts import Action, Payment
 
-NEVER = dt.date.max
-DEFAULTS = ("default", "technical_default")
 _DAY = dt.timedelta(1)
 _ZERO, _CENT, _PAR = Decimal(0), Decimal("0.01"), Decimal(100)
 # The order of one day's steps. A face stated for the last day is what is repaid; any other is what is left.
@@ -83,20 +83,12 @@ class Promise(NamedTuple):
     """The interest accrued by a day on a face."""
 
 
-def nearest_due(record: Payment, dates: Iterable[dt.date]) -> dt.date | None:
-    """The date that a record is about. People often give the working day on which it fell due."""
-    near = (date for date in dates if abs(date - record.due) <= SLACK)
-    return min(near, key=lambda date: (abs(date - record.due), date), default=None)
-
-
 class Ledger:
-    """Immutable once made. `actions` are those on the bond and on its issuer."""
+    """Immutable once made."""
 
-    def __init__(
-        self, promise: Promise, actions: Sequence[Action], records: Sequence[Payment], calendar: Calendar
-    ) -> None:
+    def __init__(self, promise: Promise, history: History) -> None:
         with localcontext(EXACT):
-            books = _Bookkeeper(promise, actions, records, calendar)
+            books = _Bookkeeper(promise, history)
         self.dues = sorted(books.dues, key=attrgetter("date", "kind"))
         self.irregular = [due for due in self.dues if due.default or due.recorded]
         """The payments that were not simply made on their dates."""
@@ -142,26 +134,22 @@ class Ledger:
 class _Bookkeeper:
     """Walks through the principal in time order, since each step depends on the face; then the coupons."""
 
-    def __init__(
-        self, promise: Promise, actions: Sequence[Action], records: Sequence[Payment], calendar: Calendar
-    ) -> None:
+    def __init__(self, promise: Promise, history: History) -> None:
         self.dues: list[Due] = []
         self.movements: dict[dt.date, Movements] = {}
         self.faces: dict[dt.date, Decimal] = {}
         self.ended_on = self.last_due = self.claims_end = NEVER
         self.written_off_on: dt.date | None = None
         self.redemption: Due | None = None
-        self._promise, self._calendar = promise, calendar
-        self._actions = sorted(actions, key=attrgetter("date"))
-        self._defaults = [action for action in self._actions if action.action in DEFAULTS]
-        self._face = self._nominal = promise.face
+        self._promise, self._history = promise, history
+        self._face = self._nominal = self._last_face = promise.face
         self._is_indexed = False
         self._steps: list[tuple[dt.date, int, int, Callable[[dt.date], None]]] = []
         self._serial = count()
-        self._early = next((a for a in self._actions if a.action == "redeemed"), None)
-        write_off = next((a for a in self._actions if a.action == "written_off"), None)
-        self._before_write_off = calendar.previous_working(write_off.date) if write_off else NEVER
-        self._records = self._matched(records)
+        self._early = next((a for a in history.actions if a.action == "redeemed"), None)
+        write_off = next((a for a in history.actions if a.action == "written_off"), None)
+        self._before_write_off = history.calendar.previous_working(write_off.date) if write_off else NEVER
+        self._records = self._matched(history.records)
 
         self._plan(write_off)
         while self._steps:
@@ -195,31 +183,19 @@ class _Bookkeeper:
             for part in parts if kind == "principal" and due != redeemed_on else ():
                 self._at(part.day, _PAY, partial(self._repay, part.amount or _ZERO, part.amount or _ZERO))
         last_days = {redeemed_on, instalments[-1][0] if self._promise.closes else None}
-        for action in self._actions:
-            if action.action == "face" and action.value:
-                order = _LAST_FACE if action.date in last_days else _FACE
-                self._at(action.date, order, partial(self._index, action.value))
+        for day, face in self._history.faces:
+            self._at(day, _LAST_FACE if day in last_days else _FACE, partial(self._index, face))
         if early:
             self._at(early.date, _REDEEM, partial(self._redeem, early.value or _ZERO, along))
         if write_off:
             self._at(write_off.date, _WRITE_OFF, self._write_off)
 
     def _outcome(self, kind: Kind, day: dt.date, amount: Decimal | None, *, agreed: bool = False) -> Due:
-        default, made_on = self._default_over(day) if self._defaults and not agreed else (None, day)
+        default, made_on = (None, day) if agreed else self._history.default_over(day)
         if self._records and (parts := self._records.pop((kind, day), None)) is not None:
             return Due(kind, day, amount, tuple(parts), default, recorded=True)
         is_made = made_on != NEVER and made_on <= self.claims_end
         return Due(kind, day, amount, (Part(made_on, amount),) if is_made else (), default)
-
-    def _default_over(self, day: dt.date) -> tuple[Action | None, dt.date]:
-        """The default that is uncured when a payment of that date falls due, and when the payment is made."""
-        falls_due = self._calendar.roll(day)
-        cures = [action.date for action in self._actions if action.action == "cured"]
-        for default in self._defaults:
-            cured = next((cure for cure in cures if cure >= default.date), NEVER)
-            if default.date <= falls_due < cured:
-                return default, cured
-        return None, day
 
     def _fall_due(self, stated: Decimal, is_last: bool, day: dt.date) -> None:
         if day > min(self.last_due, self._before_write_off):
@@ -231,7 +207,7 @@ class _Bookkeeper:
             return
         self.dues.append(due)
         if is_last:
-            self.last_due = day
+            self.last_due, self._last_face = day, self._face or amount
             self._at(day, _PAY, partial(self._repay, _ZERO, _ZERO))
         for part in () if due.recorded else due.parts:
             self._at(part.day, _PAY, partial(self._repay_as_promised, amount))
@@ -251,10 +227,12 @@ class _Bookkeeper:
         if not self._face or day > self._before_write_off:
             return
         face, instalment = self._face, min(instalment, self._face)
-        interest = self._promise.interest(day, face - instalment) if day < self.last_due else _ZERO
+        # Holders who get nothing for the face get no interest either.
+        earns = price_pct and day < self.last_due
+        interest = self._promise.interest(day, face - instalment) if earns else _ZERO
         # A price below par after a default is what the holders settled for, and not one more promise.
-        eve = self._calendar.previous_working(day)
-        agreed = price_pct < _PAR and not any(eve < default.date <= day for default in self._defaults)
+        eve = self._history.calendar.previous_working(day)
+        agreed = price_pct < _PAR and not any(eve < default.date <= day for default in self._history.defaults)
         amount = instalment + share(face - instalment, price_pct)
         self.last_due = min(self.last_due, day)
         self.dues = [_closed(due, day) for due in self.dues]
@@ -303,8 +281,11 @@ class _Bookkeeper:
         self.movements[day] = _added(earlier, movements) if earlier else movements
 
     def _pay_coupons(self) -> None:
-        last = min(self.last_due, self.ended_on, self._before_write_off)
-        self.dues += [self._outcome("coupon", day, due) for day, due in self._promise.coupons if day <= last]
+        last = min(self.ended_on if self.last_due == NEVER else self.last_due, self._before_write_off)
+        coupons = [self._outcome("coupon", day, due) for day, due in self._promise.coupons if day <= last]
+        if self.last_due == last != NEVER and self.redemption is None:
+            coupons += self._last_interest()
+        self.dues += map(self._as_counted, coupons) if self._history.records else coupons
         # Money that was paid stays paid, though its promise has since been replaced or written off.
         for (kind, day), parts in self._records.items():
             if parts and (kind == "coupon" or not (self._early and self._early.date == day)):
@@ -313,6 +294,32 @@ class _Bookkeeper:
         for due in self.dues:
             for part in due.parts if due.kind == "coupon" else ():
                 self._enter(part.day, Movements(part.amount))
+
+    def _last_interest(self) -> list[Due]:
+        """A bond that ends inside a coupon period pays that period's interest with its principal."""
+        end, coupons = self.last_due, self._promise.coupons
+        if not coupons or coupons[-1][0] <= end:
+            return []
+        interest, (last_day, whole) = self._promise.interest(end, self._last_face), coupons[-1]
+        if interest == 0:
+            return []
+        # The last coupon's row may bear the working day on which it is paid, and the principal's not.
+        is_last_coupon = last_day - end <= SLACK and (len(coupons) == 1 or coupons[-2][0] < end - SLACK)
+        if is_last_coupon and ("coupon", last_day) in self._records:
+            self._records["coupon", end] = self._records.pop(("coupon", last_day))
+        return [self._outcome("coupon", end, whole if is_last_coupon else interest)]
+
+    def _as_counted(self, coupon: Due) -> Due:
+        """A coupon is in the accrued interest until its date, or until a prepaid bond ends if that is sooner."""
+        first = min(coupon.date, self.ended_on)
+        if coupon.recorded:
+            return coupon._replace(parts=tuple(Part(max(day, first), paid) for day, paid in coupon.parts))
+        is_with_principal = coupon.default is None and coupon.date - first <= SLACK
+        return (
+            coupon._replace(parts=(Part(first, coupon.amount),))
+            if coupon.parts and is_with_principal
+            else coupon
+        )
 
 
 def _closed(due: Due, day: dt.date) -> Due:

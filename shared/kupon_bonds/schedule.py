@@ -11,7 +11,8 @@ from kupon_bonds._contexts import EXACT, share, total
 from kupon_bonds.calendar import Calendar
 from kupon_bonds.coupons import LONGEST_STUB, NOTHING, SLACK, Period, accrue, at_the_rate_of, periods_of
 from kupon_bonds.discounting import Flows
-from kupon_bonds.ledger import NEVER, Ledger, Movements, Promise, nearest_due
+from kupon_bonds.history import NEVER, History, nearest_due
+from kupon_bonds.ledger import Ledger, Movements, Promise
 from kupon_bonds.versions import adds_up
 from kupon_contracts.facts import Action, Bond, Cashflow, Payment
 from kupon_contracts.sentences import Sentence, say, verbatim
@@ -49,11 +50,11 @@ class Schedule:
         rows: dict[str, list[Cashflow]] = {"coupon": [], "principal": [], "put": [], "call": []}
         for row in sorted(cashflows, key=attrgetter("date")):
             rows[row.kind].append(row)
+        history = History(bond.bond, actions, records, calendar)
         instalments = _instalments(bond, rows["principal"], actions, records)
         amounts = [amount for _, amount in instalments]
         nominal = adds_up(amounts, bond.face)
-        # An indexed bond's instalments may be stated in the money of their own days.
-        whole = nominal or (total(amounts) > bond.face and any(a.action == "face" for a in actions))
+        whole = nominal or _repay_a_changed_face(instalments, bond, history)
         self._principal_fault = None if whole else _principal_fault(bond, total(amounts))
         self.fault = verbatim(bond.schedule_note) if bond.schedule_note else self._principal_fault
         """Why no yield can be calculated from this schedule, if so."""
@@ -75,7 +76,7 @@ class Schedule:
         closes = whole or (bond.maturity is not None and instalments[-1][0] >= bond.maturity)
         coupons = [(period.end, period.amount) for period in self._periods]
         promise = Promise(bond.face, coupons, instalments, closes, nominal, self._interest)
-        self.ledger = Ledger(promise, actions, records, calendar)
+        self.ledger = Ledger(promise, history)
         self.written_off_on = self.ledger.written_off_on
         if self.ledger.accrues_until <= self._known_until:
             self._known_until = NEVER
@@ -236,6 +237,16 @@ def _instalments(
             replaced[record.due] = EXACT.add(replaced.get(record.due, _ZERO), record.amount)
     rest = max(EXACT.subtract(bond.face, total(replaced.values())), _ZERO)
     return sorted([*instalments, *replaced.items(), *((day, rest) for day in at_maturity)])
+
+
+def _repay_a_changed_face(instalments: _Instalments, bond: Bond, history: History) -> bool:
+    """The instalments of a face that was indexed or cut may be stated in the money of their own days."""
+    if history.faces and total(amount for _, amount in instalments) > bond.face:
+        return True
+    return any(
+        adds_up([amount for day, amount in instalments if day > since or day == instalments[-1][0]], face)
+        for since, face in reversed(history.faces)
+    )
 
 
 def _principal_fault(bond: Bond, principal: Decimal) -> Sentence | None:

@@ -7,13 +7,16 @@ from itertools import groupby
 
 from kupon_bonds._contexts import EXACT, share, total
 from kupon_bonds.coupons import SLACK
+from kupon_bonds.history import History
 from kupon_contracts.facts import Cashflow
 
 _RESIDUE_PER_INSTALMENT = Decimal("0.01")
 _LARGEST_RESIDUE_PCT = Decimal("0.2")
 
 
-def in_force(rows: Iterable[Cashflow], face: Decimal, day: dt.date = dt.date.max) -> list[Cashflow]:
+def in_force(
+    rows: Iterable[Cashflow], face: Decimal, day: dt.date = dt.date.max, history: History | None = None
+) -> list[Cashflow]:
     """One row for each payment, by date. Of rows with the same key, the last given wins."""
     standing: dict[tuple[dt.date, str], Cashflow] = {}
     for known, group in groupby(sorted((row for row in rows if _known(row) <= day), key=_known), key=_known):
@@ -22,7 +25,10 @@ def in_force(rows: Iterable[Cashflow], face: Decimal, day: dt.date = dt.date.max
         if older:
             given = [row for _, row in sorted(newer.items()) if not row.cancelled]
             coupons = _replaced_coupons(older, given, list(standing.values()), known)
-            for row in (*coupons, *_replaced_principal(older, given, face)):
+            principal = _replaced_principal(older, given, face)
+            if history and (history.faces or history.records) and not principal:
+                principal = _replaced_arrears(older, given, face, known, history)
+            for row in (*coupons, *principal):
                 del standing[row.date, row.kind]
         standing |= newer
     return [row for _, row in sorted(standing.items()) if not row.cancelled]
@@ -67,3 +73,18 @@ def _replaced_principal(older: list[Cashflow], newer: list[Cashflow], face: Deci
             return instalments[at:]
         amounts.append(row.amount or Decimal(0))
     return []
+
+
+def _replaced_arrears(
+    older: list[Cashflow], newer: list[Cashflow], face: Decimal, known: dt.date, history: History
+) -> list[Cashflow]:
+    """If the newer instalments repay what a part payment or a cut has left, the unpaid ones are replaced."""
+    instalments = [row for row in older if row.kind == "principal"]
+    rows = [row for row in newer if row.kind == "principal"]
+    if not (instalments and rows):
+        return []
+    paid, amounts = history.repaid(instalments, known), [row.amount or Decimal(0) for row in rows]
+    stated = [value for day, value in history.faces if day <= rows[0].date]
+    if not any(adds_up(amounts, left) for left in (EXACT.subtract(face, total(paid)), *stated[-1:])):
+        return []
+    return [row for row, part in zip(instalments, paid, strict=True) if part < (row.amount or 0)]

@@ -10,12 +10,13 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from kupon_bonds.calendar import Calendar
-from kupon_bonds.ledger import DEFAULTS, nearest_due
+from kupon_bonds.history import DEFAULTS, History, nearest_due
+from kupon_bonds.restructuring import at_newest_maturity, face_at_issue, restated_faces
 from kupon_bonds.schedule import Schedule
 from kupon_bonds.versions import in_force
 from kupon_contracts.facts import Action, Bond, Cashflow, Payment
 from kupon_contracts.sessions import DayKind
-from kupon_refdata.terms import version_on
+from kupon_refdata.terms import known_by
 
 OF_ISSUER = (*DEFAULTS, "cured", "written_off")
 """The actions on an issuer that change what its bonds pay."""
@@ -86,20 +87,41 @@ class ScheduleCache:
         arrived = {row.known for row in coupons if row.known and (row.announced or row.known <= today)}
         yield from (self._made(day, known) for known in sorted(arrived) if known > day)
 
+    def cashflows(self, day: dt.date) -> list[Cashflow]:
+        """The rows that stand on the day, one for each payment."""
+        return self._standing(day)[1]
+
     def _made(self, day: dt.date, coupons_by: dt.date) -> Schedule:
-        facts = self._facts
-        bond, recorded = version_on(facts.versions, day), unpack_cashflows(facts.packed_cashflows)
-        rows = in_force(recorded, bond.face, day)
+        bond, rows, history = self._standing(day)
         if coupons_by > day:
             rows = [row for row in rows if row.kind != "coupon"]
-            rows += (row for row in in_force(recorded, bond.face, coupons_by) if row.kind == "coupon")
+            rows += (row for row in self.cashflows(coupons_by) if row.kind == "coupon")
+        return Schedule(bond, rows, history.actions, history.records, self._calendar)
+
+    def _standing(self, day: dt.date) -> tuple[Bond, list[Cashflow], History]:
+        facts = self._facts
+        versions, recorded = known_by(facts.versions, day), unpack_cashflows(facts.packed_cashflows)
+        bond = versions[-1]
         # A record of a later day already shows that the money did not come on time, but brings none yet.
         records = [
             record if record.paid and record.paid <= day else record.model_copy(update={"amount": Decimal(0)})
             for record, seen_from in zip(facts.records, self._seen_from, strict=True)
             if seen_from <= day
         ]
-        return Schedule(bond, rows, [a for a in facts.actions if a.date <= day], records, self._calendar)
+        actions = [a for a in facts.actions if a.date <= day and not _ends_older_debt(a, bond)]
+        history = History(bond.bond, actions, records, self._calendar)
+        if len(versions) == 1:
+            return bond, in_force(recorded, bond.face, day, history), history
+        actions += restated_faces(versions, recorded, history)
+        history, face = History(bond.bond, actions, records, self._calendar), face_at_issue(versions)
+        rows = at_newest_maturity(in_force(recorded, face, day, history), versions, history)
+        return bond.model_copy(update={"face": face}), rows, history
+
+
+def _ends_older_debt(action: Action, bond: Bond) -> bool:
+    """An issuer's write-off does not reach a bond that it issues afterwards."""
+    is_issuers = action.action == "written_off" and action.subject != bond.bond
+    return is_issuers and action.date < (bond.listed or action.date)
 
 
 @lru_cache(maxsize=6000)

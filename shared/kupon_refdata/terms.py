@@ -14,6 +14,10 @@ def version_on(versions: Sequence[Bond], day: dt.date) -> Bond:
     return next((version for version in reversed(versions) if (version.known or day) <= day), versions[0])
 
 
+def known_by(versions: Sequence[Bond], day: dt.date) -> list[Bond]:
+    return [versions[0], *(version for version in versions[1:] if (version.known or day) <= day)]
+
+
 def corrected_versions(row: Bond, versions: Sequence[Bond]) -> list[Bond]:
     """The versions as an undated row corrects them.
 
