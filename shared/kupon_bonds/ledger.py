@@ -310,16 +310,13 @@ class _Bookkeeper:
         return [self._outcome("coupon", end, whole if is_last_coupon else interest)]
 
     def _as_counted(self, coupon: Due) -> Due:
-        """A coupon is in the accrued interest until its date, or until a prepaid bond ends if that is sooner."""
+        """A coupon is in the accrued interest until its date, or until a prepaid bond ends."""
         first = min(coupon.date, self.ended_on)
         if coupon.recorded:
             return coupon._replace(parts=tuple(Part(max(day, first), paid) for day, paid in coupon.parts))
-        is_with_principal = coupon.default is None and coupon.date - first <= SLACK
-        return (
-            coupon._replace(parts=(Part(first, coupon.amount),))
-            if coupon.parts and is_with_principal
-            else coupon
-        )
+        if coupon.parts and coupon.default is None and coupon.date - first <= SLACK:
+            return coupon._replace(parts=(Part(first, coupon.amount),))
+        return coupon
 
 
 def _closed(due: Due, day: dt.date) -> Due:

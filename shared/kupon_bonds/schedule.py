@@ -231,10 +231,15 @@ def _instalments(
     instalments = [(row.date, row.amount or _ZERO) for row in rows]
     at_maturity = [bond.maturity] if bond.maturity and not rows else []
     dates = [*(row.date for row in rows), *at_maturity, *(a.date for a in actions if a.action == "redeemed")]
+    paid = [record for record in records if record.kind == "principal" and record.amount]
+    strays = [record for record in paid if record.due not in dates]
+    # A record near a row's date is about that row, unless the face adds up only with both.
+    both = [*(amount for _, amount in instalments), *(record.amount for record in strays)]
+    if strays and not (rows and adds_up(both, bond.face)):
+        strays = [record for record in strays if nearest_due(record, dates) is None]
     replaced: dict[dt.date, Decimal] = {}
-    for record in records:
-        if record.kind == "principal" and record.amount and nearest_due(record, dates) is None:
-            replaced[record.due] = EXACT.add(replaced.get(record.due, _ZERO), record.amount)
+    for record in strays:
+        replaced[record.due] = EXACT.add(replaced.get(record.due, _ZERO), record.amount)
     rest = max(EXACT.subtract(bond.face, total(replaced.values())), _ZERO)
     return sorted([*instalments, *replaced.items(), *((day, rest) for day in at_maturity)])
 

@@ -162,7 +162,7 @@ class Bond:
         coupon, principal = self.sum_made("coupon", after, on), self.sum_made("principal", after, on)
         if after < self.redeemed <= on:
             face = self.unredeemed_face(self.redeemed)
-            coupon += self.interest(self.redeemed, face)
+            coupon += self.interest(self.redeemed, face) if self.last_value("redeemed", on) else 0
             principal += face * self.last_value("redeemed", on) / 100
         return coupon, principal
 
