@@ -47,6 +47,10 @@ class Due(NamedTuple):
     recorded: bool = False
     """Whether its parts come from the record of payments."""
 
+    @property
+    def paid(self) -> Decimal:
+        return total(part.amount or _ZERO for part in self.parts)
+
     def unpaid(self, day: dt.date) -> Decimal | None:
         parts = [part.amount for part in self.parts if part.day <= day]
         if self.amount is None:

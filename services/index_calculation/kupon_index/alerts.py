@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import Literal
 
+from kupon_bonds.coupons import SLACK
+from kupon_bonds.schedule import Schedule
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import AlertRaised
 from kupon_contracts.sentences import Sentence, say, worded
@@ -16,6 +18,7 @@ from kupon_refdata.refdata import RefData
 _DISTRESS_AT_REDEMPTION_PCT = 80
 _DISTRESS_AT_INSTALMENT_PCT = 50
 """Lower, since a long bond with a small coupon is cheap without being in distress."""
+_FACE_JUMP_PCT = 10
 _LEAVERS_WATCHED = dt.timedelta(100)
 
 
@@ -49,7 +52,12 @@ def payment_doubts(state: IndexState, close: Close) -> Iterator[AlertRaised]:
     found: list[tuple[Literal["late_news", "payment_in_doubt"], str, Sentence | None]] = [
         *(("late_news", entry.bond, _late_news(close, entry)) for entry in close.ledger or ()),
         *(("late_news", bond, text) for bond, text in _news_of_leavers(state, close)),
-        *(("payment_in_doubt", n.bond, _at_par(close, n, state.refdata)) for n in close.lines if n.principal),
+        *(
+            ("payment_in_doubt", n.bond, _repayment(close, n, state.refdata))
+            for n in close.lines
+            if n.principal > 0
+        ),
+        *(("payment_in_doubt", e.bond, _face_jump(close, e)) for e in close.ledger or () if e.indexation),
     ]
     for kind, bond, text in found:
         if text and (about := f"{kind}/{close.family}/{close.date}/{bond}") not in state.alerted:
@@ -110,18 +118,56 @@ def _news_of_leavers(state: IndexState, close: Close) -> Iterator[tuple[str, Sen
             yield bond, text
 
 
-def _at_par(close: Close, line: Line, refdata: RefData) -> Sentence | None:
-    """The market did not expect this money, and nothing but the schedule says that it came."""
-    limit = _DISTRESS_AT_INSTALMENT_PCT if line.face else _DISTRESS_AT_REDEMPTION_PCT
-    if line.principal < 0 or not 0 < line.opening_price_pct < limit:
+def _face_jump(close: Close, entry: LedgerEntry) -> Sentence | None:
+    """Indexation is slow. A step is a cut of the debt, or a slip."""
+    line = next(line for line in close.lines if line.bond == entry.bond)
+    if 100 * abs(entry.indexation) <= _FACE_JUMP_PCT * line.opening_face:
         return None
-    ledger, previous = refdata.schedule(line.bond, close.date).ledger, close.previous_date or close.date
-    is_recorded = any(
-        due.recorded and due.kind == "principal" and previous < part.day <= close.date
-        for due in ledger.irregular
+    return say(
+        "face_jump",
+        "On {date} the face of {bond} is stated anew, which changes it by {change:+f} from {face:f}. "
+        "No cash is counted for that. If principal was repaid, record an instalment instead.",
+        date=close.date,
+        bond=line.bond,
+        change=entry.indexation,
+        face=line.opening_face,
+    )
+
+
+def _repayment(close: Close, line: Line, refdata: RefData) -> Sentence | None:
+    """Doubts principal of which nothing but the schedule says that it came."""
+    schedule, previous = refdata.schedule(line.bond, close.date), close.previous_date or close.date
+    is_confirmed = any(
+        due.kind == "principal" and previous < part.day <= close.date
+        for due in schedule.ledger.irregular
         for part in due.parts
     )
-    if is_recorded or 100 * line.principal < limit * (line.opening_face - line.face):
+    return None if is_confirmed else _at_par(close, line) or _before_maturity(close, line, schedule)
+
+
+def _before_maturity(close: Close, line: Line, schedule: Schedule) -> Sentence | None:
+    """A mortgage bond's maturity is only its legal limit."""
+    bond, ledger = schedule.bond, schedule.ledger
+    if line.face or ledger.redemption or ledger.written_off_on or bond.kind == "mortgage":
+        return None
+    if bond.maturity is None or bond.maturity - close.date <= SLACK:
+        return None
+    return say(
+        "repaid_before_maturity",
+        "On {date} {bond} is counted as repaid in full, as its rows of principal say, though its maturity "
+        "is {maturity}. If the rows are out of date, load its new schedule.",
+        date=close.date,
+        bond=line.bond,
+        maturity=bond.maturity,
+    )
+
+
+def _at_par(close: Close, line: Line) -> Sentence | None:
+    """The market did not expect this money."""
+    limit = _DISTRESS_AT_INSTALMENT_PCT if line.face else _DISTRESS_AT_REDEMPTION_PCT
+    if not 0 < line.opening_price_pct < limit or 100 * line.principal < limit * (
+        line.opening_face - line.face
+    ):
         return None
     return say(
         "repaid_in_distress",

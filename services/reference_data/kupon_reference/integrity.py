@@ -5,11 +5,9 @@ The file readers make the same checks and name the file and row. This one covers
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
 from itertools import chain
 from typing import assert_never
 
-from kupon_bonds.ledger import nearest_due
 from kupon_bonds.ratings import UnknownGradeError, parse_grade
 from kupon_bonds.versions import in_force
 from kupon_contracts.facts import (
@@ -32,11 +30,11 @@ from kupon_contracts.facts import (
 )
 from kupon_contracts.rules import Agency, Rated
 from kupon_contracts.sentences import Sentence, say, with_detail
+from kupon_refdata.records import record_fault
 from kupon_refdata.refdata import RefData
 from kupon_reference.corrections import last_begun
 
 _ROWS_NAMED = 5
-_ROUNDING = Decimal("0.01")
 
 
 def first_fault(
@@ -76,8 +74,7 @@ def _faults(facts: Sequence[Fact], refdata: RefData, clock: dt.datetime | None) 
         after.record(facts)
         for withdrawn in withdrawals:
             yield from _still_named(withdrawn, refdata, after)
-        for record in records:
-            yield from _record_faults(record, after)
+        yield from filter(None, (record_fault(record, after) for record in records))
         for merger in mergers:
             if any(code == merger.subject for _, code in after.successors(merger.into)):
                 yield say(
@@ -119,34 +116,6 @@ def _still_named(withdrawn: Bond | Issuer | Edition, before: RefData, after: Ref
             count=len(naming),
             rows=[" ".join(str(part) for part in row.key if part) for row in naming[:_ROWS_NAMED]],
         )
-
-
-def _record_faults(record: Payment, after: RefData) -> Iterator[Sentence]:
-    """A record that met no payment would be counted beside the payment that it meant."""
-    bond, kind = record.bond, record.kind
-    promised = [row.date for row in after.cashflows(bond) if row.kind == kind]
-    promised += (v.maturity for v in after.versions_of(bond) if v.maturity and kind == "principal")
-    promised += (action.date for action in after.payment_actions(bond) if action.action == "redeemed")
-    if nearest_due(record, promised) is None:
-        yield say(
-            "payment_not_due",
-            "{bond} has no {kind} due on {date}. `due` is the date of the payment in its schedule.",
-            bond=bond,
-            kind=kind,
-            date=record.due,
-        )
-    dues = {due.date: due for due in after.schedule(bond, dt.date.max).ledger.dues if due.kind == kind}
-    if kind == "principal" and (date := nearest_due(record, dues)):
-        paid, owed = sum((part.amount or 0 for part in dues[date].parts), Decimal(0)), dues[date].amount or 0
-        if paid > owed + _ROUNDING:
-            yield say(
-                "principal_overpaid",
-                "The payments of {bond} against its principal of {date} add up to {paid}, and {due} is due.",
-                bond=bond,
-                date=date,
-                paid=paid,
-                due=owed,
-            )
 
 
 def _names(fact: Fact) -> list[tuple[str, str]]:

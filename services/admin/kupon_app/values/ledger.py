@@ -12,7 +12,6 @@ from kupon_app.days import Day
 from kupon_app.errors import NotFoundError
 from kupon_app.operation import READERS, Reply, Request, operation
 from kupon_bonds.ledger import Due, Ledger
-from kupon_bonds.versions import in_force
 from kupon_contracts.facts import Cashflow
 from kupon_contracts.model import Code
 from kupon_refdata.refdata import RefData
@@ -155,11 +154,10 @@ def _term_changes(refdata: RefData, bond: str) -> Iterator[TermChange]:
                 )
     for (_, before), (since, after) in pairwise(refdata.owners(bond)):
         yield TermChange(date=since, term="issuer", before=before, after=after)
-    for known in sorted({row.known for row in refdata.cashflows(bond) if row.known}):
-        face = refdata.terms(bond, known).face
-        rows = refdata.cashflows(bond)
+    days = {row.known for row in refdata.cashflows(bond)} | {v.known for v in refdata.versions_of(bond)}
+    for known in sorted(filter(None, days)):
         was, now = (
-            {_row(row) for row in in_force(rows, face, on)} for on in (known - dt.timedelta(1), known)
+            set(map(_row, refdata.schedules(bond).cashflows(on))) for on in (known - dt.timedelta(1), known)
         )
         if was != now:
             gone, came = ("; ".join(sorted(side)) or None for side in (was - now, now - was))
