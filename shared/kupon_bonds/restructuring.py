@@ -20,23 +20,23 @@ def at_newest_maturity(rows: list[Cashflow], versions: Sequence[Bond], history: 
     `rows` are those in force, by date. `versions` are those known so far, oldest first.
     """
     maturity = versions[-1].maturity or NEVER
-    moves = [(old.maturity, new.known) for old, new in pairwise(versions) if old.maturity != new.maturity]
+    since = next(v.known for v in versions if v.maturity == versions[-1].maturity) or dt.date.min
     last = next((row for row in reversed(rows) if row.kind == "principal"), None)
-    if last is None or not moves or (last.known or dt.date.min) >= (moves[-1][1] or dt.date.min):
+    if last is None or (last.known or dt.date.min) >= since:
         return rows
-    off = min((abs(last.date - old) for old, _ in moves if old), default=None)
-    if off is None or off > SLACK or off >= abs(last.date - maturity):
+    off = min((abs(last.date - version.maturity) for version in versions if version.maturity), default=None)
+    if off is None or off > SLACK or off == abs(last.date - maturity):
         return rows
     moved = [row for row in rows if row.kind == "principal" and row.date >= min(last.date, maturity)]
     kept = [row for row in rows if row not in moved]
-    # What was paid against the old date stays there.
-    dates = [maturity, *(row.date for row in kept if row.kind == "principal")]
+    # What was paid against an old date stays there.
+    old, new = [row.date for row in moved], [maturity, *(row.date for row in kept if row.kind == "principal")]
     paid = (
         record.amount
         for record in history.records
         if record.kind == "principal"
-        and nearest_due(record, [row.date for row in moved])
-        and not nearest_due(record, dates)
+        and nearest_due(record, old)
+        and (not nearest_due(record, new) or (record.due in old and (record.paid or NEVER) <= since))
     )
     left = max(EXACT.subtract(total(row.amount or Decimal(0) for row in moved), total(paid)), Decimal(0))
     return kept if maturity == NEVER else [*kept, last.model_copy(update={"date": maturity, "amount": left})]

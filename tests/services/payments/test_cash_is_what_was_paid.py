@@ -5,12 +5,27 @@ Each story says by itself what was paid, so the expected cash owes nothing to Ku
 
 import datetime as dt
 import random
+from fractions import Fraction as F
+from itertools import pairwise
 from typing import NamedTuple
 
 import pytest
 
 from kupon_contracts.facts import Bond
-from support.markets import PLAIN, D, Market, action, bond, coupons, day, edition, flow, opening, supplied
+from support.markets import (
+    PLAIN,
+    D,
+    Market,
+    action,
+    bond,
+    cents,
+    coupons,
+    day,
+    edition,
+    flow,
+    opening,
+    supplied,
+)
 from support.payments import cancelled, payment
 from support.recorded import explained
 from support.restating import published, restate, series
@@ -27,6 +42,10 @@ KINDS = (
     "false alarm",
     "called",
     "indexed",
+    "put off",
+    "cut",
+    "part put off",
+    "twice",
 )
 
 
@@ -39,8 +58,8 @@ class Story(NamedTuple):
     face: D
 
 
-def story(code, rng):
-    kind, due = rng.choice(KINDS), FIRST + dt.timedelta(rng.randint(2, 7))
+def story(code, kind, rng):
+    due = FIRST + dt.timedelta(rng.randint(2, 7))
     later = due + dt.timedelta(rng.randint(3, 6))
     owed = D(rng.choice([250, 400, 1000]))
     is_last = owed == 1000
@@ -85,6 +104,25 @@ def story(code, rng):
             eve = due - dt.timedelta(1)
             grown = owed * D("1.02")
             news, paid, face = [(eve, [action(code, eve, "face", 1020)])], (91, grown), 1020 - grown
+        case "put off":
+            # Only the maturity is said to move, and the old row of principal stays.
+            terms = [*bond(code, maturity=due), flow(code, "principal", due, 1000)]
+            moved = Bond.model_validate(dict(terms[1]) | {"maturity": later, "known": due})
+            news, paid, face = [(due, [moved])], (0, 1000), 0
+        case "cut":
+            news += [(later, [action(code, later, "face", 350)])]
+            paid, face = (0, 0), 350
+        case "part put off":
+            rows = [flow(code, "principal", MATURITY, 900, known=later)]
+            rows += coupons(code, [due, MATURITY], 40, known=later)
+            rows += [Bond.model_validate(dict(terms[1]) | {"maturity": MATURITY, "known": later})]
+            news += [(due, [payment("principal", due, due, 100, code), rows])]
+            news += [(later, [action(subject, later, "cured")])]
+            paid, face = (91, 100), 900
+        case "twice":
+            again = action(subject, later + dt.timedelta(2), "default")
+            news += [(later, [action(subject, later, "cured")]), (again.date, [again])]
+            paid, face = (91, owed), 1000 - owed
     return Story(terms, news, *paid, face)
 
 
@@ -104,8 +142,8 @@ def run(stories, prices, arrivals):
     return m
 
 
-def check_books(closes, stories):
-    """Every close starts from the face that the one before published, and balances."""
+def check_books(closes, stories, *, is_on_time):
+    """Every close starts from what the one before published, balances, and puts its cash in the value."""
     main = [close for close in closes if close.session == "main" and close.lines]
     faces = {close.date: {line.bond: line.face for line in close.lines} for close in main}
     for close in closes:
@@ -115,6 +153,18 @@ def check_books(closes, stories):
             assert line.opening_face == faces.get(close.previous_date, {}).get(line.bond, 1000)
             other = e.premium - e.written_off + e.indexation if e else 0
             assert line.opening_face - line.principal + other == line.face
+    for before, close in pairwise(main):
+        # A late row of coupons corrects the interest at both ends of a close, so it is no day's return.
+        held = {
+            old.bond: old.price_pct * old.face / 100 + (old.accrued if is_on_time else new.opening_accrued)
+            for old, new in zip(before.lines, close.lines, strict=True)
+        }
+        closing = opened = F(0)
+        for n in close.lines:
+            came, taken_back = (sum(max(sign * x, 0) for x in (n.coupon, n.principal)) for sign in (1, -1))
+            closing += F(n.price_pct * n.face / 100 + n.accrued + came) * n.quantity
+            opened += F(held[n.bond] + taken_back) * n.quantity
+        assert close.values[0].value == cents(F(before.values[0].value) * closing / opened), close.date
     for code, told in stories.items():
         lines = [line for close in main for line in close.lines if line.bond == code]
         counted = sum(line.coupon for line in lines), sum(line.principal for line in lines), lines[-1].face
@@ -122,11 +172,12 @@ def check_books(closes, stories):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 18))]
+    "seed", [*range(2), *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 18))]
 )
 def test_cash_equals_what_was_paid_however_the_news_comes(seed):
     rng = random.Random(seed)
-    stories = {code: story(code, rng) for code in "ABCDEFGH"}
+    # Each two seeds tell every kind of story.
+    stories = {f"B{n}": story(f"B{n}", kind, rng) for n, kind in enumerate(KINDS) if n % 2 == seed % 2}
     days = [FIRST + dt.timedelta(n) for n in range((LAST - FIRST).days + 1)]
     prices = {
         on: {code: rng.randint(30, 100) for code in [*stories, "SAFE"]} for on in days if on.weekday() < 5
@@ -142,8 +193,8 @@ def test_cash_equals_what_was_paid_however_the_news_comes(seed):
     late = run(stories, prices, sorted(arrivals, key=lambda arrival: arrival[0]))
 
     assert not late.holds()
-    check_books(on_time.closes(), stories)
-    check_books(late.closes(), stories)
+    check_books(on_time.closes(), stories, is_on_time=True)
+    check_books(late.closes(), stories, is_on_time=False)
     assert late.values("TR") != on_time.values("TR"), "this seed has no late news that matters"
     explained(late, "TR", rng.choice([close.date for close in late.closes() if close.ledger]))
     restate(late)

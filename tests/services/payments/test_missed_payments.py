@@ -155,3 +155,48 @@ def test_side_sessions_count_a_payment_from_the_same_close_as_the_main_one():
     # On Saturday nobody knows of the default yet. Monday starts from Friday, and has nothing to take back.
     assert m.value("TR", SAT, "weekend") == chained(m, FRI, 450 + 500, 900)
     assert [m.value("TR", NEXT_MON, session) for session in ("morning", "main", "evening")] == [1000] * 3
+
+
+def test_a_coupon_that_comes_early_is_not_counted_while_it_still_accrues():
+    assert cash(market(COUPON_ON_WED, payment("coupon", WED, TUE, 91)).trade(MON, WED, at(100))) == {
+        WED: (91, 0)
+    }
+
+
+def test_a_redemption_for_nothing_pays_no_interest():
+    m = market(COUPON_ON_WED, action("A", TUE, "redeemed", 0)).trade(MON, WED, at(30))
+    assert m.value("TR", WED) == chained(m, MON, 0, 390)
+
+
+def test_a_cure_of_the_bond_pays_its_arrears_and_leaves_its_issuer_in_default():
+    rows = flow("A", "principal", FRI, 500), flow("A", "principal", "2027-04-07", 500)
+    m = market(COUPON_ON_WED, *rows, action("I-A", WED, "default"), action("A", THU, "cured"))
+    assert cash(m.trade(MON, FRI, at(60))) == {THU: (91, 0)}
+
+
+def test_an_issuers_old_write_off_does_not_reach_a_bond_that_it_issued_later():
+    m = market(COUPON_ON_WED, action("I-A", "2015-01-12", "written_off"))
+    assert cash(m.trade(MON, WED, at(100))) == {WED: (91, 0)}
+
+
+@pytest.mark.parametrize(
+    ("facts", "doubt"),
+    [
+        ([action("A", THU, "written_off")], "finds no face left"),
+        ([action("I-A", THU, "written_off")], "finds no face left"),
+        ([action("A", THU, "redeemed", 30)], "finds no face left"),
+        ([action("A", WED, "default"), action("B", THU, "cured")], "follows no default"),
+        (
+            [action("A", WED, "default"), payment("principal", WED, WED, 300), action("A", THU, "cured")],
+            "only they count: 300 so far",
+        ),
+    ],
+)
+def test_an_action_that_does_not_do_what_it_seems_to_is_questioned(facts, doubt):
+    (alert,) = market(facts, maturity=WED).trade(MON, THU, at(90)).alerts("payment_in_doubt")
+    assert doubt in alert
+
+
+def test_a_cure_of_a_bond_priced_in_distress_is_not_questioned():
+    m = market(action("A", WED, "default"), action("I-A", THU, "cured"), maturity=WED).trade(MON, THU, at(40))
+    assert (cash(m), m.alerts("payment_in_doubt")) == ({THU: (0, 1000)}, [])

@@ -41,9 +41,10 @@ def facts(
         bond = _merged(old, terms, listing)
         new = schedules.new_rows(code, listing, in_force((*recorded, *own), bond.face))
         stated_faces = listing.faces | dict(listing.dated("facevalue"))
+        together = in_force((*recorded, *own, *new), bond.face)
         changes = [
             *_quantities(bond, listing, actions),
-            *faces.changes(bond, stated_faces, in_force((*recorded, *own, *new), bond.face), actions),
+            *faces.changes(bond, stated_faces, together, actions, is_recorded=bool(recorded)),
         ]
     except ValidationError as refusal:
         error = refusal.errors()[0]
@@ -74,6 +75,7 @@ def facts(
     warnings += (f"{code}: {cause}" for cause in schedules.puts_passed_by(listing, schedule))
     note, offers = schedule_notes.after_the_exchange(bond, listing, schedule, is_new=old is None)
     bond = bond.model_copy(update={"schedule_note": note})
+    warnings += (text for _, text in faces.unexplained(bond, stated_faces, schedule, [*actions, *changes]))
     bond, contradictions = kinds.mended(bond, kinds.stated(code, listing), reference.stated.get(code, ()))
     for warning in (*warnings, *offers, *contradictions):
         reference.accounts.doubt(listing.place, warning)
@@ -106,6 +108,9 @@ def _revised(
                 f"{code}: a new schedule replaces {len(dropped)} recorded payments, from {dropped[0].date} on"
             )
     changes = revisions.revised_terms(code, terms["maturity"], terms["issuer"], known, of)
+    if day and bond.maturity and changes.get("maturity", bond.maturity) > bond.maturity:
+        # A redemption that was put off was not made, however late the files that say so.
+        day = min(day, max(bond.maturity, bond.known or bond.maturity))
     for term, value in changes.items():
         since = f", as known from {day}" if day else ""
         warnings.append(f"{code}: its {term} changes from {getattr(bond, term)} to {value}{since}")

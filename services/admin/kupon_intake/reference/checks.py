@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from decimal import Decimal
 from itertools import chain
 
+from kupon_bonds.history import History
 from kupon_bonds.versions import in_force
 from kupon_contracts import facts
 from kupon_contracts.facts import Bond, Cashflow, Fact
 from kupon_intake.problems import Place
+from kupon_intake.reference import payment_checks
 from kupon_intake.reference.codes import CodeResolver
 from kupon_intake.reference.collection import Reference
 
@@ -79,6 +81,7 @@ def check(reference: Reference) -> None:
         if of_issuer and action.action in ("quantity", "redeemed", "suspended", "resumed", "face"):
             cause = f"the action '{action.action}' is about a bond, but {action.subject} is an issuer"
             reference.problems.add(place, cause, "subject")
+    payment_checks.check(reference)
 
 
 def indexed_bonds(reference: Reference) -> set[str]:
@@ -108,14 +111,23 @@ def _check_principal(reference: Reference) -> None:
         if code not in bonds or code in indexed:
             continue
         recorded = reference.known.cashflows(code)
-        rest = unpaid(bonds[code].face, in_force((*recorded, *given.get(code, ())), bonds[code].face))
-        if rest < 0:
+        rows, face = (*recorded, *given.get(code, ())), bonds[code].face
+        rest = unpaid(face, in_force(rows, face))
+        if rest < 0 and unpaid(face, in_force(rows, face, history=_history(code, reference))) < 0:
             cause = f"{code}: {overpayment(bonds[code].face, rest)}"
             if recorded:
                 cause += ", counting recorded rows; cancel the old row, or give the new one `known`"
             reference.problems.add(
                 reference.place_of(fact), cause, "face" if fact.table == "bonds" else "amount"
             )
+
+
+def _history(bond: str, reference: Reference) -> History:
+    """A new schedule may repay what a part payment has left."""
+    given = (record for record, _ in reference.of(facts.Payment) if record.bond == bond)
+    records = {record.key: record for record in (*reference.known.payments.get(bond, ()), *given)}
+    standing = [record for record in records.values() if not record.cancelled]
+    return History(bond, (), standing, reference.known.calendar)
 
 
 def _check_owners(reference: Reference) -> None:

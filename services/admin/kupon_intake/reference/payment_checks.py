@@ -6,12 +6,16 @@ from kupon_refdata.records import due_of, record_fault
 
 
 def check(reference: Reference) -> None:
-    bonds = reference.bonds()
+    bonds, known = reference.bonds(), reference.known.bonds
+    # Only reference data can tell from which day a changed maturity stands, so it checks those bonds.
+    moved = {row.bond for row, _ in reference.of(Bond) if known.get(row.bond, row).maturity != row.maturity}
     records = [
-        (row, place) for row, place in reference.of(Payment) if row.bond in bonds and not row.cancelled
+        (row, place)
+        for row, place in reference.of(Payment)
+        if row.bond in bonds and row.bond not in moved and not row.cancelled
     ]
     # A refused row may be the very payment that a record is about.
-    if not records or reference.problems:
+    if not records or reference.problems.count:
         return
     after = reference.known.copy()
     given = (fact for fact in reference.facts() if isinstance(fact, Bond | Cashflow | Action | Payment))
