@@ -15,7 +15,7 @@ import zstandard
 from pydantic import TypeAdapter
 
 from kupon_bonds.calendar import Calendar
-from kupon_bonds.ledger import DEFAULTS
+from kupon_bonds.history import DEFAULTS
 from kupon_bonds.ratings import Grade, parse_grade
 from kupon_bonds.schedule import Schedule
 from kupon_contracts.definition import Definition, Index
@@ -406,14 +406,30 @@ class RefData:
     def payment_actions(self, bond: str) -> list[Action]:
         """The actions on the bond, and on its issuer of the time, that change what it pays."""
         own = [action for action in self._actions(bond) if action.action in ON_PAYMENTS]
-        return own + [action for action in self._issuers_actions(bond) if action.action in OF_ISSUER]
+        of_issuers = [action for action in self._issuers_actions(bond) if action.action in OF_ISSUER]
+        return [*own, *of_issuers, *self._defaults_of_acquirers(bond)]
+
+    def _defaults_of_acquirers(self, bond: str) -> Iterator[Action]:
+        """A new issuer's uncured default bears on the bond from the day that the bond is its own."""
+        has_changed = bond in self.versions or bond in self.actions or self.bonds[bond].issuer in self.actions
+        for since, issuer in self.owners(bond)[1:] if has_changed else ():
+            earlier = self._actions(issuer, since)
+            cured = max((action.date for action in earlier if action.action == "cured"), default=dt.date.min)
+            uncured = (a for a in earlier if a.action in DEFAULTS and cured < a.date < since)
+            yield from (default.model_copy(update={"date": since}) for default in uncured)
 
     def is_outstanding(self, bond: str, day: dt.date) -> bool:
         """Whether any face is left. For most bonds the maturity tells, which spares making a schedule."""
         terms = self.terms(bond, day)
         if bond in self.actions or bond in self.payments or self._issuers_actions(bond):
             return not self.schedule(bond, day).is_redeemed(day)
-        return day < (terms.maturity or dt.date.max)
+        if day < (terms.maturity or dt.date.max):
+            return True
+        # Newer rows may have put the redemption off, though the terms keep the old maturity.
+        packed = self.packed_cashflows.get(bond, "")
+        return (
+            '"known"' in packed and '"principal"' in packed and not self.schedule(bond, day).is_redeemed(day)
+        )
 
     def issuer_of(self, bond: str, day: dt.date = dt.date.max) -> Issuer | None:
         return self.issuers.get(self.terms(bond, day).issuer or "")

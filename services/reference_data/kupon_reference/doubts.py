@@ -29,8 +29,9 @@ def doubts(state: ReferenceState, after: dt.date) -> Iterator[AlertRaised]:
         return
     refdata, today = state.refdata, state.clock.date()
     actions = [a for a in chain(*refdata.actions.values()) if a.date <= today and not a.cancelled]
-    defaults = (action for action in actions if action.action in DEFAULTS)
-    bonds = {*refdata.payments, *(bond for default in defaults for bond in _bonds_under(default, refdata))}
+    subjects = {action.subject for action in actions if action.action in DEFAULTS}
+    bonds = {*refdata.payments, *filter(refdata.bonds.__contains__, subjects)}
+    bonds.update(*map(refdata.bonds_of, subjects))
     found = chain(
         *(_of_dues(bond, refdata, after, today) for bond in sorted(bonds)),
         *(_of_action(action, refdata) for action in actions if action.date > after),

@@ -96,6 +96,13 @@ def test_after_a_merger_a_bond_is_its_new_issuers_and_so_are_that_issuers_later_
     assert "which merges into it" in m.refusal(RecordFacts(facts=[back], reason="a slip"))
 
 
+@pytest.mark.parametrize(("merged", "paid"), [(TUE, {}), (THU, {WED: (91, 0)})])
+def test_an_acquirers_uncured_default_misses_only_the_payments_after_the_merger(merged, paid):
+    merger = Action(subject="I-A", date=merged, action="merged", into="I-B")
+    m = market(COUPON_ON_WED, merger, action("I-B", "2026-04-01", "default")).trade(MON, FRI, at(100))
+    assert (cash(m), len(m.alerts("payment_missed"))) == (paid, 0 if paid else 1)
+
+
 def test_an_issuer_answers_for_the_uncured_default_of_one_that_it_took_over():
     merger = Action(subject="I-A", date=WED, action="merged", into="I-B")
     refdata = market(merger, action("A", MON, "default"), action("I-B", FRI, "cured")).refdata

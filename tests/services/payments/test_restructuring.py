@@ -52,6 +52,11 @@ def test_a_maturity_that_is_put_off_with_no_new_coupons_holds_the_close_until_th
     assert m.value("TR", THU) == chained(m, WED, "600.50", 600)
 
 
+def test_a_bond_that_new_rows_alone_put_off_is_outstanding_after_its_old_maturity():
+    refdata = market(principal((FRI, 1000), known=TUE), maturity=WED).refdata
+    assert [refdata.is_outstanding("A", day(on)) for on in (THU, FRI)] == [True, False]
+
+
 def test_rows_that_repay_a_bond_long_before_its_maturity_are_questioned():
     (alert,) = market(principal((TUE, 1000))).trade(MON, TUE, at(99)).alerts("payment_in_doubt")
     assert f"though its maturity is {NEXT_YEAR}" in alert
