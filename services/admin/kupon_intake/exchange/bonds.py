@@ -151,7 +151,10 @@ def _last_instalment(listing: Listing) -> Any:
         for row in listing.amortizations
         if row.values.get("data_source") == "maturity"
     )
-    return max(ends, default=None)
+    # With only some of the columns, the last instalment is the one that completes the face.
+    paid = {row.values["amortdate"]: row.values["value"] or 0 for row in listing.amortizations}
+    is_whole = sum(paid.values()) == listing.value("initialfacevalue") and not listing.has_column("matdate")
+    return max(ends, default=max(paid) if paid and is_whole else None)
 
 
 def _merged(old: Bond | None, terms: dict[str, Any], listing: Listing) -> Bond:

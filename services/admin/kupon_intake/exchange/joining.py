@@ -76,10 +76,13 @@ def _join_faces(
         code, stated = resolver.find(given) or given, {day: face for day, (face, _) in by_day.items()}
         if code in listings:
             listings[code].faces |= stated
-        elif (bond := known_bonds.get(code)) and (actions[code] or max(stated.values()) > bond.face):
+        elif (bond := known_bonds.get(code)) and (actions[code] or set(stated.values()) != {bond.face}):
             rows = in_force((*reference.known.cashflows(code), *own.get(code, ())), bond.face)
-            for action in faces.changes(bond, stated, rows, actions[code]):
+            made = list(faces.changes(bond, stated, rows, actions[code]))
+            for action in made:
                 reference.add(action, by_day[action.date][1])
+            for day, cause in faces.unexplained(bond, stated, rows, [*actions[code], *made]):
+                reference.accounts.doubt(by_day[day][1], cause)
 
 
 def _join_bonds(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
-from kupon_contracts.facts import Action, Bond, Cashflow, Curve, Payment, SuppliedBase
+from kupon_contracts.facts import Action, Bond, Cashflow, Curve, SuppliedBase
 from kupon_intake.problems import Place
 from kupon_intake.reference import checks
 from kupon_intake.reference.collection import Reference
@@ -25,8 +25,7 @@ def report(reference: Reference) -> None:
                 warned.add(key)
                 reference.accounts.doubt(place, f"{code}: {figure} {cause}")
 
-    payments: list[tuple[Cashflow | Payment, Place]] = [*reference.of(Cashflow), *reference.of(Payment)]
-    for row, place in payments:
+    for row, place in reference.of(Cashflow):
         if not row.cancelled and (bond := bonds.get(row.bond)):
             warn(place, row.bond, _of_a_payment(row, bond, is_indexed=row.bond in indexed))
     for action, place in reference.of(Action):
@@ -42,19 +41,14 @@ def report(reference: Reference) -> None:
             warn(place, str(curve.date), iter([doubt]))
 
 
-def _of_a_payment(row: Cashflow | Payment, bond: Bond, *, is_indexed: bool) -> Iterator[tuple[str, str]]:
+def _of_a_payment(row: Cashflow, bond: Bond, *, is_indexed: bool) -> Iterator[tuple[str, str]]:
     if row.kind in ("put", "call"):
         yield from _of_a_price(row.amount or Decimal(0))
     elif row.amount and row.amount > bond.face * (_ANOTHER_UNIT if is_indexed else 1) + 1:
         yield f"the {row.kind} of {row.amount:f}", "is above the face, but is read as money for one bond"
-    due = row.date if isinstance(row, Cashflow) else row.due
     # The exchange's maturities are checked against its schedules when those are joined.
-    if bond.maturity and not bond.unstated and (due - bond.maturity).days > 366 and not _is_new_terms(row):
-        yield f"the {row.kind} of {due}", "falls due over a year after the maturity"
-
-
-def _is_new_terms(row: Cashflow | Payment) -> bool:
-    return isinstance(row, Cashflow) and row.known is not None
+    if bond.maturity and not bond.unstated and (row.date - bond.maturity).days > 366 and not row.known:
+        yield f"the {row.kind} of {row.date}", "falls due over a year after the maturity"
 
 
 def _of_a_price(price: Decimal) -> Iterator[tuple[str, str]]:

@@ -111,6 +111,13 @@ def test_a_scripts_word_for_nothing_is_no_sector_and_no_price(see, word):
     assert (seen.prices(), seen.aside) == ({}, {})
 
 
+def test_instalments_that_complete_the_face_give_the_maturity(see):
+    rows = [{k: v for k, v in row.items() if k != "data_source"} for row in iss.PRINCIPAL]
+    (bond,) = see({"c.json": COUPONS, "a.json": rows}).of("bonds")
+    assert str(bond.maturity) == "2026-12-01"
+    assert BOND in see({"c.json": COUPONS, "a.json": rows[:1]}).aside
+
+
 def test_a_total_is_passed_over_but_an_issuer_of_that_name_is_not(see):
     seen = see(f"{PRICES}Итого,,497.75\n\nИсточник: биржа\n")
     assert len(seen.prices()) == 5 and "row 7 is a total" in seen.notes
@@ -176,7 +183,7 @@ def test_an_indexed_bond_that_is_priced_before_its_first_face_is_set_aside(see):
             "base,effective,bond,quantity\nOWN,2026-03-30,A,2500000000\nOWN,2026-03-30,B,7",
             "of A is far above",
         ),
-        ("bond,kind,due,paid,amount\nA,coupon,2026-03-31,2026-04-02,112200000", "above the face"),
+        ("bond,kind,date,amount\nA,coupon,2026-03-31,112200000", "above the face"),
         ("bond,kind,date,amount\nA,coupon,2062-03-31,44", "after the maturity"),
         (FOLDER["curve.csv"].replace("1400.5,-50,200", "14.005,-0.5,2"), "seems to be in %"),
         ("Бумага;Тип;Дата;Размер, % годовых\nA;купон;31.03.2027;18", "read as money"),
@@ -202,7 +209,7 @@ def test_an_indexed_bond_that_is_priced_before_its_first_face_is_set_aside(see):
         (f"{PRICES}2026-03-10,A,9", "row 7: the file has no last line end"),
         (f"{DEALS},cancelled\n1,2026-03-02 11:00,A,99,1,true", "'cancelled' is not read"),
         ("bond,kind,date,paid,amount\nA,coupon,2026-03-31,2026-04-02,20", "taken as the schedule"),
-        ("bond,kind,due,paid,amount\nA,coupon,2026-03-31,2025-04-02,20", "363 days before it was due"),
+        ("bond,kind,due,paid,amount\nA,principal,2028-03-31,2028-01-31,20", "60 days before it was due"),
         (SCHEDULE | {"s.json": taken_at("2026-02-16 12:00:00", day="2026-02-16")}, "taken at 12:00"),
         (TERMS | {"z.json": snapshot([security(MATDATE="2027-12-01")])}, "z.json gives 2027-12-01"),
         (TERMS | {"b.csv": f"{BONDS}\n{BOND},E1,USD,1000,400000,,2026-12-01,act/365"}, "currency stays USD"),

@@ -48,6 +48,7 @@ def faces(*given):
 
 def test_a_face_that_falls_day_after_day_is_indexed(see):
     assert [a.value for a in see(faces(600, 597, 594)).of("actions")] == [597, 594]
+    assert [a.value for a in see({"h.json": faces(600, 597, 594)["h.json"]}).of("actions")] == [597, 594]
 
 
 def test_a_face_that_falls_with_its_last_instalment_is_indexed(see):
