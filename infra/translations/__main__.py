@@ -1,6 +1,7 @@
 """Brings each catalogue up to date with the source, and lists what is still to be translated.
 
-Those texts are put at the end of the file, each under the name of its source. It exits with 1 while any is left.
+Those texts are put at the end of the file, each under the name of its source.
+It exits with 1 while any is left.
 """
 
 import sys

@@ -19,7 +19,7 @@ from kupon_app.values.standings import IndexState
 from kupon_audit.explain import models
 from kupon_audit.explain.working import MONEY_FIELDS
 from kupon_audit.restate.corrections import CorrectionState
-from kupon_contracts import definition, events, facts, records, reviews, rules, sessions, tape
+from kupon_contracts import decisions, definition, events, facts, records, reviews, rules, sessions, tape
 from kupon_contracts.core import SERVICES
 from kupon_gateway.jobs import JobState
 from kupon_gateway.live.clock import Mode
@@ -59,8 +59,12 @@ def vocabularies() -> dict[str, list[str]]:
             tape.Period,
             *_fields_of(facts.Cashflow, "kind"),
             *_fields_of(facts.Bond, "coupon_type"),
+            *_fields_of(facts.LifeStep, "step"),
         ],
         "action": [facts.ActionKind],
+        "step": _fields_of(facts.LifeStep, "step"),
+        "change": [decisions.ChangeKind],
+        "guarded": [facts.Guarded],
         "agency": [rules.Agency],
         "payment": [DueState],
         "screen": ["limits", *(kind for one in _models(rules.Screen) for kind in _fields_of(one, "rule"))],

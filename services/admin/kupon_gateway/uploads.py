@@ -2,8 +2,8 @@
 
 import shutil
 import tempfile
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 
 import anyio
@@ -25,14 +25,29 @@ async def form_of(request: Request) -> FormData:
 @asynccontextmanager
 async def received(request: Request) -> AsyncIterator[tuple[tuple[Path, ...], dict[str, str]]]:
     """The form's `files`, and its other fields. Files named `input/deals.csv` and so on make a folder."""
-    with needing_room(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory(prefix="kupon-") as folder:
+    with _private_folder() as folder:
         form = await form_of(request)
         uploads = [part for part in form.getlist("files") if isinstance(part, UploadFile) and part.filename]
         if not uploads:
             raise BadInputError("Send one or more files, as `files` in a multipart form.")
         fields = {k: v for k, v in form.items() if isinstance(v, str) and k not in ("files", "csrf")}
+        yield await anyio.to_thread.run_sync(_lay_out, uploads, folder), fields
+
+
+@contextmanager
+def typed(name: str, text: str) -> Iterator[Path]:
+    """What was typed into a form, as a file of that name."""
+    with _private_folder() as folder:
+        (folder / name).write_bytes(text.encode(errors="replace"))
+        yield folder / name
+
+
+@contextmanager
+def _private_folder() -> Iterator[Path]:
+    """Its name is taken out of any error, which the caller is going to read."""
+    with needing_room(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory(prefix="kupon-") as folder:
         try:
-            yield await anyio.to_thread.run_sync(_lay_out, uploads, Path(folder)), fields
+            yield Path(folder)
         except AppError as error:
             message, *details = (line.replace(f"{folder}/", "") for line in (error.message, *error.details))
             raise type(error)(message, details) from None

@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import TypeVar
 
 from kupon_app.acts.trial import Trial
-from kupon_app.app import App
+from kupon_app.app import PLATFORM, App
 from kupon_app.errors import BadInputError, RefusedError
 from kupon_app.operation import Reply, Request
 from kupon_app.restatements.corrections import CorrectedRow
@@ -15,7 +15,8 @@ from kupon_audit.restate.published import basis_points
 from kupon_audit.restate.recalculation import recalculate
 from kupon_audit.restate.row_changes import RowChange
 from kupon_contracts import events
-from kupon_contracts.commands import AdvanceClock
+from kupon_contracts.commands import AdvanceClock, ApproveChange
+from kupon_contracts.decisions import ChangeProposed
 from kupon_contracts.message import Command, Message
 from kupon_contracts.model import Reason
 from kupon_contracts.restatements import Change
@@ -59,7 +60,7 @@ class RaisedReview(Reply):
 
 
 class CloseWithAndWithout(Reply):
-    """A value is absent where the close would be held."""
+    """A value is absent where the close would be held, or the index is not calculated."""
 
     index: str
     without: Decimal | None
@@ -80,6 +81,10 @@ class Effect(Reply):
     alerts: tuple[Remark, ...]
     holds: tuple[Remark, ...]
     reviews: tuple[RaisedReview, ...]
+    needs_second_person: bool = False
+    """It has no effect until another person approves it. A preview shows the effect of that approval."""
+    change: str | None = None
+    """The name under which it awaits that person."""
     restated: tuple[Change, ...] | None = None
     """A preview's: what a restatement would then publish, if that can be worked out now."""
     other_corrections: int = 0
@@ -97,10 +102,16 @@ def perform(
     if not request.preview:
         turn = app.ask(command)
         return _effect(turn.origin.moment, rows, list(turn.messages()))
+    return preview(app, command, rows, day)
+
+
+def preview(app: App, command: Command, rows: Sequence[RowChange], day: dt.date) -> Effect:
     moment, _, clock = app.reference()
     app.progress("Working out the effect", 0, 0)
     trial = Trial(app, moment)
     caused = trial.take(command)
+    for proposed in list(_of(ChangeProposed, caused)):
+        caused = [*caused, *trial.take(ApproveChange(change=proposed.change), PLATFORM)]
     for refusal in _of(events.CommandRefused, caused):
         raise RefusedError(recorded(refusal.reason, refusal.reason_code))
     restating = _restating(trial, caused, clock)
@@ -130,9 +141,11 @@ def _gist(message: Message) -> object:
 def _effect(
     moment: int | None, rows: Sequence[RowChange], caused: Sequence[Message], later: Sequence[Message] = ()
 ) -> Effect:
-    both = [*caused, *later]
+    both, waiting = [*caused, *later], next(_of(ChangeProposed, caused), None)
     return Effect(
         moment=moment,
+        needs_second_person=waiting is not None,
+        change=waiting.change if waiting and moment else None,
         rows=tuple(CorrectedRow(**row._asdict()) for row in rows),
         correction=any(isinstance(one, events.FactsCorrected | events.TapeCorrected) for one in caused),
         touches=tuple(TouchedValues(**dict(touched)) for touched in _of(events.ValuesTouched, caused)),

@@ -23,9 +23,9 @@ class Trial:
         self._inputs: list[tuple[Origin, dict[str, list[Message]]]] = []
         self._entries: list[tuple[EventRow, Message]] = []
 
-    def take(self, command: Command) -> list[Message]:
+    def take(self, command: Command, actor: str | None = None) -> list[Message]:
         """The command and all the events that it would cause."""
-        origin, inputs = Origin(self._start + len(self._inputs) + 1, self._app.actor), {}
+        origin, inputs = Origin(self._start + len(self._inputs) + 1, actor or self._app.actor), {}
         woven: list[Message] = [command]
         self._file(command, COMMANDS, origin)
         for name, core in CORES.items():

@@ -10,8 +10,8 @@ from kupon_app.compliance.complaints import all_complaints
 from kupon_audit.explain.wording import judgement
 from kupon_audit.i18n import _, from_code, ngettext, term
 from kupon_audit.restate.row_changes import fact_change
-from kupon_contracts import commands, events, records
-from kupon_contracts.facts import Edition, Fact
+from kupon_contracts import commands, decisions, events, records
+from kupon_contracts.facts import Edition, Fact, LifeStep, Policy
 from kupon_contracts.message import Event, Message
 from kupon_contracts.publications import RecordPublication
 from kupon_log.tables import EventRow
@@ -22,6 +22,12 @@ Fields = dict[str, Any]
 
 _NAMED = 5
 _SPELT_OUT = 3
+_STEPS = {
+    "launch": "launch_proposed",
+    "suspend": "suspension_proposed",
+    "resume": "resumption_proposed",
+    "terminate": "termination_proposed",
+}
 
 
 class Given(NamedTuple):
@@ -45,6 +51,12 @@ class Given(NamedTuple):
             }
         return {"outcome": "pending"}
 
+    def second_person(self) -> Fields:
+        """Empty unless the command was kept as a change, for another person to decide."""
+        if (proposed := self.caused(decisions.ChangeProposed)) is None:
+            return {}
+        return self.decision(proposed.subject, decisions.ChangeApproved, decisions.ChangeDeclined)
+
 
 @singledispatch
 def describe(command: Message, given: Given) -> Fields:
@@ -63,13 +75,32 @@ def some_of(names: Iterable[str]) -> str | None:
 
 @describe.register
 def _facts(command: commands.RecordFacts, given: Given) -> Fields:
-    corrected = given.caused(events.FactsCorrected)
-    fields = {"act": "facts_corrected" if corrected else "facts_recorded", "section": "data"}
-    if any(isinstance(fact, Edition) for fact in command.facts):
-        fields = {"act": "edition_recorded", "section": "decision"}
+    corrected, decided = given.caused(events.FactsCorrected), given.second_person()
     subject = some_of(filter(None, map(_subject_of, command.facts)))
-    told = {"subject": subject, "particulars": _facts_in_brief(command.facts)}
-    return fields | told | (_restated(given) if corrected else {})
+    fields = {"subject": subject, "particulars": _facts_in_brief(command.facts)}
+    fields |= _act_on(command.facts, is_correction=bool(corrected or decided))
+    return fields | (_restated(given) if corrected else decided)
+
+
+def _act_on(facts: tuple[Fact, ...], *, is_correction: bool) -> Fields:
+    for fact in facts:
+        match fact:
+            case LifeStep(cancelled=False):
+                since = _("From {date}", date=fact.date)
+                return {"act": _STEPS[fact.step], "section": "decision", "particulars": since}
+            case Policy(second_person=acts):
+                needed = (
+                    _("A second person for: {acts:@guarded}", acts=acts) if acts else _("No second person")
+                )
+                return {"act": "policy_set", "section": "decision", "particulars": needed}
+            case Edition():
+                return {
+                    "act": "edition_withdrawn" if fact.cancelled else "edition_recorded",
+                    "section": "decision",
+                }
+    if facts and all(fact.cancelled for fact in facts):
+        return {"act": "facts_withdrawn", "section": "data"}
+    return {"act": "facts_corrected" if is_correction else "facts_recorded", "section": "data"}
 
 
 def _subject_of(fact: Fact) -> str | None:
@@ -112,6 +143,17 @@ def _restated(given: Given) -> Fields:
         if moment in approved.corrections:
             return {"outcome": "approved", "approver": approved.approver}
     return {}
+
+
+@describe.register
+def _deal_history(command: commands.SupplyLastDeals, given: Given) -> Fields:
+    particulars = _("Up to {date}", date=command.through)
+    return {
+        "act": "deal_history_supplied",
+        "section": "data",
+        "subject": command.family,
+        "particulars": particulars,
+    }
 
 
 @describe.register
@@ -189,15 +231,39 @@ def _review_refusal(command: commands.DeclineReview, given: Given) -> Fields:
 
 
 @describe.register
+def _revocation(command: commands.RevokeReview, given: Given) -> Fields:
+    return {"act": "review_revoked", "section": "decision", "subject": command.review}
+
+
+def _of_change(given: Given, name: str) -> Fields:
+    fields = {"section": "decision", "subject": name}
+    for _row, proposed in given.app.store.cache.events(decisions.ChangeProposed, subject=name, limit=1):
+        what = term(proposed.kind, "change")
+        if proposed.kind not in ("policy", "correction"):
+            what += f", {some_of(proposed.subjects)}"
+        fields["particulars"] = f"{_('Proposed by {person}', person=proposed.proposer)}: {what}"
+        fields["reason"] = proposed.reason
+    return fields
+
+
+@describe.register
+def _change_approval(command: commands.ApproveChange, given: Given) -> Fields:
+    decided = {"act": "change_approved", "approver": given.row.actor, "outcome": "approved"}
+    return _of_change(given, command.change) | decided
+
+
+@describe.register
+def _change_refusal(command: commands.DeclineChange, given: Given) -> Fields:
+    decided = {"act": "change_declined", "reason": command.reason, "outcome": "declined"}
+    return _of_change(given, command.change) | decided
+
+
+@describe.register
 def _release(command: commands.ReleaseClose, given: Given) -> Fields:
     prices = [_("{bond} at {price}", bond=bond, price=price) for bond, price in command.prices.items()]
     particulars = "; ".join((_("Close of {date}", date=command.date), *prices))
-    return {
-        "act": "close_released",
-        "section": "judgement",
-        "subject": command.base,
-        "particulars": particulars,
-    }
+    fields = {"act": "close_released", "section": "judgement", "subject": command.base}
+    return fields | {"particulars": particulars} | given.second_person()
 
 
 @describe.register

@@ -34,6 +34,13 @@ class DeclineStepRequest(IndexRequest):
 @operation("POST", "/indices/{index}/life", OPERATORS)
 def propose_step(app: App, request: StepRequest) -> Acted:
     """Proposes a step in an index's life. One dated in the past is a correction, once it is approved."""
+    acted = act(app, step_of(app, request))
+    if acted.change is None:
+        raise RefusedError(f"That step of {request.index} is decided already.")
+    return acted
+
+
+def step_of(app: App, request: StepRequest) -> RecordFacts:
     index = named("index", request.index, app.refdata().indices())
     facts: list[Fact] = [LifeStep(index=index, date=request.date, step=request.step)]
     if (request.step == "launch") != (request.value is not None):
@@ -46,10 +53,7 @@ def propose_step(app: App, request: StepRequest) -> Acted:
         if not app.refdata().calendar.is_working(request.date):
             raise BadInputError(f"{request.date} has no main session. An index sets out from a main close.")
         facts.append(Opening(index=index, date=request.date, value=request.value))
-    acted = act(app, RecordFacts(facts=tuple(facts), reason=request.reason))
-    if acted.change is None:
-        raise RefusedError(f"That step of {index} is decided already.")
-    return acted
+    return RecordFacts(facts=tuple(facts), reason=request.reason)
 
 
 @operation("POST", "/indices/{index}/life/approval", APPROVERS)

@@ -1,12 +1,15 @@
 """Which bases hold a bond, and the decision that keeps it in or out of each."""
 
 import datetime as dt
+import json
 from bisect import bisect_left, insort
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import lru_cache
 from typing import Literal, NamedTuple
+
+from pydantic_core import from_json
 
 from kupon_app.app import App
 from kupon_app.folds import Fold
@@ -181,18 +184,29 @@ def _departure(app: App, bond: str, before: Base, after: _InForce) -> Grounds | 
 class _Read(NamedTuple):
     review: Review
     """Without its candidates."""
-    candidates: dict[str, str]
-    """As JSON, which takes a tenth of the memory."""
+    candidates: str
+    """Still JSON, and empty if the review screened no bond."""
     seq: int
+
+    def candidate(self, bond: str) -> Candidate:
+        at = self.candidates.find(f'{{"bond":{json.dumps(bond, ensure_ascii=False)},"verdicts":')
+        if at < 0:
+            return Candidate(bond=bond, verdicts=())
+        return Candidate.model_validate(json.JSONDecoder().raw_decode(self.candidates, at)[0])
 
 
 @lru_cache(maxsize=32)
 def _read(log: Log, stream: str, seq: int) -> _Read:
-    """A review of a whole market takes long to decode, and every bond's page needs the same few."""
-    proposed = log.entry(stream, seq).message
-    assert isinstance(proposed, ReviewProposed)
-    candidates = {candidate.bond: candidate.model_dump_json() for candidate in proposed.review.candidates}
-    return _Read(proposed.review.model_copy(update={"candidates": ()}), candidates, seq)
+    """Leaves the candidates undecoded: they are megabytes, and a bond's page needs one of them.
+
+    The longer the log, the more often that page needs a review that is not in this cache. The cut relies on
+    the stored form, whose fields keep their order and whose texts have their quotes escaped.
+    """
+    entry = log.entry(stream, seq)
+    payload = entry.payload if entry.version == ReviewProposed.schema_version else entry.message.encode()
+    head, _, candidates = payload.decode().partition(',"candidates":[')
+    review = Review.model_validate(from_json(head, allow_partial=True)["review"])
+    return _Read(review, "" if candidates.startswith("]") else candidates, seq)
 
 
 def _behind(app: App, in_force: _InForce) -> list[_Read]:
@@ -216,8 +230,7 @@ def _pending(app: App, today: dt.date, in_force: set[str]) -> Iterator[tuple[_Re
 
 
 def _grounds(app: App, read: _Read, bond: str) -> Grounds:
-    review, text = read.review, read.candidates.get(bond)
-    candidate = Candidate.model_validate_json(text) if text else Candidate(bond=bond, verdicts=())
+    review, candidate = read.review, read.candidate(bond)
     screens = app.refdata().edition(review.family, review.effective).definition.screen
     clauses = {str(screen.rule): screen.clause for screen in screens}
     codes = candidate.verdicts_code or [(None, None)] * len(candidate.verdicts)

@@ -14,7 +14,7 @@ from functools import cache
 from string import Formatter
 from typing import Any, NamedTuple
 
-from kupon_audit.i18n.formats import fill
+from kupon_audit.i18n.formats import fill, shown
 from kupon_audit.i18n.languages import CODE, MESSAGE, Language, catalogue, language
 
 _NAMES = {"text", "reason", "excerpt", "source", "person", "name", "subject", "bond", "bonds", "issuer"}
@@ -22,7 +22,8 @@ _NAMES |= {"clause", "grade", "index", "base", "family", "group", "sector", "dea
 """Figures that stay as they are, even if they look like a number or a date."""
 _NUMBER = re.compile(r"-?(\d+\.\d+|\d{1,3}(,\d{3})+(\.\d+)?|[1-9]\d{0,17}|0|\d(\.\d+)?E[+-]\d\d?)", re.ASCII)
 _DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
-_JOINTS = (r"(?<=\.)( )(?=[A-Z])", "(: )", "(; )", "(, )")
+_JOINTS = (r"(?<=\.)( )(?=[A-Z])", "(: )", "(; )")
+_SHORTEST_PREDICATE = 12
 _DEEPEST = 6
 
 
@@ -123,10 +124,17 @@ def reworded(text: str, depth: int = 0) -> str:
         figures = template.figures_in(text)
         if figures is not None and not _straddles(template, figures):
             return fill(template.translation, {k: _inner(k, v, depth + 1) for k, v in figures.items()})
-    for joint in _JOINTS:
+    for joint in (*_JOINTS, *_before_a_predicate(text), "(, )"):
         if len(parts := re.split(joint, text, maxsplit=1)) > 1:
-            return reworded(parts[0], depth + 1) + parts[1] + reworded(parts[2], depth)
+            return shown(_inner("", parts[0], depth + 1)) + parts[1] + reworded(parts[2], depth)
     return text
+
+
+def _before_a_predicate(text: str) -> Iterator[str]:
+    """Some messages are a subject and a predicate that are worded apart, with only a space between."""
+    for template in _templates(language()):
+        if len(opening := template.literals[0]) >= _SHORTEST_PREDICATE and f" {opening}" in text:
+            yield f"( )(?={re.escape(opening)})"
 
 
 def _straddles(template: _Template, figures: Mapping[str, str]) -> bool:

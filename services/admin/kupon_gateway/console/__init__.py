@@ -6,6 +6,7 @@ from kupon_gateway.console import (
     acts,
     api_reference,
     assets,
+    changes,
     checks,
     complaints,
     explain,
@@ -24,7 +25,7 @@ from kupon_gateway.console import (
 
 _PAGES = (
     *(assets, login, today, indices, securities, reviews, pro_forma, acts, upload, restatements),
-    *(explain, notices, checks, register, complaints, log, api_reference),
+    *(changes, explain, notices, checks, register, complaints, log, api_reference),
 )
 
 

@@ -3,7 +3,13 @@
 from starlette.responses import Response
 
 from kupon_app.ops.outline import AMENDABLE, review_acts
-from kupon_app.reviews.decisions import amend_review, approve_review, decline_review, open_review
+from kupon_app.reviews.decisions import (
+    amend_review,
+    approve_review,
+    decline_review,
+    open_review,
+    revoke_review,
+)
 from kupon_app.reviews.queries import review, reviews
 from kupon_gateway.console.page_context import Context, link
 from kupon_gateway.console.proposals import tab_of
@@ -58,6 +64,13 @@ async def amend(context: Context, name: str) -> Response:
 async def approve(context: Context, name: str) -> Response:
     await context.ask(approve_review, review=name, version=(await context.form()).get("version", ""))
     return context.go(link("/reviews", name, done="approved"))
+
+
+@routes.post("/reviews/{name}/revocation")
+@allow(revoke_review.roles)
+async def revoke(context: Context, name: str) -> Response:
+    await context.ask(revoke_review, review=name, reason=(await context.form()).get("reason", ""))
+    return context.go(link("/reviews", name, done="revoked"))
 
 
 @routes.post("/reviews/{name}/refusal")

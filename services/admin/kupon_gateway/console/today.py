@@ -6,6 +6,7 @@ from collections import defaultdict
 
 from starlette.responses import Response
 
+from kupon_app.governance.changes import changes
 from kupon_app.ingest.overrides import release
 from kupon_app.operation import OPERATORS, READERS
 from kupon_app.ops.alerts import acknowledge_alerts, alerts
@@ -33,7 +34,11 @@ async def today(context: Context) -> Response:
     trends = defaultdict(list)
     for row in lately.rows:
         trends[row.index].append(row.value)
-    return await context.show("today.html", status=overview, trends=trends, alerts=raised, feed=feed)
+    may_see = caller_of(context.request).may(changes.roles)
+    waiting = (await context.ask(changes, open=True)).rows if may_see else ()
+    return await context.show(
+        "today.html", status=overview, trends=trends, alerts=raised, feed=feed, changes=waiting
+    )
 
 
 @routes.get("/clock")
@@ -62,7 +67,10 @@ async def acknowledge(context: Context) -> Response:
 async def release_close(context: Context) -> Response:
     form = await context.form()
     prices = {key.removeprefix("price:"): form.pop(key) for key in list(form) if key.startswith("price:")}
-    await context.ask(release, **form | {"prices": prices})
+    outcome = await context.ask(release, **form | {"prices": prices})
+    for change in outcome.changes:
+        if change.kind == "release" and form["base"].casefold() in map(str.casefold, change.subjects):
+            return context.go(link("/changes", change.change, done="awaits"))
     return context.go(link("/", done="released"))
 
 

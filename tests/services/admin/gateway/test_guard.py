@@ -9,6 +9,7 @@ from kupon_app.operation import ROLES
 from kupon_app.registry import operations
 from kupon_gateway.guard import access_of, guarded_router, require_guards
 from kupon_gateway.web import create_web_app
+from support.console.story import Person
 from support.gateway import served
 
 PUBLIC = {"/health/live", "/health/ready", "/api/v1/openapi.json"}
@@ -70,6 +71,24 @@ def test_every_route_refuses_each_wrong_role(site, routes, role):
     assert forbidden
     for method, path in forbidden:
         assert site.client(role).request(method, path).status_code == 403, (method, path)
+    assert site.gateway.store.log.last() == before
+
+
+@pytest.mark.parametrize(
+    ("has_token", "headers"),
+    [(False, {}), (True, {"Sec-Fetch-Site": "cross-site"}), (True, {"Origin": "http://elsewhere.invalid"})],
+)
+def test_every_route_that_acts_refuses_a_forged_request(site, routes, has_token, headers):
+    """The cookie is that of a user who has every role, so nothing but the forgery is at fault."""
+    if not site.gateway.users.named("everyone"):
+        site.gateway.users.add("everyone", ROLES, site.password)
+    person, before = Person(site, "everyone"), site.gateway.store.log.last()
+    headers = headers | ({"X-CSRF-Token": person.csrf} if has_token else {})
+    acting = [(method, path) for method, path, roles in routes if method != "GET" and (roles or has_token)]
+    assert len(acting) > 70
+    for method, path in acting:
+        response = person.client.request(method, path, headers=headers)
+        assert response.status_code == 403 and "another site" in response.text, (method, path)
     assert site.gateway.store.log.last() == before
 
 

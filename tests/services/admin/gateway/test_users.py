@@ -1,3 +1,4 @@
+import datetime as dt
 import json
 import stat
 import subprocess
@@ -95,3 +96,21 @@ def test_the_command_line_makes_the_first_user_without_a_log(tmp_path):
     users = Users(tmp_path / "users.json")
     assert users.with_token(token) == users.with_password("operator", PASSWORD) == users.all()[0]
     assert [path.name for path in tmp_path.iterdir()] == ["users.json"]
+
+
+def test_a_token_works_until_it_expires(tmp_path):
+    users, now = Users(tmp_path / "users.json"), dt.datetime.now(dt.UTC)
+    users.add("feed", ["feed"])
+    lasting, limited = (
+        users.issue_token("feed"),
+        users.issue_token("feed", keep=True, expires=now + dt.timedelta(1)),
+    )
+    assert users.with_token(limited).name == "feed"
+    assert [change.expires for change in users.changes()[1:]] == [None, now + dt.timedelta(1)]
+    with pytest.raises(BadInputError, match="in the future"):
+        users.issue_token("feed", expires=now)
+    # Two days pass.
+    tomorrow, yesterday = (f"{now + dt.timedelta(days):%Y-%m-%d}T" for days in (1, -1))
+    users.path.write_text(users.path.read_text().replace(tomorrow, yesterday) + "\n")
+    assert users.with_token(limited) is None
+    assert users.with_token(lasting).name == "feed"

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from kupon.cli import change_output, options
+from kupon.cli import change_output
+from kupon.cli.effect_output import Preview, Reason, required, show_effect
 from kupon.cli.invocation import Invocation
 from kupon.cli.root import command
 from kupon_app.errors import BadInputError
@@ -19,7 +20,8 @@ def withdraw(
     key: Annotated[
         list[str], typer.Argument(metavar="KEY...", help="The row's key, or the beginning of it.")
     ],
-    reason: options.Reason,
+    reason: Reason = None,
+    preview: Preview = False,
 ) -> None:
     """Withdraw a recorded row, an edition, or a close that should never have been held.
 
@@ -30,6 +32,17 @@ def withdraw(
         raise BadInputError(f"To withdraw {table}, load their rows again with the status cancelled.")
     from kupon_app.governance import withdrawals
 
+    if preview and table == "close":
+        raise BadInputError(
+            "A close has no preview. `kupon restate propose` shows what its withdrawal changes."
+        )
+    if preview:
+        from kupon_app.acts.previews import PreviewWithdrawalRequest, preview_withdrawal
+
+        asked = PreviewWithdrawalRequest.model_validate({"table": table, "key": key})
+        cli.show(cli.call(preview_withdrawal, asked), show_effect)
+        return
+    reason = required(reason)
     if table != "close":
         row = withdrawals.WithdrawRequest.model_validate({"table": table, "key": key, "reason": reason})
         cli.show(cli.call(withdrawals.withdraw, row), change_output.show_acted)

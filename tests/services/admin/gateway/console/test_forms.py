@@ -5,6 +5,7 @@ import pytest
 
 from support.console import story
 from support.console.story import DEALS, RIGHT_DEAL, Person, text_of
+from support.server import eventually
 
 pytestmark = pytest.mark.slow
 
@@ -116,6 +117,21 @@ def test_a_pro_forma_keeps_its_answer_across_tabs_until_it_is_worked_out_again(o
     operator.send("/upload/record", files={"issuers.csv": "issuer,name,kind\nI-DOLLAR,Renamed,corporate\n"})
     assert "DOLLAR Dollar" in operator.reads(verdicts)
     assert "DOLLAR Renamed" in operator.reads("/pro-forma?family=capped&tab=verdicts")
+
+
+def test_a_check_is_started_from_its_page_and_followed_there(site, operator):
+    def result(check, **form):
+        address = operator.send(f"/checks/{check}", **form).url.path
+        return eventually(lambda: "<progress" not in (page := operator.get(address)).text and text_of(page))
+
+    assert "The log is whole." in result("verify")
+    assert "The replay agrees with the log." in result("replay")
+    published = {"theirs.csv": "index,date,value\nCAPPED,2026-02-27,100\nCAPPED,2026-03-02,50\n"}
+    assert "1 of 2 closes differ" in result("reconcile", files=published)
+    rules = site.client("viewer").get("/api/v1/families/capped").json()["toml"]
+    assert "Nothing was recorded. Bases were formed afresh" in result("what-if", files={"capped.toml": rules})
+    failed = result("what-if", files={"capped.toml": "base = "})
+    assert "not valid TOML" in failed and "kupon-" not in failed
 
 
 def test_a_log_with_the_demos_issuers_is_labelled_as_made_up(operator):

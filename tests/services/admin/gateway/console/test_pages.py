@@ -4,11 +4,13 @@ from html import unescape
 import pytest
 from markupsafe import escape
 
+from kupon_gateway.console.acts import FORMS
 from support.console import story
 from support.console.story import MARKUP, Person, text_of
 from support.gateway import served
 from support.server import stack
 
+_STAFF = {"operator", "approver", "compliance"}
 _FORMS = {
     "/reviews": {"operator"},
     "/reviews/RV-3/amendments": {"operator"},
@@ -21,6 +23,14 @@ _FORMS = {
     "/catch-up": {"operator"},
     "/upload/check": {"operator", "approver", "compliance"},
     "/upload/record": {"operator"},
+    "/reviews/RV-3/revocation": {"operator", "approver"},
+    "/changes/CH-1/approval": {"approver"},
+    "/complaints/CP-1/answers": {"approver", "compliance"},
+    "/acts/edition": {"operator"},
+    **{f"/acts/{act}{step}": {"operator"} for act in FORMS for step in ("", "/preview")},
+    **dict.fromkeys(("/acts/edition/preview", "/changes/CH-1/refusal", "/policy", "/complaints"), _STAFF),
+    **dict.fromkeys(("/alerts/acknowledgements", "/checks/1/cancellation"), _STAFF),
+    **{f"/checks/{check}": _STAFF for check in ("replay", "verify", "what-if", "reconcile")},
 }
 
 
