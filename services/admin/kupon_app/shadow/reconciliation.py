@@ -86,8 +86,9 @@ def reconcile(app: App, request: ReconcileRequest) -> Reconciled:
     ]
     known = app.refdata().indices()
     notes += [
-        f"We have no close of {index}. "
-        + ("`kupon status` says why." if index in known else "To compare one of ours, add --index CODE.")
+        f"We have no close of {index}. `kupon status` says why."
+        if index in known
+        else f"We have no close of {index}. To compare one of ours with it, add --index CODE."
         for index, kept in rows.items()
         if not kept
     ]
