@@ -107,8 +107,8 @@ def story(code, kind, rng):
         case "put off":
             # Only the maturity is said to move, and the old row of principal stays.
             terms = [*bond(code, maturity=due), flow(code, "principal", due, 1000)]
-            moved = Bond.model_validate(dict(terms[1]) | {"maturity": later, "known": due})
-            news, paid, face = [(due, [moved])], (0, 1000), 0
+            moved = Bond.model_validate(dict(terms[1]) | {"maturity": MATURITY, "known": due})
+            news = [(due, [moved])]
         case "cut":
             news += [(later, [action(code, later, "face", 350)])]
             paid, face = (0, 0), 350
