@@ -11,7 +11,7 @@ from kupon_audit.explain.values import answer
 from kupon_contracts.core import COMMANDS
 from kupon_index.core import CORE as INDEX
 from kupon_log.entry import GENESIS
-from support.restating import writer_of
+from support.memory_log import writer_of
 from support.server import stack
 
 

@@ -9,7 +9,6 @@ from kupon_audit.restate.recalculation import recalculate
 from kupon_contracts import events
 from kupon_contracts.commands import ApproveRestatement, DeclineRestatement, ProposeRestatement
 from support.memory_log import MemoryLog
-from support.memory_log import writer_of as writer_of
 
 
 def view_of(simulation):

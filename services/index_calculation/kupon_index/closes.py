@@ -78,7 +78,7 @@ def open_indices(state: IndexState, definition: Definition, base: str, by: dt.da
                 values=tuple(values),
                 calculation=definition.calculation,
             )
-            yield ClosePublished(close=close)
+            yield _publication(state, close)
 
 
 def previous_levels(state: IndexState, definition: Definition, close: WaitingClose) -> dict[Index, Decimal]:

@@ -19,7 +19,6 @@ from kupon_contracts.events import (
     FamilyFailed,
     IntradayPublished,
     PricesMoved,
-    ReviewApproved,
     SessionClosed,
     SessionOpened,
 )
@@ -33,15 +32,16 @@ from kupon_contracts.values import Close
 from kupon_index.accounts import after_close, checked
 from kupon_index.state import Chain, IndexState, Membership, Release, priced, value_key
 
-_WHOLE_BASES = ("scheduled", "full", "supplied")
-
 
 def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) -> None:
     if approved := state.pending.evolve(message):
         state.adopted = approved
         for family in state.chains.keys() & approved.standings.keys():
             state.chain(family).adopt(approved.standings[family])
-        state.held = {b: held for b, held in state.held.items() if state.chain(held.family).first_waiting(b)}
+        for base, held in list(state.held.items()):
+            if not state.chain(held.family).first_waiting(base):
+                del state.held[base]
+                state.failed.pop(base, None)  # The recalculation has shown that its rules work again.
     match message:
         case FactsRecorded():
             state.refdata.record(message.facts)
@@ -50,9 +50,6 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
             }
             if any(fact.table in ("editions", "lives", "opening") for fact in message.facts):
                 _drop_unwanted_closes(state)
-        case ReviewApproved() if message.family in state.chains and message.kind in _WHOLE_BASES:
-            for base in message.bases:
-                _note_bonds(state, base, message.effective)
         case AdoptEngine():
             for chain in state.chains.values():
                 for base, kept in chain.accounts.items():
@@ -107,10 +104,6 @@ def _drop_unwanted_closes(state: IndexState) -> None:
             in state.running_bases(state.refdata.edition(family, close.date).definition, close.date)
         ]
     state.held = {b: held for b, held in state.held.items() if state.chain(held.family).first_waiting(b)}
-
-
-def _note_bonds(state: IndexState, base: str, since: dt.date) -> None:
-    state.first_bonds[base] = min(since, state.first_bonds.get(base, since))
 
 
 def _override(state: IndexState, base: str, day: dt.date) -> Release:
@@ -169,7 +162,7 @@ def _take_base(state: IndexState, base: Base) -> None:
     is_current = in_force is None or base.effective >= in_force.effective
     members, bonds = state.members.setdefault(base.base, {}), {c.bond for c in base.constituents}
     if bonds:
-        _note_bonds(state, base.base, base.effective)
+        state.first_bonds[base.base] = min(base.effective, state.first_bonds.get(base.base, base.effective))
     if is_current:
         state.bases[base.base] = base
         for bond, member in members.items():

@@ -24,7 +24,9 @@ def require_terms(schedule: Schedule, refdata: RefData, previous: dt.date, day: 
     bond = schedule.bond.bond
     newest = refdata.bonds[bond]
     if newest.cancelled:
-        reason = say("bond_withdrawn", "{bond} has been withdrawn; put it back, or exclude it", bond=bond)
+        reason = say(
+            "bond_withdrawn", "{bond} has been withdrawn; put it back, or correct the base", bond=bond
+        )
     elif newest.set_aside and (newest.known or day) <= day and not schedule.is_redeemed(previous):
         reason = say(
             "terms_set_aside",

@@ -103,7 +103,7 @@ class IndexState:
     """The bases with intraday values in the open session."""
     alerted: list[str] = field(default_factory=list)
     first_bonds: dict[str, dt.date] = field(default_factory=dict)
-    """By base, the first day for which it was given bonds."""
+    """By base, the first day on which it had a bond."""
     awaiting_history: list[str] = field(default_factory=list)
     """The keys of the alerts on indices that started before the platform knew of them."""
     pending: PendingRecalculation = field(default_factory=PendingRecalculation)

@@ -20,6 +20,7 @@ from kupon_contracts.events import (
     RestatementOvertaken,
     RestatementProposed,
     SessionClosed,
+    SessionOpened,
     TapeCorrected,
 )
 from kupon_contracts.message import Event, Message
@@ -151,6 +152,8 @@ def _overtakes(message: Message) -> Sentence | None:
     match message:
         case SessionClosed(prices=prices):
             return say("by_close", "the {session} close of {date}", session=prices.session, date=prices.date)
+        case SessionOpened(session="morning"):  # A base may take effect, derived from one that is restated.
+            return say("by_opening", "the opening of {date}", date=message.date)
         case TapeCorrected() if message.session_closed:
             return say(
                 "by_correction", "a correction to the {rows} of {date}", rows=message.kind, date=message.date

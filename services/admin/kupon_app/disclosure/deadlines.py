@@ -50,8 +50,15 @@ def coming_reviews(refdata: RefData, family: str, today: dt.date) -> list[Coming
         if today < slot.effective <= add_months(today, 12)
         and refdata.edition(family, refdata.calendar.next_working(slot.review_day)).definition.timetable
         == timetable
+        and not _has_ended(refdata, family, slot.effective)
     ]
     return sorted(found, key=lambda review: review.effective)
+
+
+def _has_ended(refdata: RefData, family: str, day: dt.date) -> bool:
+    rules = refdata.edition(family, day).definition
+    started = refdata.start_dates(rules, dt.date.min)
+    return bool(started) and all(refdata.has_ended(rules, base, day) for base in started)
 
 
 def coming_due(
@@ -78,8 +85,10 @@ def _everything_due(
         what = f"approval and notice of {review.review}, in force from {review.effective}"
         yield "notice", review.family, what, dt.datetime.combine(last_day, _END_OF_DAY)
     day = calendar.roll(today) if clock < calendar.closes_at(today, "main") else calendar.next_working(today)
-    for family in dict.fromkeys(i.family for i in now.indices if i.state not in ("dormant", "waiting")):
-        yield "value", family, f"the values of {day}", close_due(refdata, family, day, "main")
+    started = [index for index in now.indices if index.state not in ("dormant", "waiting", "terminated")]
+    for family in dict.fromkeys(index.family for index in started):
+        if not all(refdata.stop_of(index.index, day) for index in started if index.family == family):
+            yield "value", family, f"the values of {day}", close_due(refdata, family, day, "main")
         if timetable := refdata.edition(family, day).definition.timetable:
             slot = next(slot for slot in slots_around(timetable, day, calendar) if slot.review_day >= day)
             what = f"the scheduled review, in force from {slot.effective}"

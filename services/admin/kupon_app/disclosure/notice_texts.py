@@ -40,15 +40,25 @@ _KINDS = {
     "redistribution": Both("Redistribution of weight in the base", "Перераспределение весов в базе расчёта"),
 }
 _GROUNDS = {
-    "default": "дефолт или технический дефолт эмитента",
-    "delisting": "делистинг облигаций",
-    "failed_screen": "облигации перестали соответствовать требованиям методики",
-    "downgrade": "снижение кредитного рейтинга",
-    "price_fall": "резкое снижение цены",
-    "prices_stopped": "прекращение поступления цен",
-    "redistribution": "высвободившийся вес передан облигациям с медианным рейтингом",
-    "full": "высвободившийся вес превысил порог, установленный методикой",
+    "default": Both("a default or technical default of the issuer", "дефолт или технический дефолт эмитента"),
+    "delisting": Both("the bonds were delisted", "делистинг облигаций"),
+    "failed_screen": Both(
+        "the bonds no longer meet the methodology's requirements",
+        "облигации перестали соответствовать требованиям методики",
+    ),
+    "downgrade": Both("a credit rating was lowered", "снижение кредитного рейтинга"),
+    "price_fall": Both("a sharp fall in price", "резкое снижение цены"),
+    "prices_stopped": Both("prices have stopped coming", "прекращение поступления цен"),
+    "redistribution": Both(
+        "the freed weight goes to the bonds with the median rating",
+        "высвободившийся вес передан облигациям с медианным рейтингом",
+    ),
+    "full": Both(
+        "the freed weight is above the methodology's threshold",
+        "высвободившийся вес превысил порог, установленный методикой",
+    ),
 }
+"""A review's own cause may quote a grade that is not public, such as a sponsor's, so no notice repeats it."""
 _STEPS = {
     "launch": Both("Launch of the index", "Начало расчёта индекса"),
     "suspend": Both("Suspension of the index", "Приостановка расчёта индекса"),
@@ -89,11 +99,10 @@ def base_notice(review: Review, approved: ReviewApproved, rules: Definition) -> 
         line for draft in review.drafts if draft.base in approved.bases for line in _base(draft, day, rules)
     ]
     ground = _GROUNDS.get(review.raised_for[0].partition("/")[0]) if review.raised_for else None
-    if review.proposer or ground:
-        cause = _quoted(review.cause)
-        if not review.proposer and "internal" in repr(review.cause_code):
-            cause = "a rating"  # The sponsor's own grades are not public.
-        lines.append(Both(f"Ground: {cause}.", f"Основание: {ground or f'«{cause}»'}."))
+    if review.proposer:
+        ground = Both(_quoted(review.cause), f"«{_quoted(review.cause)}»")
+    if ground:
+        lines.append(Both(f"Ground: {ground.en}.", f"Основание: {ground.ru}."))
     if review.judgements:
         lines.append(
             Both(

@@ -8,6 +8,7 @@ from kupon_app.disclosure.site_status import SiteStatus, site_status
 from kupon_app.operation import READERS, Reply, Request, operation
 from kupon_app.restatements.open_corrections import CorrectionInBrief, open_corrections
 from kupon_app.restatements.queries import OPEN, latest_restatement
+from kupon_app.reviews.change_rows import ChangeRow, change_rows
 from kupon_app.reviews.histories import ReviewRow, review_files
 from kupon_app.values.standings import Hold, IndexStanding, standings
 
@@ -53,6 +54,8 @@ class Status(Reply):
     archived_through: int
     site: SiteStatus | None = None
     """Absent where no site is published."""
+    changes: tuple[ChangeRow, ...] = ()
+    """The other acts that await a second person."""
 
 
 @operation("GET", "/status", READERS, need="log")
@@ -75,6 +78,7 @@ def status(app: App, request: StatusRequest) -> Status:
         hot_bytes=platform.hot_bytes,
         archived_through=platform.archived_through,
         site=site_status(app),
+        changes=tuple(change_rows(app, only_open=True)),
     )
 
 

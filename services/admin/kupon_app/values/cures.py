@@ -31,9 +31,17 @@ def cures_of(app: App, hold: CloseHeld) -> tuple[str, ...]:
             return (f"To calculate it: {_RESTATE}.",)
         case "start_has_no_prices":
             return (f"Load the prices of that day, or an opening of a day that has them. Then {_RESTATE}.",)
+        case "family_failed":
+            return (
+                f"Mend the rules or the data. Then `kupon restate propose --recalculate --since {hold.date} "
+                "--reason TEXT`, which another person approves.",
+                f"Or, once the cause is gone, go on at the prices that were made: {release}.",
+            )
+        case "face_unbalanced":
+            return f"To calculate it: {_RESTATE}.", f"Or go on from the corrected face: {release}."
         case "mixed_currencies" | "bond_withdrawn":
             return (
-                "It goes out by itself once the bond is put right.",
+                "It goes out by itself once the right row of the bond is loaded.",
                 f"Or load a base for {hold.date}, then {_RESTATE}.",
             )
     return (

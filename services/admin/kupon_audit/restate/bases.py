@@ -280,6 +280,8 @@ class Bases:
         if given < max(when for when in state.refdata.supplied[code] if when <= day):
             return None
         before = state.in_force.get(code)
+        if before and before.base.effective > given and before.base.kind in ("scheduled", "full"):
+            return None  # The index starts after the supply's date, when a review had taken its place.
         blank = Base(
             family=family,
             base=code,

@@ -12,6 +12,7 @@ from kupon_publisher import paths
 from kupon_publisher.content.bases import holdings
 from kupon_publisher.content.breakdowns import breakdowns
 from kupon_publisher.content.charts import Chart, chart
+from kupon_publisher.content.lives import Life, life_of
 from kupon_publisher.content.notices import PublicNotice
 from kupon_publisher.content.returns import daily_change, ends_its_month, returns
 from kupon_publisher.content.series import Point, Series
@@ -34,6 +35,7 @@ class Summary(NamedTuple):
     """Yield and duration are the base's, and are published with its total-return index."""
     group: Group | None
     """The one band of terms that the base is made of, if it is."""
+    life: Life
 
 
 class Member(NamedTuple):
@@ -50,6 +52,7 @@ class BasePages:
     def __init__(self, source: Source, pages: Pages, base: str, indices: Sequence[Series]) -> None:
         self._source, self._pages, self._base, self._indices = source, pages, base, indices
         self._with_yield = next((one for one in indices if one.index.kind == "total_return"), None)
+        self._lives = {one.index.code: life_of(source, one.index.code) for one in indices}
 
     def summary(self, series: Series, point: Point) -> Summary:
         close, calendar = series.at(point.day), self._source.refdata.calendar
@@ -64,6 +67,7 @@ class BasePages:
             returns(series, close, calendar) if close else {},
             indicators if indicators and indicators.yield_pct else None,
             groups[0] if len(groups) == 1 else None,
+            self._lives[series.index.code],
         )
 
     def publish_indices(self, notices: Sequence[PublicNotice]) -> list[Summary]:

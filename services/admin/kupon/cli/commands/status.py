@@ -43,6 +43,7 @@ def _show_status(now: "Status", embedded: bool) -> None:
     summaries.show_indices(now.indices)
     summaries.show_held(now.held)
     summaries.show_reviews("Awaiting people", now.reviews)
+    summaries.show_changes(now.changes)
     if open_one := now.restatement:
         heading("Restatement awaiting approval (kupon restate show)")
         stale = " It was overtaken, and has to be refreshed." if open_one.overtaken else ""
