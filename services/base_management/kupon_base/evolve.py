@@ -4,7 +4,7 @@ import datetime as dt
 
 from kupon_base.changes import reweighing_of
 from kupon_base.history import KEPT
-from kupon_base.judgements import sum_up
+from kupon_base.judgements import leavers_of, sum_up
 from kupon_base.state import WHOLE_BASES, Announced, Approval, BaseState, Case, Formed, accepted_by
 from kupon_base.supplies import supply_prefix
 from kupon_contracts.commands import AdvanceClock
@@ -115,7 +115,9 @@ def _approved(state: BaseState, event: ReviewApproved) -> None:
     case = state.cases[event.id]
     state.approvals += 1
     for draft in (draft for draft in case.review.drafts if draft.base in event.bases):
-        approval = Approval(event.effective, event.decided.date(), event.approver, state.approvals)
+        approval = Approval(
+            event.effective, event.decided.date(), event.approver, state.approvals, leavers_of(case.review)
+        )
         # An exclusion that is approved as its day opens is in force at once.
         approval.taken = case.review.kind not in WHOLE_BASES and event.effective <= (
             state.today or dt.date.min
@@ -151,10 +153,9 @@ def _declined(state: BaseState, event: ReviewDeclined) -> None:
         for key in case.review.raised_for:
             state.raised.pop(key, None)
     case.approved = {base: approval for base, approval in case.approved.items() if approval.taken}
-    if case.approved:
-        case.review = case.review.model_copy(update={"drafts": ()})
-        state.settled[event.id] = case
-    del state.cases[event.id]
+    case.is_declined = True
+    if not case.approved:
+        del state.cases[event.id]
 
 
 def _took_effect(state: BaseState, base: Base) -> None:

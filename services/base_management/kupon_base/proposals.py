@@ -11,8 +11,8 @@ from kupon_base.forming import form
 from kupon_base.grounds import Cause, Watch, causes_in_facts
 from kupon_base.history import KEPT
 from kupon_base.judgements import leavers_of
-from kupon_base.state import BaseState
-from kupon_base.succession import plan_for
+from kupon_base.state import WHOLE_BASES, BaseState
+from kupon_base.succession import Plan, plan_for
 from kupon_base.supplies import check_supply, supply_key
 from kupon_base.timetable import Slot, slots_around
 from kupon_contracts.definition import Definition
@@ -236,7 +236,15 @@ def freed_weight(state: BaseState, definition: Definition, closed: dt.date, day:
             automatic=True,
             raised_for=(key,),
             bases=(code,),
-            excludes=state.leaving_after(definition.family, closed) if over else (),
+            excludes=_leavers(state, planned, closed) if over else (),
             drafts=(draft,),
         )
         yield ReviewProposed(review=form(state, review) if over else review, version=1)
+
+
+def _leavers(state: BaseState, planned: Plan, closed: dt.date) -> tuple[str, ...]:
+    """An exclusion that is in force already still reaches an approved base that was formed before it."""
+    is_new = planned.base.kind in WHOLE_BASES
+    return state.leaving_after(
+        planned.base.family, min(closed, planned.formed.formation) if is_new else closed
+    )

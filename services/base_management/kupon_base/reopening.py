@@ -64,7 +64,7 @@ def _rechecked(state: BaseState, case: Case, trigger: Trigger) -> Event | None:
     if was.kind == "exclusion":
         review = _with_standing_causes(state, review)
     elif was.kind == "full":
-        leaving = state.leaving_after(was.family, was.formation)
+        leaving = state.leaving_after(was.family, dt.date.min)
         review = review.model_copy(update={"excludes": tuple(b for b in was.excludes if b in leaving)})
     if reason := _why_needless(state, case, review, trigger):
         return ReviewDeclined(id=was.id, family=was.family, **worded(reason=reason))

@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from kupon_base.history import History
-from kupon_base.judgements import leavers_of, sum_up
+from kupon_base.judgements import sum_up
 from kupon_contracts.definition import Definition
 from kupon_contracts.reviews import Base, Constituent, Review
 from kupon_contracts.sentences import Sentence, all_recorded, say
@@ -30,6 +30,8 @@ class Approval:
     by: str | None
     number: int
     """Counts approvals. Of two for the same day, the later stands."""
+    leavers: tuple[str, ...] = ()
+    """Those that the approved version excludes."""
     taken: bool = False
     """Its day has begun."""
 
@@ -46,10 +48,12 @@ class Case:
     """By base."""
     exit_close: dt.date | None = None
     """The close for which an approval of any version last stated an exit price."""
+    is_declined: bool = False
+    """For the bases in which it had not taken effect. In the others it stands."""
 
     @property
     def is_open(self) -> bool:
-        return any(base not in self.approved for base in self.review.bases)
+        return not self.is_declined and any(base not in self.approved for base in self.review.bases)
 
     @property
     def awaited(self) -> dict[str, Approval]:
@@ -59,7 +63,8 @@ class Case:
     @property
     def undecided(self) -> tuple[str, ...]:
         """The bases about which minds can still change: those in which it has not taken effect."""
-        return tuple(b for b in self.review.bases if b not in self.approved or not self.approved[b].taken)
+        bases = () if self.is_declined else self.review.bases
+        return tuple(b for b in bases if b not in self.approved or not self.approved[b].taken)
 
     @property
     def in_force_from(self) -> dt.date | None:
@@ -168,7 +173,7 @@ class BaseState:
             if base is not None and base in review.bases and base not in case.approved:
                 continue
             approval = case.approved.get(base or "") or max(case.approved.values(), key=lambda a: a.number)
-            yield Removal(review.id, leavers_of(review), approval.decided, approval.effective)
+            yield Removal(review.id, approval.leavers, approval.decided, approval.effective)
 
     def leaving_after(self, family: str, day: dt.date) -> tuple[str, ...]:
         """The bonds of approved exclusions that take effect after the day."""

@@ -98,8 +98,11 @@ def _decide(state: IndexState, definition: Definition, message: Message, origin:
             yield from impact_of_facts(state, definition, message.corrections)
         case TapeCorrected():
             yield from impact_of_tape(state, definition, message)
-        case BaseTookEffect(base=base, restatement=None) if base.family == family and base.base in state.held:
-            yield from impact_since(state, definition, base.base, base.effective)
+        case BaseTookEffect(base=base, restatement=None) if base.family == family:
+            # A first base keeps its date, though the days since then may be held, or released as frozen.
+            first_day = state.refdata.calendar.roll(base.effective)
+            if base.base in state.held or first_day <= state.last_value_day.get(base.base, dt.date.min):
+                yield from impact_since(state, definition, base.base, base.effective)
         case RestatementApproved() if state.adopted:
             yield from publish_revisions(state.adopted, family, message.restatement)
             yield from _publish(state, definition)

@@ -118,6 +118,7 @@ def as_a_fresh_run(h):
 
 def _bases_rest_on_what_stands(h):
     files, closes = review_files(h.clerk), series(published(h.market)).values()
+    notes = [note for row in h.log.find(events.RestatementProposed) for note in row.message.base_notes]
     calculated = {close.base for close in closes if close.state == "calculated"}
     for code, by_day in h.decided.bases.items():
         for base in by_day.values() if code in calculated else ():
@@ -134,9 +135,10 @@ def _bases_rest_on_what_stands(h):
             assert supply, f"a withdrawn supply is in force: {where}"
             bonds = {line.bond for line in supply.lines}
             is_whole = holdings(base.constituents).keys() == bonds
-            assert is_whole or (base.reviews[1:] and holdings(base.constituents).keys() < bonds), (
-                f"a corrected supply is not in force: {where}"
-            )
+            is_unusable = any(f"{code}: the corrected supply for {given} cannot be" in note for note in notes)
+            assert (
+                is_whole or is_unusable or (base.reviews[1:] and holdings(base.constituents).keys() < bonds)
+            ), f"a corrected supply is not in force: {where}"
 
 
 def _standing_facts(h):

@@ -60,7 +60,7 @@ class Decided:
                 case events.ReviewProposed(review=review):
                     self._void(review.id)
                     self._latest[review.id] = review
-                case events.ReviewDeclined():
+                case events.ReviewDeclined() if not morning:  # What lapses in the morning had no approval.
                     self._void(event.id)
                 case ReviewRevoked(in_force=True):
                     self.revoked.add(event.id)

@@ -90,6 +90,8 @@ class IssuedNotice(NamedTuple):
     texts: Callable[[], Texts]
     changes: tuple[Change, ...] = ()
     """The values that it restates."""
+    seq: int = 0
+    """Orders the notices of bases within one moment, since a later one may replace an earlier."""
 
     def worded(self) -> Notice:
         en, ru = self.texts()
@@ -162,7 +164,7 @@ def issued_notices(app: App, as_of: int) -> list[IssuedNotice]:
     bases = list(_of_bases(app, as_of))
     found = [*bases, *_of_revised_bases(app, as_of, bases), *_of_editions(app, as_of)]
     found += (*_of_corrected_editions(app, as_of), *_of_lives(app, as_of), *_of_restatements(app, as_of))
-    return sorted(found, key=lambda notice: notice.head.moment)[::-1]
+    return sorted(found, key=lambda notice: (notice.head.moment, notice.seq))[::-1]
 
 
 def _judged(publications: Publications, clock: dt.datetime | None, notice: IssuedNotice) -> IssuedNotice:
@@ -220,7 +222,7 @@ def _of_bases(app: App, as_of: int) -> Iterator[IssuedNotice]:
                 late=issued > due,
                 withdrawn=_is_withdrawn(app, file, approval, as_of),
             )
-            yield IssuedNotice(head, partial(texts, file, approval))
+            yield IssuedNotice(head, partial(texts, file, approval), seq=approval.row.seq)
 
 
 def _of_editions(app: App, as_of: int) -> Iterator[IssuedNotice]:
@@ -258,7 +260,7 @@ def _of_revised_bases(app: App, as_of: int, approvals: list[IssuedNotice]) -> It
     for number, (row, revised) in enumerate(app.store.cache.events(BaseRevised, as_of=as_of), 1):
         base, issued = revised.base, revised.decided.date()
         due = base_notice_due(refdata, base.family, "exclusion", issued, base.effective)
-        earlier = (notice.head for notice in approvals if notice.head.moment <= row.moment)
+        earlier = (notice.head for notice in approvals if notice.seq < row.seq)
         rests_on = {head.notice.partition(".")[0]: head.withdrawn for head in earlier}
         head = NoticeHead(
             notice=f"BS-{number}",
@@ -272,7 +274,7 @@ def _of_revised_bases(app: App, as_of: int, approvals: list[IssuedNotice]) -> It
             withdrawn=any(rests_on.get(name) for name in base.reviews),
         )
         rules = refdata.edition(base.family, base.effective).definition
-        yield IssuedNotice(head, partial(notice_texts.revised_base_notice, revised, rules))
+        yield IssuedNotice(head, partial(notice_texts.revised_base_notice, revised, rules), seq=row.seq)
 
 
 def _of_corrected_editions(app: App, as_of: int) -> Iterator[IssuedNotice]:

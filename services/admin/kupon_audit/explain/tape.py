@@ -25,6 +25,7 @@ from kupon_contracts.events import (
     TapeKind,
     TapeRecorded,
 )
+from kupon_contracts.facts import CalendarDay
 from kupon_contracts.message import Message
 from kupon_contracts.sessions import DayKind, Session
 from kupon_contracts.tape import DailyPrices, Deals, price_pct
@@ -161,6 +162,14 @@ class RecordedDay:
         if held == self._refdata.calendar.kind(self.date) or not self.restated_at:
             return held
         return self._source.refdata(self.restated_at).calendar.kind(self.date)
+
+    def was_abandoned(self, session: Session) -> bool:
+        """Whether the session opened and never closed, since the day was declared closed meanwhile."""
+        if session not in self.opened or self.close(session):
+            return False
+        facts = (*self._refdata.superseded, CalendarDay(date=self.date, day=self.calendar.kind(self.date)))
+        later = newest(self._source, SessionOpened, since=self.date + dt.timedelta(1), as_of=self._as_of)
+        return later is not None and CalendarDay(date=self.date, day="closed") in facts
 
     @cached_property
     def restated_at(self) -> int:

@@ -167,7 +167,7 @@ class Tracer:
     def _cut(
         self, day: RecordedDay, session: Session, traces: list[Trace]
     ) -> tuple[int, SessionClosed | None]:
-        if session not in day.opened:
+        if session not in day.opened or day.was_abandoned(session):
             return day.restated_at, None
         close = day.close(session)
         if close is None and any(
@@ -228,15 +228,12 @@ class Tracer:
 
     def _search_quotes(self, day: RecordedDay, rule: QuoteMiddle, traces: list[Trace]) -> None:
         """A quote belongs to the first main close that is not before it."""
-        closing = (
-            micros_into(day.date, self._refdata.calendar.closes_at(day.date, "main"))
-            if day.kind == "working"
-            else -1
-        )
+        closes = day.kind == "working" and (bool(day.restated_at) or not day.was_abandoned("main"))
+        closing = micros_into(day.date, self._refdata.calendar.closes_at(day.date, "main")) if closes else -1
         if self._next_main:
             later = [trace for trace in traces if trace.at.date() > day.date]
             self._take_quotes(day, rule, later, self._next_main, lambda time: time > closing)
-        if day.kind == "working":
+        if closes:
             self._next_main = (day.date, self._cut(day, "main", traces)[0])
             self._take_quotes(day, rule, traces, self._next_main, lambda time: time <= closing)
 

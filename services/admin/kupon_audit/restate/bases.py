@@ -57,13 +57,14 @@ class Bases:
         self._revoked, self._exits = scope.revoked, scope.exits
         facts = (correction.fact for correction in scope.facts)
         self._supplies = {(fact.base, fact.effective) for fact in facts if isinstance(fact, SuppliedBase)}
-        self._supplies.update(self._supplies_of(scope.revived))
         self._missed = {
             (code, day) for code, day in self._supplies if day in state.refdata.supplied.get(code, ())
         }
+        self._missed.update(self._supplies_of(scope.revived))
         self._missed -= {
             (base.base, self._supplied_for(base)) for base in standing if self._was_on_time(base)
         }
+        self._supplies |= self._missed
         self._replaced: set[str] = set()
         self._back = dict(self._back_calculations(scope.bases))
 
@@ -88,7 +89,8 @@ class Bases:
             code = recorded.base
             # A supply that is dated before the takeover is sized at that close.
             is_resized = self._supplies and (code, self._supplied_for(recorded)) in self._supplies
-            if (is_resized or code in self._back) and not self._is_running(code, day):
+            is_early = is_resized and (self.state.last_close or dt.date.min) < recorded.priced
+            if (is_early or code in self._back) and not self._is_running(code, day):
                 continue
             self._coming.remove(recorded)
             if code in self._back and code in self.state.in_force:
@@ -105,14 +107,13 @@ class Bases:
                 yield from self._put_in_force(missed, True)
 
     def _supplies_of(self, revived: Collection[str]) -> Iterator[tuple[str, dt.date]]:
-        """A supply may have come, changed or gone while its base was not calculated."""
+        """A supply whose day came while its base was not calculated has had no review."""
         refdata = self.state.refdata
         for code in revived:
-            ruled = self.reviews.left_to_people(refdata.bases()[code])
-            standing = refdata.supplied.get(code, {})
-            yield from ((code, day) for day, supply in standing.items() if supply_key(supply) not in ruled)
-            gone = (fact for fact in refdata.withdrawn if isinstance(fact, SuppliedBase))
-            yield from ((code, supply.effective) for supply in gone if supply.base == code)
+            ruled, formed = self.reviews.left_to_people(refdata.bases()[code]), self.state.in_force.get(code)
+            for day, supply in refdata.supplied.get(code, {}).items():
+                if supply_key(supply) not in ruled and not (formed and day <= formed.base.effective):
+                    yield code, day
 
     def _back_calculations(self, codes: Collection[str]) -> Iterator[tuple[str, BackCalculation]]:
         """For the bases that first came up for review only after their first day."""
