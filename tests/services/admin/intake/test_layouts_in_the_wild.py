@@ -351,6 +351,12 @@ def test_a_tax_number_that_comes_later_replaces_the_exchanges_number(tmp_path, k
     assert [bond.issuer for bond in seen.of("bonds")] == [INN]
 
 
+def test_parquet_may_hold_a_time_of_day_as_the_time_since_midnight(see):
+    out, row = io.BytesIO(), {"since": dt.date(2026, 9, 14), "session": "main", "opens": dt.time(9)}
+    pq.write_table(pa.Table.from_pylist([row | {"closes": dt.timedelta(hours=19)}]), out)
+    assert see({"h.parquet": out.getvalue()}).of("hours")[0].closes == dt.time(19)
+
+
 def test_parquet_keeps_floats_dates_and_zones_exact(see):
     out, time = io.BytesIO(), dt.datetime(2026, 3, 31, 7, 30, tzinfo=dt.UTC)
     columns = {
