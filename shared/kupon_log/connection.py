@@ -12,6 +12,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.exceptions import (
     AuthenticationError,
+    MasterDownError,
     NoPermissionError,
     NoScriptError,
     OutOfMemoryError,
@@ -26,13 +27,17 @@ from kupon_log.settings import Settings
 T = TypeVar("T")
 
 _CONFIRM_MS = 500
-_DEMOTED = ("UNBLOCKED", "MASTERDOWN", "WAIT cannot be used", "WAITAOF cannot be used with replica")
+_DEMOTED = ("UNBLOCKED", "WAIT cannot be used", "WAITAOF cannot be used with replica")
 # WAITAOF covers only this connection's last write, and a request may have written nothing.
 _BARRIER = "#!lua flags=allow-oom\nreturn redis.call('SET', KEYS[1], 1)"
 
 
 class _UnconfirmedError(Exception):
     """The primary has carried the request out, and too few replicas have it on disk."""
+
+
+def _is_from_a_replica(error: redis.ResponseError) -> bool:
+    return isinstance(error, ReadOnlyError | MasterDownError) or str(error).startswith(_DEMOTED)
 
 
 @cache
@@ -96,7 +101,7 @@ class Connection:
                     self._ask_sentinel_again()
                 elif not isinstance(error, redis.ResponseError):
                     failure = LogUnavailableError(f"Redis at {self.place} does not answer: {error}")
-                elif self.replicas and (isinstance(error, ReadOnlyError) or str(error).startswith(_DEMOTED)):
+                elif self.replicas and _is_from_a_replica(error):
                     failure = LogUnavailableError(f"Redis at {self.place} is not the primary: {error}")
                     self._ask_sentinel_again()
                 else:
@@ -142,7 +147,9 @@ class Connection:
         if not self.replicas:
             return False
         role = self.command("ROLE")
-        return bool(role[0] != b"master" or len(role[2]) < self.replicas)
+        if lacking := bool(role[0] != b"master" or len(role[2]) < self.replicas):
+            self._ask_sentinel_again()
+        return lacking
 
     def close(self) -> None:
         self.client.connection_pool.disconnect()
@@ -167,7 +174,7 @@ class Connection:
 
     def _ask_sentinel_again(self) -> None:
         """A primary that was replaced behind a partition still answers, but has no replica."""
-        if self.primary:
+        if self.replicas:
             self.client.connection_pool.disconnect(inuse_connections=False)
 
     def _refusal(self, error: redis.ResponseError) -> Exception:

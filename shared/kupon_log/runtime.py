@@ -9,8 +9,8 @@ import gc
 import logging
 import signal
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import ExitStack, asynccontextmanager, suppress
 from typing import Any
 
 import redis
@@ -73,6 +73,23 @@ def broker_for(settings: Settings) -> RedisBroker:
     )
 
 
+@asynccontextmanager
+async def subscribed(application: Callable[[], FastStream]) -> AsyncIterator[None]:
+    """Runs an application. FastStream gives it three seconds to start, and Redis may be away for longer."""
+    while True:
+        started = application()
+        try:
+            await started.start()
+        except TimeoutError:
+            await started.stop()
+        else:
+            break
+    try:
+        yield
+    finally:
+        await started.stop()
+
+
 class _Service:
     def __init__(self, log: Log, core: Core[Any], writer: Writer) -> None:
         self._stopping = False
@@ -98,7 +115,7 @@ class _Service:
 
                 stack.enter_context(health.served(worker, settings.metrics_host, settings.metrics_port))
             worker.recover()
-            async with self._application():
+            async with subscribed(self._application):
                 while not self._stopping:
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._stopped.wait(), _CHECK_EVERY_SECONDS)

@@ -50,9 +50,21 @@ class Sentinels(NamedTuple):
         """A client that asks Sentinel whenever it connects. The URL gives all but the host and port."""
         factory: Any = Sentinel
         sentinel = factory(self.addresses, sentinel_kwargs=self.options | {"retry": Retry(NoBackoff(), 0)})
-        timeouts = {"socket_timeout": SOCKET_SECONDS, "socket_connect_timeout": 1}
-        client: redis.Redis = sentinel.master_for(self.name, **options | timeouts | _options(redis_url))
+        options |= {
+            "socket_timeout": SOCKET_SECONDS,
+            "socket_connect_timeout": 1,
+            "redis_connect_func": _greet_primary,
+        }
+        client: redis.Redis = sentinel.master_for(self.name, **options | _options(redis_url))
         return client
+
+
+def _greet_primary(connection: Any) -> None:
+    """Sentinel may still name a node that has come back as a replica, even as an empty one."""
+    connection.on_connect()
+    connection.send_command("ROLE")
+    if connection.read_response()[0] != b"master":
+        raise redis.ConnectionError("Sentinel still names a node that is no longer the primary.")
 
 
 def _options(redis_url: str) -> dict[str, Any]:

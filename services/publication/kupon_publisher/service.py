@@ -15,7 +15,7 @@ from faststream.redis import StreamSub
 
 from kupon_app.app import PLATFORM, App
 from kupon_contracts.core import SERVICES
-from kupon_log.runtime import broker_for
+from kupon_log.runtime import broker_for, subscribed
 from kupon_log.settings import Settings
 from kupon_log.store import Store
 from kupon_publisher import health
@@ -52,7 +52,7 @@ class Service:
             work = partial(self._deliver, subscriber)
             threads.append(self._start(f"webhook {number}", work, moved, _LONGEST_WEBHOOK_PAUSE_SECONDS))
         self._log_moved.set()
-        async with self._application():
+        async with subscribed(self._application):
             await asyncio.to_thread(self.stopping.wait)
         for moved in (self._log_moved, *self._site_moved.values()):
             moved.set()

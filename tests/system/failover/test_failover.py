@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import os
 import random
+import shutil
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -91,6 +92,19 @@ def test_with_no_replica_writes_stop_and_reads_go_on(servers, tmp_path):
         primary.client.config_set("min-replicas-to-write", 0)
         with pytest.raises(NotDurableError, match="min-replicas-to-write is 0"):
             store.check()
+
+
+def test_a_primary_that_comes_back_as_an_empty_replica_is_not_taken_for_a_lost_log(servers, tmp_path):
+    settings, (primary, replica) = Settings(data=tmp_path, **servers.settings), servers.roles()
+    for sentinel in servers.sentinels:  # So that they go on naming it.
+        sentinel.client.sentinel_set("kupon", "down-after-milliseconds", 600_000)
+    with closing(Store(settings)) as store, impatient(settings) as hasty:
+        store.submit(story(2), "operator")
+        primary.kill()
+        shutil.rmtree(primary.folder / "appendonlydir")
+        servers.start(primary, replica)
+        with pytest.raises(LogUnavailableError, match="no longer the primary"):
+            hasty.log.last()
 
 
 class Load:

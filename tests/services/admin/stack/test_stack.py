@@ -1,3 +1,4 @@
+import asyncio
 import json
 import resource
 import shutil
@@ -5,6 +6,7 @@ import socket
 import sys
 from contextlib import ExitStack, closing
 from pathlib import Path
+from unittest.mock import AsyncMock
 
 import httpx
 import pytest
@@ -12,6 +14,7 @@ import pytest
 from kupon.stack.service import serve
 from kupon_log.errors import DamagedLogError, LogUnavailableError, ServiceDownError
 from kupon_log.heads import signed_heads
+from kupon_log.runtime import subscribed
 from kupon_log.settings import Settings
 from kupon_log.store import Store
 from kupon_log.verify import verify
@@ -116,6 +119,17 @@ def test_the_containers_redis_drops_the_zeros_of_a_power_cut_and_nothing_else(tm
     file.write_bytes(content + bytes(zeros))
     run("sh", ROOT / "infra/redis.sh", "drop-zeros", tmp_path)
     assert file.read_bytes() == content
+
+
+def test_a_subscriber_that_is_too_slow_to_start_is_started_again():
+    slow, quick = AsyncMock(**{"start.side_effect": TimeoutError}), AsyncMock()
+
+    async def serve():
+        async with subscribed(iter((slow, quick)).__next__):
+            assert (slow.stop.await_count, quick.start.await_count, quick.stop.await_count) == (1, 1, 0)
+
+    asyncio.run(serve())
+    quick.stop.assert_awaited_once()
 
 
 def test_a_tail_lost_after_it_was_signed_stops_everything_but_verify(tmp_path):
