@@ -21,6 +21,7 @@ from kupon_audit.explain.working import MONEY_FIELDS
 from kupon_audit.restate.corrections import CorrectionState
 from kupon_contracts import decisions, definition, events, facts, records, reviews, rules, sessions, tape
 from kupon_contracts.core import SERVICES
+from kupon_contracts.registry import MESSAGES
 from kupon_gateway.jobs import JobState
 from kupon_gateway.live.clock import Mode
 from kupon_intake.layouts import exchange, native
@@ -83,6 +84,7 @@ def vocabularies() -> dict[str, list[str]]:
         "clock": [Mode],
         "service": list(SERVICES),
         "role": [Role],
+        "type": list(MESSAGES),
         "act": [rows.Act],
         "section": [rows.Section],
         "noun": [

@@ -44,7 +44,8 @@ def show_effect(effect: "Effect") -> None:
     for alert in effect.alerts:
         say(Styled("Alert: ", "yellow"), alert.text)
     for review in effect.reviews:
-        say(Styled("Review: ", "yellow"), f"{review.family} from {review.effective}, for ", review.cause)
+        what = f"{review.review} gets a new version" if review.review else f"for {review.cause}"
+        say(Styled("Review: ", "yellow"), f"{review.family} from {review.effective}, ", what)
     if effect.restated:
         others = (
             f", with {effect.other_corrections} other open corrections" if effect.other_corrections else ""

@@ -57,6 +57,8 @@ class RaisedReview(Reply):
     cause_code: Coded | None
     effective: dt.date
     leavers: tuple[str, ...]
+    review: str | None = None
+    """Set where it is no new review, but a new version of this one."""
 
 
 class CloseWithAndWithout(Reply):
@@ -159,6 +161,7 @@ def _effect(
         reviews=tuple(
             RaisedReview(
                 **{name: value for name, value in proposed.review if name in RaisedReview.model_fields},
+                review=proposed.review.id if proposed.version > 1 else None,
                 leavers=tuple(
                     dict.fromkeys(bond for draft in proposed.review.drafts for bond in draft.leavers)
                 ),

@@ -8,6 +8,7 @@ from typing import Literal
 
 from kupon_app.app import App
 from kupon_app.operation import Reply
+from kupon_audit.i18n import N_, _
 from kupon_contracts.events import ClosePublished
 from kupon_contracts.values import Close, Line
 from kupon_log.tables import ValueRow
@@ -57,7 +58,7 @@ class BaseHistory:
         events = self._app.store.cache.events(
             ClosePublished, subject=self._rows[day].base, day=day, newest_first=True
         )
-        return next((event.close for _, event in events if event.close.session == "main"), None)
+        return next((event.close for _row, event in events if event.close.session == "main"), None)
 
     def _events(self, close: Close) -> Iterator[Happening]:
         day, lines = close.date, close.lines
@@ -72,20 +73,27 @@ class BaseHistory:
         if close.base_effective and close.previous_date and close.base_effective > close.previous_date:
             yield _new_base(close, before)
         groups: tuple[tuple[Kind, str, list[Line]], ...] = (
-            ("coupon", "a coupon of", [line for line in lines if line.coupon]),
-            ("principal", "principal repaid by", [line for line in lines if line.principal]),
-            ("carried_price", "a carried price for", [line for line in lines if line.basis == "carried"]),
-            ("resumed_price", "a new price after a carried one for", resumed),
-            ("stated_price", "a stated price for", [line for line in lines if line.basis == "stated"]),
+            ("coupon", N_("a coupon of {bonds}"), [line for line in lines if line.coupon]),
+            ("principal", N_("principal repaid by {bonds}"), [line for line in lines if line.principal]),
+            (
+                "carried_price",
+                N_("a carried price for {bonds}"),
+                [line for line in lines if line.basis == "carried"],
+            ),
+            ("resumed_price", N_("a new price after a carried one for {bonds}"), resumed),
+            (
+                "stated_price",
+                N_("a stated price for {bonds}"),
+                [line for line in lines if line.basis == "stated"],
+            ),
         )
         total = sum(map(_opening_worth, lines)) or Decimal(1)
         for kind, words, group in groups:
             if group:
                 bonds = tuple(line.bond for line in sorted(group, key=_opening_worth, reverse=True))
                 share = 100 * sum(map(_opening_worth, group)) / total
-                yield Happening(
-                    kind=kind, date=day, bonds=bonds, text=f"{words} {_few(bonds)} ({share:.1f}% of the base)"
-                )
+                text = _("{what} ({share:.1f}% of the base)", what=_(words, bonds=_few(bonds)), share=share)
+                yield Happening(kind=kind, date=day, bonds=bonds, text=text)
 
 
 def _new_base(close: Close, before: Close | None) -> Happening:
@@ -93,16 +101,19 @@ def _new_base(close: Close, before: Close | None) -> Happening:
         {line.bond: (line.quantity, line.factor) for line in c.lines} if c else {} for c in (close, before)
     )
     changes = {
-        "in": sorted(new.keys() - old.keys()),
-        "out": sorted(old.keys() - new.keys()),
-        "resized": sorted(bond for bond in new.keys() & old.keys() if new[bond] != old[bond]),
+        N_("in: {bonds}"): sorted(new.keys() - old.keys()),
+        N_("out: {bonds}"): sorted(old.keys() - new.keys()),
+        N_("resized: {bonds}"): sorted(bond for bond in new.keys() & old.keys() if new[bond] != old[bond]),
     }
     if not old:
         return Happening(kind="new_base", date=close.date, text=f"a new base of {len(new)} bonds")
-    what = "; ".join(f"{change}: {_few(bonds)}" for change, bonds in changes.items() if bonds)
+    what = "; ".join(_(change, bonds=_few(bonds)) for change, bonds in changes.items() if bonds)
     bonds = tuple(bond for changed in changes.values() for bond in changed)
     return Happening(
-        kind="new_base", date=close.date, bonds=bonds, text=f"a new base ({what or 'the same bonds'})"
+        kind="new_base",
+        date=close.date,
+        bonds=bonds,
+        text=_("a new base ({what})", what=what or _("the same bonds")),
     )
 
 
@@ -131,5 +142,6 @@ def _opening_worth(line: Line) -> Decimal:
 
 
 def _few(bonds: Sequence[str]) -> str:
-    more = f" and {len(bonds) - _NAMED} more" if len(bonds) > _NAMED else ""
-    return ", ".join(bonds[:_NAMED]) + more
+    if len(bonds) > _NAMED:
+        return _("{names} and {count:,} more", names=bonds[:_NAMED], count=len(bonds) - _NAMED)
+    return ", ".join(bonds)

@@ -2,10 +2,11 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from typing import assert_never
 
+from kupon_audit.explain import wording
 from kupon_audit.explain.models import BaseAccount, Decision, Hold, Ruling
 from kupon_audit.explain.source import Found, Source, newest, required
+from kupon_audit.i18n import _, from_code
 from kupon_contracts.decisions import ExitPriceCorrected
 from kupon_contracts.events import (
     BaseTookEffect,
@@ -16,15 +17,9 @@ from kupon_contracts.events import (
     ReviewProposed,
 )
 from kupon_contracts.reviews import (
-    AcceptBreaches,
-    Act,
     Exclude,
     Judgement,
     Review,
-    SetDate,
-    SetQuantity,
-    SetSpread,
-    Waive,
 )
 
 
@@ -48,7 +43,7 @@ def account_of(source: Source, took_effect: Found[BaseTookEffect]) -> BaseAccoun
         kind=base.kind,
         priced=base.priced,
         constituents=len(base.constituents),
-        note=base.note,
+        note=base.note and from_code(base.note, base.note_code),
         restatement=took_effect.message.restatement,
         decisions=tuple(decisions),
         entry=took_effect.stamp,
@@ -65,7 +60,7 @@ def _decision(source: Source, name: str, base: str, as_of: int) -> Decision:
     return Decision(
         review=name,
         kind=review.kind,
-        cause=review.cause,
+        cause=from_code(review.cause, review.cause_code),
         proposer=review.proposer,
         approver=approved.message.approver,
         decided=approved.message.decided,
@@ -85,25 +80,7 @@ def _as_approved(source: Source, approved: Found[ReviewApproved]) -> Review:
 
 
 def _ruling(judgement: Judgement) -> Ruling:
-    return Ruling(what=_in_words(judgement.act), author=judgement.author, reason=judgement.reason)
-
-
-def _in_words(act: Act) -> str:
-    match act:
-        case Waive():
-            return f"Waived {act.screen} for {act.bond}"
-        case Exclude():
-            return f"Excluded {act.bond}" + (f", at {act.exit_price_pct}" if act.exit_price_pct else "")
-        case SetQuantity():
-            return f"Set the quantity of {act.bond} to {act.quantity:,}"
-        case SetDate():
-            return f"Set the effective date to {act.effective}"
-        case SetSpread():
-            return f"Set the spread to {act.points} points"
-        case AcceptBreaches():
-            return "Accepted the base despite its breaches"
-        case _:
-            assert_never(act)
+    return Ruling(what=wording.judgement(judgement.act), author=judgement.author, reason=judgement.reason)
 
 
 def hold_of(source: Source, held: Found[CloseHeld], as_of: int) -> Hold:
@@ -113,8 +90,8 @@ def hold_of(source: Source, held: Found[CloseHeld], as_of: int) -> Hold:
     )
     ruling = None
     if released:
-        prices = ", ".join(f"{bond} at {price}" for bond, price in released.message.prices.items())
-        what = f"Released, with {prices}" if prices else "Released"
+        prices = [_("{bond} at {price}", bond=bond, price=at) for bond, at in released.message.prices.items()]
+        what = _("Released, with {prices}", prices=prices) if prices else _("Released")
         ruling = Ruling(what=what, author=released.message.by, reason=released.message.reason)
     return Hold(
         date=event.date,
@@ -133,7 +110,7 @@ def exit_rulings(source: Source, exits: Iterable[Found[ExitPriceStated]]) -> dic
         act = Exclude(bond=stated.message.bond, exit_price_pct=stated.message.price_pct)
         if mended := newest(source, ExitPriceCorrected, moment=stated.moment):
             rulings[act.bond] = Ruling(
-                what=_in_words(act), author=mended.message.by, reason=mended.message.reason
+                what=wording.judgement(act), author=mended.message.by, reason=mended.message.reason
             )
             continue
         approvals = source.find(ReviewApproved, as_of=stated.moment, newest_first=True)

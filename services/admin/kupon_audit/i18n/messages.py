@@ -15,13 +15,15 @@ from string import Formatter
 from typing import Any, NamedTuple
 
 from kupon_audit.i18n.formats import fill, shown
-from kupon_audit.i18n.languages import CODE, MESSAGE, Language, catalogue, language
+from kupon_audit.i18n.languages import CODE, MESSAGE, Language, catalogue, language, term
 
 _NAMES = {"text", "reason", "excerpt", "source", "person", "name", "subject", "bond", "bonds", "issuer"}
 _NAMES |= {"clause", "grade", "index", "base", "family", "group", "sector", "deal"}
 """Figures that stay as they are, even if they look like a number or a date."""
 _NUMBER = re.compile(r"-?(\d+\.\d+|\d{1,3}(,\d{3})+(\.\d+)?|[1-9]\d{0,17}|0|\d(\.\d+)?E[+-]\d\d?)", re.ASCII)
 _DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_GRADES = re.compile(r"([A-Da-z1-3+-]+ \([A-Za-z &']+\)(, |$))+")
+"""Grades with their agencies, such as `BB+ (ACRA)`."""
 _JOINTS = (r"(?<=\.)( )(?=[A-Z])", "(: )", "(; )")
 _SHORTEST_PREDICATE = 12
 _DEEPEST = 6
@@ -47,6 +49,8 @@ def _figure(name: str, stored: object) -> object:
         return _said(stored)
     if isinstance(stored, list):
         return [_figure(name, item) for item in stored]
+    if isinstance(stored, str) and name in ("text", "grades") and _GRADES.fullmatch(stored):
+        return re.sub(r"(?<=\()[^()]+", lambda agency: term(agency[0], "agency"), stored)
     return parsed(stored) if isinstance(stored, str) and name not in _NAMES else stored
 
 

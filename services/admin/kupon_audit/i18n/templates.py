@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
+from jinja2 import pass_context
 from markupsafe import Markup, escape
 
 from kupon_audit import i18n
@@ -75,6 +76,18 @@ def terms(values: Iterable[str], vocabulary: str = "state") -> dict[str, str]:
     return {value: i18n.term(value, vocabulary) for value in values}
 
 
+def at_each_rendering(filters: Mapping[str, Callable[..., Any]]) -> dict[str, Callable[..., Any]]:
+    """Jinja applies a filter to a constant once, as it compiles, which would fix the first reader's language.
+
+    It never does so for a filter that takes the context.
+    """
+
+    def late(apply: Callable[..., Any]) -> Callable[..., Any]:
+        return pass_context(lambda _context, *arguments, **options: apply(*arguments, **options))
+
+    return {name: late(apply) for name, apply in filters.items()}
+
+
 GLOBALS: dict[str, object] = {
     "_": _gettext,
     "ngettext": i18n.ngettext,
@@ -83,12 +96,14 @@ GLOBALS: dict[str, object] = {
     "language": i18n.language,
     "LANGUAGES": i18n.LANGUAGES,
 }
-FILTERS: dict[str, Callable[..., Any]] = {
-    "said": said,
-    "fault": fault,
-    "stored": stored,
-    "documented": documented,
-    "reworded": reworded,
-    "term": i18n.term,
-    "terms": terms,
-}
+FILTERS = at_each_rendering(
+    {
+        "said": said,
+        "fault": fault,
+        "stored": stored,
+        "documented": documented,
+        "reworded": reworded,
+        "term": i18n.term,
+        "terms": terms,
+    }
+)

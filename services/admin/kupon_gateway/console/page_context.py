@@ -61,7 +61,7 @@ _TEMPLATES = Environment(
     auto_reload=False,
     finalize=filters.plain,
 )
-_TEMPLATES.filters |= filters.FILTERS | templates.FILTERS
+_TEMPLATES.filters |= templates.at_each_rendering(filters.FILTERS) | templates.FILTERS
 _TEMPLATES.tests["right"] = lambda heading: isinstance(heading, filters.Right)
 _TEMPLATES.globals |= templates.GLOBALS | {
     "asset": assets.address,

@@ -50,7 +50,7 @@ async def issuer_page(context: Context, code: str) -> Response:
 
 
 async def _overview(context: PageContext, card: BondCard) -> _Variables:
-    holder = next((one.family for one in card.memberships if one.state == "in"), None)
+    holder = next((one.family for one in card.memberships if one.state != "out"), None)
     asked = {"family": holder, **context.given("family", "days", "until")}
     prices = await context.ask(bond_prices, bond=card.terms.bond, **asked)
     return {"prices": prices, "series": charts.prices(prices.prices)}

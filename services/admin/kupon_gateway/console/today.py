@@ -6,7 +6,6 @@ from collections import defaultdict
 
 from starlette.responses import Response
 
-from kupon_app.governance.changes import changes
 from kupon_app.ingest.overrides import release
 from kupon_app.operation import OPERATORS, READERS
 from kupon_app.ops.alerts import acknowledge_alerts, alerts
@@ -34,11 +33,7 @@ async def today(context: Context) -> Response:
     trends = defaultdict(list)
     for row in lately.rows:
         trends[row.index].append(row.value)
-    may_see = caller_of(context.request).may(changes.roles)
-    waiting = (await context.ask(changes, open=True)).rows if may_see else ()
-    return await context.show(
-        "today.html", status=overview, trends=trends, alerts=raised, feed=feed, changes=waiting
-    )
+    return await context.show("today.html", status=overview, trends=trends, alerts=raised, feed=feed)
 
 
 @routes.get("/clock")

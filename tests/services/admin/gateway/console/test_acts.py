@@ -105,7 +105,7 @@ def test_a_suspension_waits_for_a_second_person(site):
         "/acts/index", index="PLAIN", step="suspend", date="2026-03-20", reason="No trading"
     )
     name = re.search(r"CH-\d+", proposed.text)[0]
-    assert f"{name} Life, PLAIN open operator: No trading" in approver.reads("/")
+    assert f"{name} An index&#39;s life, PLAIN open operator: No trading" in approver.reads("/")
     assert site.client("viewer").get(f"/notices/{name}").status_code == 404
     assert "Decided by approver" in text_of(approver.send(f"/changes/{name}/approval"))
     assert "2026-03-20" in approver.reads(f"/notices/{name}")

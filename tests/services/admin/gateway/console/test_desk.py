@@ -209,8 +209,14 @@ def test_no_page_has_english_left_in_russian(shown):
         assert (response.status_code, response.headers["content-language"]) == (200, "ru"), address
         page = re.sub(r'(?s)<(code|pre|textarea|article(?=[^>]*lang="en"))\b.*?</\1>', "", response.text)
         said = unescape(" | ".join(re.findall(r'(?:>|(?:aria-label|title|placeholder)=")([^<>"]+)', page)))
-        said = re.sub(rf"\b({names})\b", "", said.replace(FORMULA, "").replace("A run of input", ""))
+        said = re.sub(rf"\b({names})\b", "", said.replace(FORMULA, ""))
         assert not re.findall(r"\b[A-Za-z][a-z]+ [a-z]{2,}\b", said), address
+
+
+def test_a_page_that_was_first_shown_in_russian_is_english_for_the_next_reader(site, shown):
+    for address in ("/acts/payment", "/acts/index", "/corrections", "/notices", "/complaints/new"):
+        page = text_of(site.client("operator").get(address))
+        assert re.findall("[а-яё]+", page, re.IGNORECASE) == ["Русский"], address
 
 
 def test_what_people_typed_stays_text_in_every_page(site, shown):
