@@ -171,6 +171,11 @@ class RecordedDay:
         later = newest(self._source, SessionOpened, since=self.date + dt.timedelta(1), as_of=self._as_of)
         return later is not None and CalendarDay(date=self.date, day="closed") in facts
 
+    @property
+    def has_main_close(self) -> bool:
+        """Or will have, if it is today."""
+        return self.kind == "working" and (bool(self.restated_at) or not self.was_abandoned("main"))
+
     @cached_property
     def restated_at(self) -> int:
         """The last approval of a restatement that worked this day out again; 0 for none."""

@@ -228,7 +228,7 @@ class Tracer:
 
     def _search_quotes(self, day: RecordedDay, rule: QuoteMiddle, traces: list[Trace]) -> None:
         """A quote belongs to the first main close that is not before it."""
-        closes = day.kind == "working" and (bool(day.restated_at) or not day.was_abandoned("main"))
+        closes = day.has_main_close
         closing = micros_into(day.date, self._refdata.calendar.closes_at(day.date, "main")) if closes else -1
         if self._next_main:
             later = [trace for trace in traces if trace.at.date() > day.date]

@@ -168,7 +168,7 @@ def _last_main_day(source: Source, day: dt.date, as_of: int) -> dt.date:
     """The last day before this one whose main session stands. A resumed index has no value there."""
     refdata = source.refdata(as_of)
     days = (day - dt.timedelta(back) for back in range(1, publications.LONGEST_CLOSURE))
-    return next((d for d in days if RecordedDay(source, d, as_of, refdata).kind == "working"), dt.date.min)
+    return next((d for d in days if RecordedDay(source, d, as_of, refdata).has_main_close), dt.date.min)
 
 
 def _lines_at(source: Source, working: Working, at: dt.datetime, listing: Listing) -> tuple[Line, ...]:

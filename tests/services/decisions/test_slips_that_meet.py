@@ -1,0 +1,115 @@
+"""Two or three slips at once. The simulator of a careless administrator found each of these kinds."""
+
+import datetime as dt
+
+from kupon_contracts.commands import ApproveRestatement, ReleaseClose
+from kupon_contracts.events import ClosePublished
+from kupon_contracts.facts import CalendarDay
+from support.decisions import FORMED, MAY, OPENINGS, PAR, RULES, THU, TUE, WED, WHY, Desk, cancelled
+from support.markets import action, deals, edition, opening, supplied
+from support.recorded import explained
+from support.restating import propose, restate
+
+LAST_DEALS = RULES + 'prices = { rule = "last_deals", count = 2 }'
+
+
+def test_an_exclusion_whose_bond_leaves_earlier_is_announced_as_no_change():
+    m = Desk()
+    m.attend(TUE)
+    m.exclude("A", THU)
+    m.record(supplied("PLAIN", WED, {"B": 5}))
+    latest = m.notices()[0]
+    assert str(latest.effective) == THU
+    assert "does not change on 9 April 2026. Bonds in the base: 1." in latest.en.body
+
+
+def test_a_bond_does_not_return_through_the_full_review_that_its_exclusion_causes():
+    m = Desk(rules=FORMED + "extraordinary = { redistribute_up_to_pct = 10 }")
+    m.close(TUE, PAR)
+    m.exclude("A", "2026-04-30")
+    m.close(MAY, PAR)
+    assert m.bonds() == "BC"
+    assert next(n for n in m.notices() if str(n.effective) == MAY).notice == m.bases()[-1].reviews[0]
+
+
+def test_an_exclusion_that_is_declined_for_one_base_goes_on_reaching_the_other():
+    rules = FORMED.replace('{ code = "CP", kind = "price" }', '{ code = "CP", base = "PAIR" }')
+    cap = 'cap = { unit = "bond", steps = [{ limit_pct = 50 }] }\n'
+    anew = 'extraordinary = { factors = "close_before_effective" }'
+    m = Desk(supplied("PAIR", TUE, {"A": 1, "B": 1}), rules=rules + cap + anew)
+    m.close(TUE, PAR)
+    review = m.exclude("A")  # B alone cannot meet the cap, so PAIR is not approved.
+    m.attend(WED)
+    m.decline(review)
+    m.attend(MAY)
+    assert (m.bonds("PLAIN"), m.bonds("PAIR")) == ("BC", "ABC")
+
+
+def test_a_first_base_that_comes_after_frozen_closes_has_them_restated():
+    m = Desk(rules=FORMED, bonds="", openings=opening("2026-04-30", TR=1000))
+    m.attend(TUE)
+    m.attend(MAY, A=103)
+    m.do(ReleaseClose(base="PLAIN", date=MAY, reason=WHY))
+    m.approve("RV-1")
+    m.attend("2026-05-05", A=103)
+    restate(m)
+    assert m.value("TR", MAY) == 1000 * 303 / 300
+
+
+def test_an_index_whose_first_base_lost_its_approval_publishes_nothing():
+    rules = FORMED.replace('{ code = "TR" }', '{ code = "TR", start = { date = 2026-04-30, value = 100 } }')
+    m = Desk(rules=rules, bonds="", openings=[])
+    m.close(TUE, PAR)
+    m.revoke("RV-1")
+    m.attend(MAY)
+    assert (m.events(ClosePublished), m.holds()) == ([], [])
+
+
+def test_a_supply_that_is_corrected_while_its_base_is_dormant_counts_when_it_wakes():
+    m = Desk().trade(TUE, WED, PAR | {"A": 103})
+    m.record(*map(cancelled, OPENINGS), supplied("PLAIN", TUE, {"A": 1}))
+    restate(m)
+    m.record(*OPENINGS)
+    restate(m)
+    assert m.value("TR", WED) == 1000 * 103 / 100
+
+
+def test_a_supply_from_before_a_late_opening_does_not_replace_a_later_review():
+    m = Desk(rules=FORMED, bonds="A", openings=[])
+    m.attend(TUE)
+    m.attend(MAY)
+    m.attend("2026-05-05", A=103)
+    m.record(*opening(MAY, TR=1000))
+    restate(m)
+    assert (m.bonds(), m.value("TR", "2026-05-05")) == ("ABC", 1000 * 303 / 300)
+
+
+def test_a_proposal_is_overtaken_by_a_morning_on_which_a_base_may_change():
+    m = Desk(action("I-C", TUE, "default"))
+    m.attend(TUE)
+    m.record(supplied("PLAIN", TUE, {"A": 5, "C": 5}))
+    propose(m)
+    m.advance(dt.datetime.fromisoformat(f"{WED}T08:00"))
+    assert "overtaken by the opening" in m.refusal(ApproveRestatement(restatement="RS-1"), "boss")
+    restate(m)
+    assert m.bonds() == "A"
+
+
+def test_the_deals_that_a_new_rule_gets_are_those_of_the_days_as_published():
+    m = Desk()
+    m.do(deals((1, f"{TUE}T11:00", "A", 70, 1)))
+    m.close(TUE)
+    m.correct(CalendarDay(date=TUE, day="closed"), edition(LAST_DEALS, WED))
+    m.do(deals((1, f"{WED}T11:00", "A", 100, 1)))
+    m.close(WED)
+    assert explained(m, "TR", WED).value == 900 * (85 + 200) / (70 + 200)
+
+
+def test_a_day_that_is_declared_closed_in_mid_session_is_passed_over_by_explanations():
+    m = Desk(rules=LAST_DEALS + "\npublication = { every_seconds = 300 }")
+    m.do(deals((1, f"{TUE}T11:00", "A", 70, 1)))
+    m.advance(dt.datetime.fromisoformat(f"{TUE}T13:00"))
+    m.record(CalendarDay(date=TUE, day="closed"))
+    m.do(deals((1, f"{WED}T11:00", "A", 103, 1)))
+    m.close(WED)
+    assert explained(m, "TR", WED).value == explained(m, "TR", WED, time="12:00").value == 1000 * 303 / 300
