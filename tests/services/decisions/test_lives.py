@@ -83,7 +83,7 @@ def test_a_launch_back_calculates_the_bases_that_the_rules_would_have_formed():
 def test_a_family_that_has_never_had_a_bond_publishes_nothing():
     m = Market(bond("OFZ", issuer_kind="federal", listed="2018-01-15"))
     m.close("2019-02-01", {"OFZ": 90})
-    m.close("2020-03-02", {"OFZ": 90})
+    m.close("2019-03-04", {"OFZ": 90})  # The mortgage indices start on 4 February.
     assert (m.events(ClosePublished), m.holds()) == ([], [])
 
 

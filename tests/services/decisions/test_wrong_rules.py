@@ -3,7 +3,7 @@
 import pytest
 
 from kupon_app.ingest.editions import preview_of
-from support.decisions import FORMED, FRI, MON, PAR, RULES, THU, TUE, WED, Desk, cancelled
+from support.decisions import FORMED, MON, PAR, RULES, THU, TUE, WED, Desk, cancelled
 from support.markets import action, day, deals, edition, quotes
 from support.recorded import explained
 from support.restating import restate
@@ -71,14 +71,13 @@ def with_index(rules, base, start):
 
 
 def test_a_base_that_an_edition_adds_is_formed_by_that_edition():
-    rules = FORMED.replace(
-        "[4, 10], formation_day = 7, review_day = 7", "[3], formation_day = 2, review_day = 2"
+    m = Desk(rules=FORMED + 'group = [{ name = "all", bases = ["PLAIN"] }]').trade(TUE, TUE, PAR)
+    grouped = (
+        with_index(FORMED, "OTHER", "2026-05-05") + 'group = [{ name = "all", bases = ["PLAIN", "OTHER"] }]'
     )
-    grouped = with_index(rules, "OTHER", WED) + 'group = [{ name = "all", bases = ["PLAIN", "OTHER"] }]'
-    m = Desk(rules=rules + 'group = [{ name = "all", bases = ["PLAIN"] }]')
-    m.record(edition(grouped, THU))
-    m.trade(TUE, WED, PAR).trade(THU, FRI, PAR | {"A": 103})
-    assert (m.bonds("OTHER"), m.value("NEW", FRI)) == ("ABC", 100 * 303 / 300)
+    m.record(edition(grouped, "2026-05-06"))
+    m.close("2026-05-07", PAR | {"A": 103})
+    assert (m.bonds("OTHER"), m.value("NEW", "2026-05-07")) == ("ABC", 100 * 303 / 300)
 
 
 def test_an_index_that_lacks_its_history_holds_no_other_and_is_back_calculated():
