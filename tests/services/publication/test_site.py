@@ -18,6 +18,7 @@ from kupon_app.disclosure import notices
 from kupon_app.disclosure.notice_texts import Text
 from kupon_app.disclosure.site_status import site_status
 from kupon_app.errors import RefusedError
+from kupon_app.governance import lives
 from kupon_app.restatements import decisions
 from kupon_app.values import constituent_files, exports
 from kupon_contracts import commands
@@ -283,9 +284,11 @@ def test_deadlines_are_judged_by_the_record_once_there_is_one(tmp_path):
 
         # Both closes are calculated at 19:01, and due by 20:00. The second goes out at 20:30.
         close(app, "2026-03-02")
-        for day, published in ((3, dt.time(19, 30)), (4, dt.time(20, 30))):
+        for date, published in ((3, dt.time(19, 30)), (4, dt.time(20, 30))):
             for time in (dt.time(19, 1), published):
-                app.ask(commands.AdvanceClock(to=dt.datetime.combine(dt.date(2026, 3, day), time), live=True))
+                app.ask(
+                    commands.AdvanceClock(to=dt.datetime.combine(dt.date(2026, 3, date), time), live=True)
+                )
             publish()
         late = notices.late_values(app, notices.LateValuesRequest(family="one")).rows
         assert [(str(row.date), row.published.hour) for row in late] == [("2026-03-04", 20)]
@@ -319,3 +322,42 @@ def test_a_withdrawn_close_leaves_every_file_and_a_coming_edition_is_shown_besid
     assert re.search(edition, site["en/rules/paper.html"].decode(), re.DOTALL)
     assert b"Larger issues" in site["en/notices/ED-1.html"]
     assert {path for path in site | whole if site.get(path) != whole.get(path)} <= {"manifest.json"}
+
+
+@pytest.mark.slow
+def test_each_step_in_an_indexs_life_shows_on_its_page_with_its_notice(tmp_path):
+    market = paper(tmp_path / "input", bases=("PAPER", "LATE"))
+    write(market / "opening.csv", "index,date,value", "PAPERTR,2026-02-27,100")
+    with stack(tmp_path / "data") as store:
+        app = App(store, "operator")
+        approver, publisher = app.acting("approver"), Publisher(app, settings_for(tmp_path / "site"))
+
+        def decide(step, index, date, value=None):
+            lives.propose_step(
+                app, lives.StepRequest(index=index, step=step, date=date, value=value, reason=step)
+            )
+            lives.approve_step(approver, lives.IndexRequest(index=index))
+
+        def page(path):
+            publisher.update()
+            return " ".join(re.sub("<[^>]+>", " ", (tmp_path / "site" / path).read_text("utf-8")).split())
+
+        run(app, market)
+        decide("launch", "LATETR", "2026-02-27", 200)
+        decisions.propose_restatement(app, decisions.ProposeRequest(reason="Its history"))
+        decisions.approve_restatement(approver, decisions.ApproveRequest())
+        decide("suspend", "PAPERTR", "2026-03-05")
+        assert "Values up to 4 March 2026 are back-calculated" in page("en/indices/LATETR.html")
+        assert "suspended from 5 March 2026. Notice CH-2" in page("en/indices/PAPERTR.html")
+        assert "PAPERTR suspended" not in page("en/index.html")
+        close(app, "2026-03-05")
+        assert "PAPERTR suspended" in page("en/index.html")
+        decide("resume", "PAPERTR", "2026-03-06")
+        decide("terminate", "LATETR", "2026-03-06")
+        close(app, "2026-03-06")
+        assert "LATETR прекращён" in page("ru/index.html") and "приостановлен " not in page("ru/index.html")
+        assert "The last base" in page("en/indices/LATETR.html")
+        assert "no longer calculated" in page("en/notices/CH-4.html")
+        assert "Late" not in page("en/calendar.html").title().replace("Latest", "")
+    late = rows((tmp_path / "site/data/LATETR.csv").read_bytes())
+    assert (late[-1]["date"], Decimal(late[-1]["value"])) == ("2026-03-05", 200 * (96 + 80) / (90 + 70))
