@@ -13,7 +13,7 @@ COMPILE := $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib contracts shared ser
 # Whole files to a worker, since a file's tests share their servers.
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 
-.PHONY: help demo install test test-slow test-install test-containers lint contracts bench up down constraints wheels
+.PHONY: help demo install test test-slow test-install test-containers test-lowest lint contracts translations bench up down constraints wheels
 .DELETE_ON_ERROR:
 
 help: ## Show this list
@@ -36,15 +36,22 @@ test-install: install ## Install the wheel and a git URL outside the checkout, a
 test-containers: install ## Run the whole stack in containers, and the compose file
 	$(BIN)/python -m pytest -m containers tests/system/containers $(ARGS)
 
+test-lowest: install ## Install each dependency at its lower bound, in a temporary folder, and test with those
+	PYTHON=$(BIN)/python PIP=$(BIN)/pip infra/lowest
+
 lint: install ## Check style, types and layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy infra/translations # Apart, since infra/bench has a __main__ too.
 	$(BIN)/lint-imports
 
 contracts: install ## Write the files of contracts/ that are made from the code
 	$(BIN)/python -m kupon_log.asyncapi > contracts/asyncapi.json
 	$(BIN)/python infra/codes.py > contracts/codes.json
+
+translations: install ## Bring the Russian catalogue up to date, and list what it lacks
+	$(BIN)/python infra/translations
 
 bench: install $(BASELINE) ## Measure speed and memory, side by side with release 0.1
 	$(BIN)/python infra/bench --baseline $(BASELINE) $(ARGS)
