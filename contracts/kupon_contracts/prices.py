@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from kupon_contracts.model import Ints, Model
 from kupon_contracts.sessions import Session
+from kupon_contracts.tape import Quotes
 
 
 class PriceTable(Model):
@@ -51,3 +52,7 @@ class Carry(Model):
     """By family."""
     middles: dict[str, dict[str, int]]
     """By source (empty where the quote named none), then by bond."""
+    main_closed: dt.datetime | None = None
+    """The last main close that stands. The quotes after it count for the next one."""
+    quotes: tuple[Quotes, ...] | None = None
+    """Those that wait for a close again, since theirs was withdrawn."""

@@ -7,7 +7,7 @@ from kupon_base import announcing, proposals, reopening
 from kupon_base.grounds import Watch, causes_in_prices
 from kupon_base.judgements import leavers_of
 from kupon_base.state import BaseState, Case
-from kupon_base.succession import plan_for
+from kupon_base.succession import plans_for
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import AlertRaised, BaseTookEffect, ReviewApproved, ReviewDeclined
 from kupon_contracts.message import Event
@@ -68,8 +68,7 @@ def at_opening(state: BaseState, day: dt.date) -> Iterator[Event]:
         yield from _propose(state, definition, closed, day, day - _DAY, changed)
         yield from _finalise(state, definition, closed, day)
         for code in definition.bases:
-            if planned := plan_for(state, code, day):
-                yield BaseTookEffect(base=planned.base)
+            yield from (BaseTookEffect(base=plan.base) for plan in plans_for(state, code, day))
         yield from announcing.exit_prices(state, definition.family)
         for case in state.cases_of(definition.family):
             if case.is_open:

@@ -45,29 +45,47 @@ def base_on(state: BaseState, code: str, day: dt.date) -> Base | None:
     return formed.base if formed else None
 
 
-def outlook(state: BaseState, code: str, first: dt.date | None = None) -> Iterator[Plan]:
+def outlook(
+    state: BaseState, code: str, first: dt.date | None = None, last: dt.date = dt.date.max
+) -> Iterator[Plan]:
     """Every change that is decided, in order of date. `first` is the next morning, unless that is opening."""
     first, family = first or state.next_day(), state.refdata.bases()[code]
     coming, current = state.coming(code), state.in_force.get(code)
     dates = [*(f.base.effective for f in coming), *(r.effective for r in state.removals(family, code))]
-    for day in sorted({first, *(state.refdata.calendar.roll(date) for date in dates if date > first)}):
+    for day in sorted(
+        {first, *(state.refdata.calendar.roll(date) for date in dates if first < date <= last)}
+    ):
         if code not in state.calculated(state.refdata.edition(family, day).definition, day):
             continue
         due = [formed for formed in coming if formed.base.effective <= day]
         coming = [formed for formed in coming if formed.base.effective > day]
+        own_day = max((state.refdata.calendar.roll(formed.base.effective) for formed in due), default=day)
+        # A first base that keeps an earlier date is not backdated together with the exclusions since then.
+        if own_day < day and (plan := step(state, current, due, day, with_principal=False, until=own_day)):
+            current, due = plan.formed, []
+            yield plan
         if plan := step(state, current, due, day, with_principal=day == first):
             current = plan.formed
             yield plan
 
 
+def plans_for(state: BaseState, code: str, day: dt.date) -> list[Plan]:
+    """The changes on the next morning, which is that of `day`. Only a first base is followed by another."""
+    return list(outlook(state, code, day, day))
+
+
 def plan_for(state: BaseState, code: str, day: dt.date) -> Plan | None:
-    """The change on the next morning, which is that of `day`, if there is one."""
-    plan = next(outlook(state, code, day), None)
-    return plan if plan and plan.day == day else None
+    return next(reversed(plans_for(state, code, day)), None)
 
 
 def step(
-    state: BaseState, current: Formed | None, due: Sequence[Formed], day: dt.date, *, with_principal: bool
+    state: BaseState,
+    current: Formed | None,
+    due: Sequence[Formed],
+    day: dt.date,
+    *,
+    with_principal: bool,
+    until: dt.date | None = None,
 ) -> Plan | None:
     """The latest of the bases that are due, or else the current one, after the exclusions that reach it."""
     formed = max(reversed(due), key=lambda one: one.base.effective) if due else current
@@ -81,7 +99,7 @@ def step(
     removals = [
         removal
         for removal in state.removals(base.family, base.base)
-        if since < removal.effective <= day and held.intersection(removal.bonds)
+        if since < removal.effective <= (until or day) and held.intersection(removal.bonds)
     ]
     leavers = held.intersection(bond for removal in removals for bond in removal.bonds)
     decided = max((removal.decided for removal in removals), default=day)

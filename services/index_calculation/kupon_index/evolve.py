@@ -161,8 +161,8 @@ def _take_base(state: IndexState, base: Base) -> None:
     in_force = state.bases.get(base.base)
     is_current = in_force is None or base.effective >= in_force.effective
     members, bonds = state.members.setdefault(base.base, {}), {c.bond for c in base.constituents}
-    if bonds:
-        state.first_bonds[base.base] = min(base.effective, state.first_bonds.get(base.base, base.effective))
+    others = [day for day in state.with_bonds.get(base.base, ()) if day != base.effective]
+    state.with_bonds[base.base] = [*others, base.effective] if bonds else others
     if is_current:
         state.bases[base.base] = base
         for bond, member in members.items():

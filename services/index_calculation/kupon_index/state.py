@@ -102,8 +102,8 @@ class IndexState:
     intraday_open: list[str] = field(default_factory=list)
     """The bases with intraday values in the open session."""
     alerted: list[str] = field(default_factory=list)
-    first_bonds: dict[str, dt.date] = field(default_factory=dict)
-    """By base, the first day on which it had a bond."""
+    with_bonds: dict[str, list[dt.date]] = field(default_factory=dict)
+    """By base, the first days of its versions that have a bond. A restatement may take one away."""
     awaiting_history: list[str] = field(default_factory=list)
     """The keys of the alerts on indices that started before the platform knew of them."""
     pending: PendingRecalculation = field(default_factory=PendingRecalculation)
@@ -129,10 +129,8 @@ class IndexState:
         level = self.refdata.takeover(index, self.first_day or day)
         if level is None or index.code in self.refdata.openings:
             return level
-        first = min(
-            [*self.refdata.supplied.get(index.base, ()), self.first_bonds.get(index.base, dt.date.max)]
-        )
-        if first == dt.date.max:
+        days = [*self.refdata.supplied.get(index.base, ()), *self.with_bonds.get(index.base, ())]
+        if (first := min(days, default=None)) is None:
             return None
         eve = self.refdata.calendar.previous_working(first)
         return level if eve <= level.date else Level(date=eve, value=level.value)

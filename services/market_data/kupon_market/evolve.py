@@ -73,6 +73,9 @@ def _close(state: MarketState, event: SessionClosed) -> None:
 
 
 def _adopt(state: MarketState, carry: Carry) -> None:
+    state.main_closed = carry.main_closed or state.main_closed
+    for batch in [batch for batch in carry.quotes or () if batch.date not in state.days]:
+        state.put_on_tape(RecordQuotes(batch=batch))
     deal_history.adopt(state, carry.last_deals)
     state.middles = {source: dict(middles) for source, middles in carry.middles.items()}
     _send_every_price_again(state)

@@ -78,9 +78,15 @@ class MarketState:
     alerted: list[str] = field(default_factory=list)
     restatements: RestatementWorkflow = field(default_factory=RestatementWorkflow)
 
-    @property
-    def carry(self) -> Carry:
-        return Carry(last_deals=self.last_deals, middles=self.middles)
+    def carry(self, closed: dt.date) -> Carry:
+        """For the live state, whose last main close was on `closed` and which has dropped earlier quotes."""
+        quotes = tuple(one.batch for day, kept in self.days.items() if day < closed for one in kept.quotes)
+        return Carry(
+            last_deals=self.last_deals,
+            middles=self.middles,
+            main_closed=self.main_closed,
+            quotes=quotes or None,
+        )
 
     def has_closed(self, day: dt.date, session: Session, by: dt.datetime) -> bool:
         """A correction of the hours neither reopens a session nor skips one of the day that is under way."""

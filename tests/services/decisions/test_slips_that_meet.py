@@ -5,8 +5,8 @@ import datetime as dt
 from kupon_contracts.commands import ApproveRestatement, ReleaseClose
 from kupon_contracts.events import ClosePublished
 from kupon_contracts.facts import CalendarDay
-from support.decisions import FORMED, MAY, OPENINGS, PAR, RULES, THU, TUE, WED, WHY, Desk, cancelled
-from support.markets import action, deals, edition, opening, supplied
+from support.decisions import FORMED, FRI, MAY, OPENINGS, PAR, RULES, THU, TUE, WED, WHY, Desk, cancelled
+from support.markets import action, day, deals, edition, opening, supplied
 from support.recorded import explained
 from support.restating import propose, restate
 
@@ -113,3 +113,47 @@ def test_a_day_that_is_declared_closed_in_mid_session_is_passed_over_by_explanat
     m.do(deals((1, f"{WED}T11:00", "A", 103, 1)))
     m.close(WED)
     assert explained(m, "TR", WED).value == explained(m, "TR", WED, time="12:00").value == 1000 * 303 / 300
+
+
+def test_the_quotes_of_withdrawn_closes_count_for_the_next_close():
+    m = Desk(rules=RULES + 'prices = { rule = "quote_middle" }', openings=opening(TUE, TR=1000))
+    m.trade(TUE, TUE, PAR, quoted=True).trade(WED, WED, {"A": 103}, quoted=True)
+    m.trade(THU, THU, {"B": 103}, quoted=True)
+    m.record(*(CalendarDay(date=date, day="closed") for date in (WED, THU)))
+    restate(m)
+    m.close(FRI)
+    assert explained(m, "TR", FRI).value == 1000 * 306 / 300
+
+
+def test_an_exclusion_is_not_backdated_with_a_first_base_that_came_late():
+    m = Desk(openings=[])
+    m.attend(TUE, A=103)
+    m.record(*OPENINGS)
+    m.exclude("A")
+    m.attend(WED, A=130)
+    restate(m)
+    assert (m.bonds(), m.value("TR", TUE), m.value("TR", WED)) == ("BC", 1000 * 303 / 300, 1010)
+
+
+def test_an_index_does_not_start_on_a_base_whose_only_supply_was_withdrawn():
+    new = f'{{ code = "TR" }}, {{ code = "NEW", start = {{ date = {WED}, value = 100 }} }}'
+    m = Desk(edition(RULES.replace('{ code = "TR" }', new), WED))
+    m.attend(TUE)
+    m.record(cancelled(m.refdata.supplied["PLAIN"][day(TUE)]))
+    restate(m)
+    m.attend(WED)
+    assert m.values("NEW") == {}
+
+
+def test_a_withdrawn_supply_leaves_the_history_of_a_base_that_is_back_calculated():
+    m = Desk(rules=FORMED, bonds="", openings=[])
+    m.attend(MAY)
+    m.attend("2026-05-05", A=103)
+    supply = supplied("PLAIN", "2026-05-05", {"B": 1})
+    m.record(supply, *opening(MAY, TR=1000))
+    m.attend("2026-05-06", A=103)
+    m.record(cancelled(supply))
+    restate(m)
+    told = explained(m, "TR", "2026-05-05")
+    assert (told.value, len(m.base_on("PLAIN", "2026-05-05"))) == (1000 * 303 / 300, 3)
+    assert {base.effective: len(base.constituents) for base in m.bases()}[day("2026-05-05")] == 3

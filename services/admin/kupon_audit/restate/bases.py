@@ -93,7 +93,10 @@ class Bases:
             if (is_early or code in self._back) and not self._is_running(code, day):
                 continue
             self._coming.remove(recorded)
-            if code in self._back and code in self.state.in_force:
+            if code in self._back and (back := self.state.in_force.get(code)):
+                if back.base.effective < recorded.effective:
+                    self._note(recorded, say("base_withdrawn", "the change is withdrawn"))
+                    yield from self._put_in_force(_going_on(back.base, recorded.effective), True)
                 continue
             with localcontext(EXACT):
                 base = self._as_corrected(recorded)
@@ -150,10 +153,9 @@ class Bases:
         changed = outcome.applied_to(before) if outcome else before
         if before.effective == base.effective:
             return changed.model_copy(update={"reviews": reviews})
-        update: dict[str, object] = {"effective": base.effective, "reviews": reviews, "continues": None}
         if outcome is None:
-            note = say("base_goes_on", "The base of {date} goes on.", date=before.effective)
-            return changed.model_copy(update=update | worded(note=note) | {"continues": True})
+            return _going_on(before.model_copy(update={"reviews": reviews}), base.effective)
+        update: dict[str, object] = {"effective": base.effective, "reviews": reviews, "continues": None}
         return changed.model_copy(update=update | {"kind": "exclusion" if leavers else "redistribution"})
 
     def _put_in_force(self, base: Base, is_corrected: bool) -> Iterator[Succession]:
@@ -337,3 +339,9 @@ class Bases:
 
     def _definition(self, family: str, day: dt.date) -> Definition:
         return self.state.refdata.edition(family, day).definition
+
+
+def _going_on(base: Base, day: dt.date) -> Base:
+    """Takes the place of a recorded change on that day."""
+    note = say("base_goes_on", "The base of {date} goes on.", date=base.effective)
+    return base.model_copy(update={"effective": day, "continues": True, **worded(note=note)})

@@ -71,11 +71,12 @@ def compare(
     if failed := found.follow(run, progress):
         return failed
     found.close_days(clock.date() if clock >= live.refdata.calendar.closes_at(clock.date(), "main") else None)
+    closed = view.last(SessionClosed, subject="main")
     return Findings(
         run.start.since,
         tuple(run.bases.corrected),
         found.prices.sessions(),
-        run.market.carry,
+        run.market.carry((closed and closed.day) or dt.date.min),
         dict(_repriced(run, live, found.prices.repriced)),
         found.closes.changes(),
         found.closes.closes,
