@@ -127,7 +127,7 @@ def _against_its_rate(
         )
         least = closing * (row.rate - _RATE_ROUNDING_PCT) * (days - _DAYS_BETWEEN_COUNTS) / 36_600 - _CENT
         most = opening * (row.rate + _RATE_ROUNDING_PCT) * (days + _DAYS_BETWEEN_COUNTS) / 36_000 + _CENT
-        if not least <= row.amount <= most:
+        if opening > 0 and not least <= row.amount <= most:
             text = (
                 f"the coupon of {row.date} is {row.amount:f}, but {row.rate:f}% a year on {opening:f} "
                 f"for {days} days is {opening * row.rate * days / 36_500:.2f}"

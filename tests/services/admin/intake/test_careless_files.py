@@ -261,3 +261,8 @@ def test_a_published_close_is_dated_by_its_own_day(see, text):
 )
 def test_a_refusal_names_the_real_cause(see, files, words):
     assert words in see(files, published=True).problem().cause
+
+
+def test_a_coupon_after_the_last_instalment_is_not_checked_against_a_face_of_nothing(see):
+    flows = "A,principal,2027-03-31,1000,,\nA,coupon,2027-09-29,49.86,2027-03-31,10\n"
+    assert see(f"bond,kind,date,amount,start,rate\n{flows}").doubts == []
