@@ -4,11 +4,14 @@ import signal
 import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import httpx
+import psutil
 import pytest
 
 from kupon_log.archive_store import RECENT
+from kupon_log.errors import ServiceDownError
 from support.cli import KUPON, environment, kupon
 from support.gateway import served
 from support.live import MONDAY, Hands, advances, deal, deal_numbers
@@ -89,25 +92,30 @@ def test_up_outlives_its_children_holds_an_old_clock_and_leaves_nothing(data):
 
 
 @pytest.mark.slow
-def test_redis_lost_in_a_live_session_comes_back_from_the_archive_and_the_rest_is_named(data, tmp_path):
+def test_redis_lost_in_a_live_session_comes_back_from_the_archive_and_the_rest_is_named(data):
     def send(number):
         return site.client("feed").post("/api/v1/feed/deals", json=deal(number, NOON)).json()["moment"]
 
-    with stack(data) as store, served(store, Hands(NOON), backlog_seconds=0) as site:
+    with (
+        pytest.raises(ServiceDownError),
+        stack(data) as store,
+        served(store, Hands(NOON), backlog_seconds=0, sign_seconds=600) as site,
+    ):
         start = store.log.last()
         eventually(lambda: NOON in advances(store))
         store.wait(archived := [send(number) for number in (1, 2, 3)][-1])
         eventually(lambda: store.log.archive.spans(RECENT)[-1].through >= archived, seconds=5)
-        # The disk as it is at this instant, but for Redis's files, and with the next two deals in the cache.
-        wreck = tmp_path / "wreck"
-        shutil.copytree(data, wreck, ignore=shutil.ignore_patterns("log", "stack", "cache.*", ".partial-*"))
+        store.archiver.copy_turns = lambda _: None  # The disk dies before the next copy is due.
         store.wait(last := [send(number) for number in (4, 5)][-1])
-        with store.cache.engine.connect() as connection:
-            connection.exec_driver_sql("VACUUM INTO ?", (str(wreck / "cache.sqlite"),))
-    assert "kupon restore" in kupon("values", "--data", wreck, exits=1).stderr
-    said = kupon("restore", wreck / "archive", "--data", wreck).stdout
+        for process in stack_processes(data):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        eventually(lambda: not stack_processes(data))
+        shutil.rmtree(data / "log")
+    assert "kupon restore" in kupon("values", "--data", data, exits=1).stderr
+    said = kupon("restore", data / "archive", "--data", data).stdout
     assert f"Lost: moments {archived + 1} to {last}" in said
     assert re.findall(r"(\d+) .* feed +RecordDeals", said) == [str(last - 1), str(last)]
-    kupon("verify", "--data", wreck)
-    with stack(wreck, "read") as store:
+    kupon("verify", "--data", data)
+    with stack(data, "read") as store:
         assert deal_numbers(store, start) == [1, 2, 3]

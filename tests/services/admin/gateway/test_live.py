@@ -40,9 +40,16 @@ def live_at(store, time, speed=1, **settings):
     return live, step
 
 
+class MondayOnly(SimulatedTime):
+    """Or a slow start would miss Tuesday too, and the clock would be held for its data."""
+
+    def now(self):
+        return min(super().now(), dt.datetime(2026, 3, 16, 23, 59))
+
+
 def test_a_day_runs_by_itself_on_a_scaled_clock(store):
     post(store, deal(1, f"{MONDAY}T10:30:00", "A", "102"))
-    before, time = store.log.last(), SimulatedTime(dt.datetime(2026, 3, 16, 5), speed=30_000)
+    before, time = store.log.last(), MondayOnly(dt.datetime(2026, 3, 16, 5), speed=30_000)
     with served(store, time, backlog_seconds=0, sign_seconds=0.1) as site:
         with listening(site.client("viewer"), after=before) as stream:
             close = next(value for value in stream if value["final"])
