@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Collection
 from typing import NamedTuple, assert_never
 
-from kupon_bonds.ledger import nearest_due
+from kupon_bonds.history import nearest_due
 from kupon_contracts.facts import (
     Action,
     Bond,

@@ -48,7 +48,7 @@ class Terminal:
     def follow(self, text, price=100):
         """Types each command that the text names. A second person approves, where it says so."""
         for words in advised(text):
-            words = [word.replace("PRICE", str(price)) for word in words]
+            words = [word.replace("=PRICE", f"={price}") for word in words]
             self(*words, user="boss" if "approve" in words else "clerk")
             if words[:2] == ["restate", "propose"]:
                 self("restate", "approve", user="boss")

@@ -16,7 +16,8 @@ def approve(state: BaseState, case: Case, approver: str | None, earliest: dt.dat
     review, calendar, bases = case.review, state.refdata.calendar, approvable(case)
     effective, present = review.effective, [state.in_force[b].base for b in bases if b in state.in_force]
     # A base in force is never replaced for a day that has begun. An index's first base keeps its date.
-    if calendar.roll(effective) < earliest and present:
+    has_begun = calendar.roll(effective) < earliest or effective <= (state.today or dt.date.min) < earliest
+    if has_begun and present:
         effective = earliest
     priced = sum_up(review.judgements).exit_prices
     has_exits = any(constituent.bond in priced for base in present for constituent in base.constituents)

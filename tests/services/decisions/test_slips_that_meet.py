@@ -2,13 +2,15 @@
 
 import datetime as dt
 
+import pytest
+
 from kupon_contracts.commands import ApproveRestatement, ReleaseClose
 from kupon_contracts.events import ClosePublished
 from kupon_contracts.facts import CalendarDay
-from support.decisions import FORMED, FRI, MAY, OPENINGS, PAR, RULES, THU, TUE, WED, WHY, Desk, cancelled
-from support.markets import action, day, deals, edition, opening, supplied
+from support.decisions import FORMED, FRI, MAY, MON, OPENINGS, PAR, RULES, THU, TUE, WED, WHY, Desk, cancelled
+from support.markets import action, daily, day, deals, edition, opening, supplied
 from support.recorded import explained
-from support.restating import propose, restate
+from support.restating import propose, published, restate, series
 
 LAST_DEALS = RULES + 'prices = { rule = "last_deals", count = 2 }'
 
@@ -105,10 +107,11 @@ def test_the_deals_that_a_new_rule_gets_are_those_of_the_days_as_published():
     assert explained(m, "TR", WED).value == 900 * (85 + 200) / (70 + 200)
 
 
-def test_a_day_that_is_declared_closed_in_mid_session_is_passed_over_by_explanations():
+@pytest.mark.parametrize("time", ["08:00", "13:00"])
+def test_a_day_that_is_declared_closed_in_mid_session_is_passed_over_by_explanations(time):
     m = Desk(rules=LAST_DEALS + "\npublication = { every_seconds = 300 }")
     m.do(deals((1, f"{TUE}T11:00", "A", 70, 1)))
-    m.advance(dt.datetime.fromisoformat(f"{TUE}T13:00"))
+    m.advance(dt.datetime.fromisoformat(f"{TUE}T{time}"))
     m.record(CalendarDay(date=TUE, day="closed"))
     m.do(deals((1, f"{WED}T11:00", "A", 103, 1)))
     m.close(WED)
@@ -157,3 +160,22 @@ def test_a_withdrawn_supply_leaves_the_history_of_a_base_that_is_back_calculated
     told = explained(m, "TR", "2026-05-05")
     assert (told.value, len(m.base_on("PLAIN", "2026-05-05"))) == (1000 * 303 / 300, 3)
     assert {base.effective: len(base.constituents) for base in m.bases()}[day("2026-05-05")] == 3
+
+
+def test_a_deal_can_be_restated_after_an_edition_took_a_base_away():
+    rules = edition(FORMED.replace('{ code = "TR" }', '{ code = "TR" }, { code = "X", base = "OTHER" }'), TUE)
+    extra = [*opening(MON, X=100), supplied("OTHER", TUE, {"A": 1})]
+    m = Desk(rules, *extra, rules=FORMED)
+    m.attend(TUE)
+    m.correct(*map(cancelled, (rules, *extra)))
+    m.do(daily(TUE, {"A": 103}, reason=WHY))
+    restate(m)
+    assert (m.value("TR", TUE), {index for index, *_ in series(published(m))}) == (1010, {"TR", "CP"})
+
+
+def test_an_approval_is_never_dated_on_a_day_that_began_and_was_withdrawn():
+    m = Desk(rules=FORMED)
+    m.attend(TUE)
+    m.attend(MAY)
+    m.record(CalendarDay(date=MAY, day="closed"))
+    assert m.approve("RV-2")[0].effective == day("2026-05-05")

@@ -188,7 +188,7 @@ def test_a_default_on_saturday_on_one_bond_removes_the_issuers_other_on_the_next
     )
     assert [(str(base.effective), len(base.constituents)) for base in m.bases()] == [
         ("2026-03-02", 2),
-        ("2026-03-10", 1),
+        ("2026-03-09", 1),
     ]
 
 

@@ -38,11 +38,9 @@ def _bases_are_as_told(h):
     today, told = states["base"].today, {}
     for notice in reversed(notices):
         for code, effective, constituents in _announced(h, notice.head, files):
-            if effective <= today:
-                told.setdefault(code, {})[min(h.refdata.calendar.roll(effective), today)] = (
-                    notice,
-                    constituents,
-                )
+            calendar = h.log.refdata(notice.head.moment).calendar
+            if (day := effective if notice.head.kind == "restatement" else calendar.roll(effective)) <= today:
+                told.setdefault(code, {})[day] = notice, constituents
     for code in h.decided.bases:
         base = h.decided.in_force(code)
         assert holdings(states["index"].bases[code].constituents) == holdings(base.constituents)

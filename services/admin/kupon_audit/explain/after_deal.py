@@ -17,7 +17,7 @@ from kupon_contracts.rules import LastDealsPrice, QuoteMiddle
 from kupon_contracts.sessions import session_for
 from kupon_contracts.tape import price_pct
 from kupon_index.facade import running_values
-from kupon_market.facade import TIME, Column, counted, last_deals, middles_in_force, why_ignored
+from kupon_market.facade import TIME, Column, counted, deal_history, last_deals, middles_in_force, why_ignored
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ def after_deal(run: FreshRun, definition: Definition, day: dt.date, number: str)
     earlier = (rows[TIME] < time_us) | ((rows[TIME] == time_us) & (places < place))
 
     def prices(fresh: Column) -> dict[str, int]:
-        window = last_deals.window_of(market.last_deals.get(definition.family, last_deals.NO_DEALS), tape)
+        carried = market.last_deals.get(deal_history.key_of(definition.family, rule), last_deals.NO_DEALS)
+        window = last_deals.window_of(carried, tape)
         folded = last_deals.fold(window, fresh, rule.count)
         bonds, found = last_deals.prices_at_close(folded, market.price_steps(tape))
         return dict(zip(map(tape.bonds.__getitem__, bonds.tolist()), found.tolist(), strict=True))

@@ -164,8 +164,8 @@ class RecordedDay:
         return self._source.refdata(self.restated_at).calendar.kind(self.date)
 
     def was_abandoned(self, session: Session) -> bool:
-        """Whether the session opened and never closed, since the day was declared closed meanwhile."""
-        if session not in self.opened or self.close(session):
+        """Whether the day began and this session never closed, since the day was declared closed meanwhile."""
+        if not self.opened or self.close(session):
             return False
         facts = (*self._refdata.superseded, CalendarDay(date=self.date, day=self.calendar.kind(self.date)))
         later = newest(self._source, SessionOpened, since=self.date + dt.timedelta(1), as_of=self._as_of)

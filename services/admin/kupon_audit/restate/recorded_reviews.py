@@ -33,7 +33,7 @@ class Reviews:
     def get(self, name: str) -> Review | None:
         if name not in self._found:
             row = self._view.last(ReviewProposed, subject=name)
-            self._found[name] = row and self._drafts(row)
+            self._found[name] = self._drafts(row) if row else None
         return self._found[name]
 
     def failed(self, name: str) -> dict[str, str | None]:

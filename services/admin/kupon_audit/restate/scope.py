@@ -78,7 +78,7 @@ def scope_of(
     for (day, kind), bonds in _corrected_tape(view, corrections).items():
         scope.since = min(scope.since, day)
         scope.bonds |= bonds
-        for base in (base for base in live.members if live.held_since(base, bonds, day)):
+        for base in (base for base in refdata.bases() if live.held_since(base, bonds, day)):
             rules = (edition.definition.prices for edition in refdata.editions[refdata.bases()[base]])
             if any(isinstance(rule, QuoteMiddle) == (kind == "quotes") for rule in rules):
                 scope.add(base, day)

@@ -95,19 +95,24 @@ def test_a_held_close_is_reported_and_goes_out_at_a_stated_price(app, tmp_path):
         folder / "bases.csv",
         "base,effective,bond,quantity",
         "PAPER,2026-03-02,A,1",
-        "PAPER,2026-03-02,DOLLAR,1",
+        "PAPER,2026-03-02,NEW,1",
+    )
+    write(
+        folder / "new.csv",
+        "bond,issuer,currency,face,quantity,listed,maturity,day_count",
+        "NEW,I,RUB,1000,1000,2025-01-15,2027-03-04,act/365",
     )
     outcome = run(app, folder).outcome
     assert [(hold.base, str(hold.date), hold.unpriced) for hold in outcome.held] == [
-        ("PAPER", "2026-03-02", ("DOLLAR",))
+        ("PAPER", "2026-03-02", ("NEW",))
     ]
     assert [index.state for index in outcome.indices if index.base == "PAPER"] == ["held"]
     assert status.status(app, status.StatusRequest()).deadlines[0].overdue
 
     asked = {"base": "papertr", "date": "2026-03-02", "reason": "A broker's price"}
-    with pytest.raises(RefusedError, match="state a price for DOLLAR"):
+    with pytest.raises(RefusedError, match="state a price for NEW"):
         overrides.release(app, overrides.ReleaseRequest(**asked))
-    released = overrides.release(app, overrides.ReleaseRequest(**asked, prices={"DOLLAR": 110}))
+    released = overrides.release(app, overrides.ReleaseRequest(**asked, prices={"NEW": 110}))
     assert (released.published, released.held) == (3, ())
     assert closes(app)["2026-03-02"] == Decimal(100) * (92 + 110) / (90 + 110)
 

@@ -48,7 +48,11 @@ def test_the_same_files_again_append_nothing(settled, tmp_path):
         ("bad.csv", [DEALS, "10,2026-03-05 12:00:00,A,-96,10"], "bad.csv, row 2"),
         ("bad.csv", [DEALS, "10,2126-03-05 12:00:00,A,96,10"], "2126-03-05, and none for"),
         ("bad.csv", [DEALS, "10,2025-02-14 12:00:00,A,96,10"], "2025-02-14, 367 days before all the rest"),
-        ("bad.toml", ["effective = 2026-03-03", RULES.format(base="OTHER")], "a day that has begun"),
+        (
+            "bad.toml",
+            ["effective = 2026-03-03", RULES.format(base="PAPER").replace("500_", "700_")],
+            "a day that has begun",
+        ),
     ],
 )
 def test_bad_input_leaves_the_log_untouched(settled, tmp_path, record, name, lines, message):

@@ -27,13 +27,13 @@ def test_a_coupon_whose_date_is_corrected_is_paid_once(app, tmp_path, record):
     assert set(coupons(app)) == {"2026-03-02", "2026-09-03"}
 
 
-def test_a_corrected_coupon_keeps_the_columns_that_its_file_lacks(app, tmp_path):
+def test_a_corrected_coupon_keeps_the_start_that_its_file_lacks(app, tmp_path):
     folder = paper(tmp_path / "input")
     write(folder / "flows.csv", "bond,kind,date,amount", "A,coupon,2026-03-02,40")
     run(app, folder)
     load(app, write(tmp_path / "whole.csv", FLOWS, "A,coupon,2026-03-02,50,2025-09-02,10"))
     load(app, write(tmp_path / "short.csv", "bond,kind,date,amount", "A,coupon,2026-03-02,51"))
-    assert coupons(app) == {"2026-03-02": (51, day("2025-09-02"), 10)}
+    assert coupons(app) == {"2026-03-02": (51, day("2025-09-02"), None)}  # The rate was that of 50.
     assert run(app, folder).intake.superseded == 1
 
 
