@@ -91,12 +91,18 @@ def held_in_every_way():
         "MOVE": {"rules": "publication = { hold_above_pct = 3 }"},
         "BASELESS": {"has_base": False},
         "REPAID": {"maturity": TUE},
-        "EARLY": {"start": "2026-04-03"},
         "DOLLAR": {"currency": "USD"},
         "FACE": {"face": 100},
     }
     m = Market(
         *(family(name + twin, **terms) for name, terms in both.items() for twin in ("", "2")),
+        family("EARLY", start="2026-04-03"),
+        family(
+            "EARLY2",
+            supplied("EARLY2", MON, {"EARLY2-A": 1, "EARLY2-B": 1}),
+            start="2026-04-03",
+            has_base=False,
+        ),
         family("LATE", start=None),
         family("GONE"),
         family("REVOKED"),

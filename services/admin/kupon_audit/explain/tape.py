@@ -164,7 +164,7 @@ class RecordedDay:
         return self._source.refdata(self.restated_at).calendar.kind(self.date)
 
     def was_abandoned(self, session: Session) -> bool:
-        """Whether the day began and this session never closed, since the day was declared closed meanwhile."""
+        """Whether the day began, and was declared closed before this session could close."""
         if not self.opened or self.close(session):
             return False
         facts = (*self._refdata.superseded, CalendarDay(date=self.date, day=self.calendar.kind(self.date)))
