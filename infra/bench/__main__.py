@@ -11,6 +11,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+import console
 import decade
 import live
 import publication
@@ -25,6 +26,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "live-published": partial(live.measure, beside=publication.service_beside),
     "decade": decade.measure,
     "publication": publication.measure,
+    "console": console.measure,
 }
 
 

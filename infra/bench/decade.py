@@ -31,7 +31,7 @@ def measure(bench: Bench) -> Iterator[Row]:
     largest = run.largest_service_mb
     yield Row("The largest service, ten years", f"{largest:.0f} MB{beside}", "< 500 MB", largest < 500)
     replay = bench.kupon("decade", "replay").seconds
-    before = bench.baseline and bench.baseline.kupon("decade", "replay").seconds
+    before = bench.baseline.kupon("decade", "replay").seconds if bench.baseline else None
     yield speed_up("Replaying ten years", f"{replay:.1f} s", replay, before, 2)
     for what, seconds_on in (("kupon explain", _explain), ("Restarting all four services", _restart)):
         short, long = (min(seconds_on(bench, name) for _ in range(_TRIES)) for name in ("year", "decade"))
@@ -39,7 +39,7 @@ def measure(bench: Bench) -> Iterator[Row]:
         yield Row(what, figure, "≤ 1.5×", long <= 1.5 * short)
     correction = _correction(bench, _CALENDAR.shift(_LAST_DAY, 1 - year))
     propose, approve = _restate(bench, correction)
-    before = bench.baseline and sum(_restate(bench.baseline, correction))
+    before = sum(_restate(bench.baseline, correction)) if bench.baseline else None
     figure = f"{propose + approve:.1f} s: propose {propose:.1f}, approve {approve:.1f}"
     yield speed_up("Restating a correction a year old", figure, propose + approve, before, 4)
 

@@ -55,7 +55,7 @@ def measure_values(bench: Bench) -> Iterator[Row]:
         of.run("tape", spec_of(bench))
         return min(of.kupon("tape", "values").seconds for _ in range(_TRIES))
 
-    seconds, before = best(bench), bench.baseline and best(bench.baseline)
+    seconds, before = best(bench), best(bench.baseline) if bench.baseline else None
     yield speed_up("kupon values, with no stack running", f"{seconds:.2f} s", seconds, before, 2)
 
 

@@ -41,6 +41,7 @@ class Cache:
     def __init__(self, log: Log) -> None:
         self._log = log
         self.database = Database(log)
+        self._last_settled = 0
 
     @property
     def engine(self) -> sa.Engine:
@@ -50,6 +51,7 @@ class Cache:
         """The last moment that the cache holds whole."""
         with self.database.transaction() as connection:
             moment = settled(checkpoints(connection))
+        self._last_settled = moment
         self._log.note_durable(moment)  # A service caches a turn only once the replicas have it.
         return moment
 
@@ -101,6 +103,8 @@ class Cache:
         return self._visible_through(moment or 0)
 
     def _visible_through(self, as_of: int | None) -> int:
+        if as_of is not None and as_of <= self._last_settled:
+            return as_of
         return self.settled() if as_of is None else min(as_of, self.settled())
 
     def _conditions(self, kinds: tuple[type[Message], ...], where: Where) -> list[Condition]:

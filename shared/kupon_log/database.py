@@ -64,7 +64,7 @@ class Database:
 
     def require_not_ahead(self) -> None:
         """Changes nothing. Raises if the cache knows commands that the log has lost."""
-        with self._inspecting() as connection:
+        with self.inspecting() as connection:
             if connection:
                 self._require_not_ahead(connection)
 
@@ -74,7 +74,7 @@ class Database:
             "SELECT moment, recorded, actor, type FROM events WHERE stream = 'commands' AND moment > :m"
         )
         values = 'SELECT moment, "index", date, session, revision, value FROM index_values WHERE moment > :m'
-        with self._inspecting() as connection:
+        with self.inspecting() as connection:
             found = [
                 [
                     dict(row)
@@ -134,7 +134,7 @@ class Database:
         file.touch(mode=0o600)
 
     @contextmanager
-    def _inspecting(self) -> Iterator[sa.Connection | None]:
+    def inspecting(self) -> Iterator[sa.Connection | None]:
         """A connection to the cache as it is, or None if there is none to read."""
         with ExitStack() as stack, self._translating_errors():
             connection = None

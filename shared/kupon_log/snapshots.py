@@ -70,6 +70,17 @@ def prepare(core: Core[Any]) -> None:
     _adapter(state)
 
 
+def prepare_refdata(database: Database, core: Core[Any]) -> None:
+    """Loads the last snapshot's reference data, which forked processes then only copy. Needs no Redis."""
+    query = sa.select(col(RefDataRow.digest), col(RefDataRow.content))
+    query = query.join(SnapshotRow, col(SnapshotRow.refdata) == col(RefDataRow.digest))
+    query = query.where(*_usable(core, Writer(core.name))).order_by(col(SnapshotRow.moment).desc())
+    with database.inspecting() as connection:
+        row = connection.execute(query.limit(1)).first() if connection else None
+    if row:
+        RefData.load(*row)
+
+
 class Saved(NamedTuple):
     """A state as it is stored."""
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field, fields
+from decimal import Decimal
 from functools import cache, cached_property, lru_cache
 from hashlib import sha256
 from itertools import chain, pairwise
@@ -48,6 +49,7 @@ from kupon_refdata.schedule_cache import (
     BondFacts,
     ScheduleCache,
     pack_cashflows,
+    principal_days,
     schedule_cache_of,
     unpack_cashflows,
 )
@@ -64,6 +66,8 @@ _MEMOS = (
     "_issued",
     "_with_actions",
     "_dated",
+    "_maturities",
+    "_whole_until",
     "_holidays",
     "_ever_suspended",
     "calendar",
@@ -427,9 +431,17 @@ class RefData:
             return True
         # Newer rows may have put the redemption off, though the terms keep the old maturity.
         packed = self.packed_cashflows.get(bond, "")
-        return (
-            '"known"' in packed and '"principal"' in packed and not self.schedule(bond, day).is_redeemed(day)
-        )
+        is_put_off = '"known"' in packed and day < max(principal_days(packed), default=day)
+        return is_put_off and not self.schedule(bond, day).is_redeemed(day)
+
+    def face(self, bond: str, day: dt.date) -> Decimal:
+        """Most bonds have repaid nothing, which shows without making a schedule."""
+        if bond not in self._whole_until:
+            terms, days = self.bonds[bond], principal_days(self.packed_cashflows.get(bond))
+            is_plain = not any(bond in rows for rows in (self.versions, self.actions, self.payments))
+            first = min([*days, terms.maturity or dt.date.max])
+            self._whole_until[bond] = first if is_plain and terms.issuer not in self.actions else dt.date.min
+        return self.bonds[bond].face if day < self._whole_until[bond] else self.schedule(bond, day).face(day)
 
     def issuer_of(self, bond: str, day: dt.date = dt.date.max) -> Issuer | None:
         return self.issuers.get(self.terms(bond, day).issuer or "")
@@ -458,9 +470,11 @@ class RefData:
     def without_the_long_redeemed(self, by_bond: dict[str, _Any], day: dt.date) -> dict[str, _Any]:
         """Drops bonds redeemed long ago, so that a service's state does not grow without bound."""
         then = day - _REMEMBERED
-        matured = (bond for bond in by_bond if (self.bonds[bond].maturity or then) < then)
-        gone = {bond for bond in matured if self.schedule(bond, day).is_redeemed(then)}
-        return {bond: kept for bond, kept in by_bond.items() if bond not in gone}
+        maturities, kept = self._maturities, dict(by_bond)
+        for bond in [bond for bond in by_bond if maturities.get(bond, then) < then]:
+            if self.schedule(bond, day).is_redeemed(then):
+                del kept[bond]
+        return kept
 
     def uncured_defaults(self, bond: str, day: dt.date, *, admitted_only: bool) -> list[Action]:
         """Defaults and technical defaults of the bond's issuer, on any of its bonds, oldest first."""
@@ -549,6 +563,15 @@ class RefData:
 
     @cached_property
     def _schedule_caches(self) -> dict[str, ScheduleCache]:
+        return {}
+
+    @cached_property
+    def _maturities(self) -> dict[str, dt.date]:
+        every = (*(fact for fact in self.withdrawn if isinstance(fact, Bond)), *self.bonds.values())
+        return {bond.bond: bond.maturity or dt.date.max for bond in every}
+
+    @cached_property
+    def _whole_until(self) -> dict[str, dt.date]:
         return {}
 
     @cached_property

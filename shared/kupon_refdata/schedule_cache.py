@@ -1,6 +1,7 @@
 """Caches a bond's schedule, which changes on each day that a term, an action or a payment becomes known."""
 
 import datetime as dt
+import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
@@ -23,6 +24,9 @@ OF_ISSUER = (*DEFAULTS, "cured", "written_off")
 ON_PAYMENTS = (*OF_ISSUER, "redeemed", "face")
 
 
+_PRINCIPAL = re.compile(r'"kind":"principal","date":"([^"]+)"')
+
+
 @cache
 def _rows() -> TypeAdapter[tuple[Cashflow, ...]]:
     return TypeAdapter(tuple[Cashflow, ...])
@@ -35,6 +39,11 @@ def pack_cashflows(rows: Iterable[Cashflow]) -> str:
 
 def unpack_cashflows(packed: str | None) -> tuple[Cashflow, ...]:
     return _rows().validate_json(packed) if packed else ()
+
+
+def principal_days(packed: str | None) -> list[dt.date]:
+    """The dates of all the principal rows, read without unpacking the others."""
+    return [dt.date.fromisoformat(text) for text in _PRINCIPAL.findall(packed or "")]
 
 
 class BondFacts(NamedTuple):

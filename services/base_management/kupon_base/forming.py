@@ -1,6 +1,7 @@
 """Forms a family's bases from the whole market: screens, then groups, limits and caps."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from kupon_base.capping import UnmeetableError, capped_draft
 from kupon_base.groups import Grouping
@@ -22,6 +23,7 @@ from kupon_contracts.sentences import (
 )
 
 PASSING = ("pass", "waived")
+_FEW = 100
 
 
 def screening_of(state: BaseState, review: Review) -> Screening:
@@ -67,10 +69,11 @@ def form(state: BaseState, review: Review, *, thorough: bool = False) -> Review:
     return review.model_copy(update={"drafts": tuple(drafts), "candidates": tuple(candidates)})
 
 
-def claims(state: BaseState, review: Review, bonds: Iterable[str]) -> dict[str, object]:
+def claims(state: BaseState, review: Review, bonds: Collection[str]) -> dict[str, object]:
     """All that `form` takes from these bonds' prices: which of them pass, their worth and their liquidity."""
     definition = state.rules_of(review)
-    judged, at, in_order = sum_up(review.judgements), screening_of(state, review), _cheapest_first(definition)
+    judged, in_order = sum_up(review.judgements), _cheapest_first(definition)
+    at = replace(screening_of(state, review), few=bonds if len(bonds) <= _FEW else None)
     close, grouping = Valuation(state, review.family, review.priced), Grouping(definition, at)
     is_ranked = any(group.keep for group in grouping.groups)
     return {

@@ -4,7 +4,7 @@ import datetime as dt
 from base64 import b64decode, b64encode
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress, filterfalse, repeat
@@ -144,15 +144,22 @@ class History:
     def traded(self, family: str, day: dt.date) -> set[str]:
         return set().union(*(compress(table.bonds, table.deals) for table in self._tables_on(family, day)))
 
-    def activity(self, family: str, days: Iterable[dt.date], *, money: bool = False) -> Activity:
+    def activity(
+        self, family: str, days: Iterable[dt.date], bonds: Collection[str] | None, *, money: bool = False
+    ) -> Activity:
+        """Of those bonds, or of all."""
         found = Activity()
         for day in days:
-            found.days.update(self.traded(family, day))
-            for table in self._tables_on(family, day) if money else ():
-                _add(found.turnover_cents, table.bonds, table.turnover_cents)
-                _add(found.tie_break_deals, table.bonds, table.tie_break_deals or table.deals)
-                prompt = table.tie_break_turnover_cents or table.turnover_cents
-                _add(found.tie_break_turnover_cents, table.bonds, prompt)
+            traded: set[str] = set()
+            for whole in self._tables_on(family, day):
+                table = whole if bonds is None else _rows_of(whole, bonds)
+                traded.update(compress(table.bonds, table.deals))
+                if money:
+                    _add(found.turnover_cents, table.bonds, table.turnover_cents)
+                    _add(found.tie_break_deals, table.bonds, table.tie_break_deals or table.deals)
+                    prompt = table.tie_break_turnover_cents or table.turnover_cents
+                    _add(found.tie_break_turnover_cents, table.bonds, prompt)
+            found.days.update(traded)
         return found
 
     def _tables_on(self, family: str, day: dt.date) -> list[PriceTable]:
@@ -175,6 +182,12 @@ class History:
 def _row_of(table: PriceTable, bond: str) -> int | None:
     row = bisect_left(table.bonds, bond)
     return row if row < len(table.bonds) and table.bonds[row] == bond else None
+
+
+def _rows_of(table: PriceTable, bonds: Collection[str]) -> PriceTable:
+    rows = sorted(row for bond in bonds if (row := _row_of(table, bond)) is not None)
+    columns = {name: [column[row] for row in rows] for name, column in table if column and name != "families"}
+    return table.model_copy(update=columns)
 
 
 def _add(totals: Counter[str], bonds: tuple[str, ...], numbers: Iterable[int]) -> None:

@@ -4,7 +4,7 @@ import argparse
 import re
 import sys
 from collections.abc import Collection
-from contextlib import suppress
+from contextlib import closing, suppress
 from importlib import import_module
 from pkgutil import resolve_name
 
@@ -17,7 +17,8 @@ from kupon_contracts.registry import MESSAGES
 from kupon_log import runtime
 from kupon_log.presence import reason_of
 from kupon_log.settings import Settings
-from kupon_log.snapshots import prepare
+from kupon_log.snapshots import prepare, prepare_refdata
+from kupon_log.store import Store
 from kupon_log.writers import Writer
 
 _LOADED_LATE = ("anyio._backends._asyncio", "sqlalchemy.dialects.sqlite", "sqlite3")
@@ -48,7 +49,7 @@ def serve(
     return 0
 
 
-def preload(cores: str) -> None:
+def preload(cores: str, settings: Settings) -> None:
     """Runs before the services are forked, so they share the work and fingerprint the code as loaded."""
     for module in _LOADED_LATE:
         with suppress(ImportError):
@@ -58,6 +59,9 @@ def preload(cores: str) -> None:
         kind.model_rebuild()
     for service in SERVICES:
         prepare(resolve_name(cores)(Writer(service)))
+    if settings.sql_url is None:
+        with closing(Store(settings)) as store:  # No connection may survive the fork.
+            prepare_refdata(store.cache.database, resolve_name(cores)(Writer(SERVICES[-1])))
 
 
 def _mistake(service: str, only: Collection[str], besides: Collection[str]) -> str | None:

@@ -122,7 +122,7 @@ class _Supervisor:
         from kupon_log.settings import Settings
 
         with suppress(Exception):  # Each service meets the same error, and reports it.
-            preload(request["cores"])
+            preload(request["cores"], Settings(**request["settings"]))
         for offset, name in enumerate(SERVICES):
             port = request["settings"]["metrics_port"]
             settings = Settings(**request["settings"] | {"metrics_port": port and port + offset})

@@ -1,7 +1,7 @@
 """The data that the screens of one review read. None of it is dated after the formation date."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache, cached_property, partial
@@ -48,6 +48,8 @@ class Screening:
     effective: dt.date
     spread_points: Decimal | None = None
     """Set by a judgement, for this review alone."""
+    few: Collection[str] | None = None
+    """If given, the only bonds that will be judged."""
     _cache: dict[object, Any] = field(default_factory=dict)
 
     def once(self, key: object, work_out: Callable[[], _Found]) -> _Found:
@@ -106,7 +108,9 @@ class Screening:
     def activity(self, start: dt.date, end: dt.date | None = None, *, money: bool = False) -> Activity:
         return self.once(
             ("activity", start, end or self.formation, money),
-            lambda: self.state.history.activity(self.family, self.working_days(start, end), money=money),
+            lambda: self.state.history.activity(
+                self.family, self.working_days(start, end), self.few, money=money
+            ),
         )
 
     @cached_property
