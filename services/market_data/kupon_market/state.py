@@ -137,7 +137,7 @@ class MarketState:
         known = self._faces.setdefault(day, {})
         for bond in bonds:
             if bond not in known:
-                known[bond] = self.refdata.schedule(bond, day).face(day).as_integer_ratio()
+                known[bond] = self.refdata.face(bond, day).as_integer_ratio()
         return [known[bond] for bond in bonds]
 
     def counted(
