@@ -14,7 +14,7 @@ _HEADER = "# Run `make translations` after a change. CONTRIBUTING.md has the rul
 
 def updated(language: Language) -> Catalog:
     """Sorted, so that moving code moves no entry. One that the source no longer has is dropped."""
-    old, entries = catalogue(language), {}
+    old, entries = catalogue(language), dict[tuple[str, tuple[str, ...]], Message]()
     new = Catalog(
         language,
         project="Kupon",

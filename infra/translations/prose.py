@@ -54,12 +54,13 @@ def _templates(node: ast.AST) -> Iterator[str]:
             yield _literal(text)
             return
         case ast.JoinedStr(values=parts):
-            figures = [part for part in parts if isinstance(part, ast.FormattedValue)]
+            figures = [part for part in parts if not isinstance(part, ast.Constant)]
             yield "".join(
                 _literal(str(part.value)) if isinstance(part, ast.Constant) else f"{{{figures.index(part)}}}"
                 for part in parts
             )
             for figure in figures:
+                assert isinstance(figure, ast.FormattedValue)
                 yield from _templates(figure.value)
             return
     for child in ast.iter_child_nodes(node):

@@ -49,7 +49,7 @@ _MISTYPED = (
 
 class Text(NamedTuple):
     context: str | None
-    english: str | tuple[str, str]
+    english: str | tuple[str, ...]
     place: str
 
 

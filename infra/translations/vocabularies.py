@@ -33,6 +33,7 @@ _ADMIN = Path(__file__).parents[2] / "services" / "admin"
 def vocabularies() -> dict[str, list[str]]:
     fact_types = list(_models(facts.Fact))
     requests = [operation.request for operation in operations().values()]
+    with_fields: list[type[BaseModel]] = [*fact_types, tape.DealTerms, *requests]
     kinds = (
         rules.IssuerKind,
         rules.BondKind,
@@ -77,7 +78,7 @@ def vocabularies() -> dict[str, list[str]]:
             *(t for one in fact_types for t in _fields_of(one, "table")),
         ],
         "field": [
-            *(name for model in (*fact_types, tape.DealTerms, *requests) for name in model.model_fields),
+            *(name for model in with_fields for name in model.model_fields),
             *(*MONEY_FIELDS, "opening_price", "bid", "ask", "deals", "turnover", "schedule"),
         ],
         "alert": _fields_of(events.AlertRaised, "kind"),

@@ -16,7 +16,7 @@ from kupon_app.days import Day
 from kupon_app.errors import NotFoundError
 from kupon_app.lookup import named
 from kupon_app.operation import READERS, STAFF, Moment, Page, Paged, Reply, Request, operation
-from kupon_app.securities.history import moments_of_facts
+from kupon_app.securities.history import moments_of_facts, moments_of_judgements
 from kupon_app.securities.search import bond_named
 from kupon_contracts.core import COMMANDS
 from kupon_contracts.model import Code
@@ -131,11 +131,13 @@ def _conditions(app: App, request: EventsRequest) -> Iterator[sa.ColumnElement[b
 
 
 def _about(app: App, bond: str) -> sa.ColumnElement[bool]:
-    """Events that name the bond, the commands that caused them, and the commands that recorded its facts."""
+    """Events that name the bond, the commands that caused them, and those of its facts and judgements."""
     names_it = col(EventRow.body).contains(json.dumps(bond, ensure_ascii=False), autoescape=True)
     with app.store.cache.database.transaction() as connection:
         moments = set(connection.scalars(sa.select(col(EventRow.moment)).where(names_it)))
-    moments.update(moments_of_facts(app, bond, app.refdata().bonds[bond].issuer))
+    moments.update(
+        moments_of_facts(app, bond, app.refdata().bonds[bond].issuer), moments_of_judgements(app, bond)
+    )
     return col(EventRow.moment).in_(moments) & (names_it | (col(EventRow.stream) == COMMANDS))
 
 

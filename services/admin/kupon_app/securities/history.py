@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 from kupon_app.app import App
 from kupon_app.as_of import moscow_time
-from kupon_app.folds import Fold
+from kupon_app.folds import Fold, every
 from kupon_app.operation import STAFF, Page, Paged, Reply, operation
 from kupon_app.securities.search import subject_named
 from kupon_audit.i18n import ngettext, term
 from kupon_audit.restate.row_changes import fact_change
+from kupon_contracts.commands import AmendReview, OpenReview
 from kupon_contracts.core import COMMANDS
 from kupon_contracts.events import FactCorrection, FactsRecorded
 from kupon_contracts.facts import Action, Bond, Cashflow, Fact, Issuer, Key, Payment, Rating
@@ -66,11 +67,20 @@ class _Facts:
 
 
 _FACTS = Fold(FactsRecorded, _Facts, _Facts.take)
+_OPENED, _AMENDED = every(OpenReview), every(AmendReview)
 
 
 def moments_of_facts(app: App, *subjects: str | None) -> list[int]:
     with _FACTS.of(app) as facts:
         return [entry.row.moment for subject in subjects for entry in facts.by_subject.get(subject or "", ())]
+
+
+def moments_of_judgements(app: App, bond: str) -> list[int]:
+    """Those at which a person waived a screen for the bond, excluded it or set its quantity."""
+    with _OPENED.of(app) as opened, _AMENDED.of(app) as amended:
+        acts = [(row, act) for row, command in opened for act in command.acts]
+        acts += ((row, command.act) for row, command in amended)
+    return [row.moment for row, act in acts if getattr(act, "bond", None) == bond]
 
 
 @operation("GET", "/fact-history", STAFF)

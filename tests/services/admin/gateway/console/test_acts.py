@@ -111,6 +111,27 @@ def test_a_suspension_waits_for_a_second_person(site):
     assert "2026-03-20" in approver.reads(f"/notices/{name}")
 
 
+def test_an_edition_that_is_announced_late_shows_in_the_register(site):
+    """The high-yield rules want three working days' notice, and this one is in force the next day."""
+    operator = Person(site, "operator")
+    rules = site.client("viewer").get("/api/v1/families/high-yield").json()["toml"]
+    recorded = operator.send(
+        "/acts/edition", toml=rules.replace("200_000_000", "300_000_000"), reason="Agreed"
+    )
+    assert "A new edition of high-yield is in force from 2026-03-05" in text_of(recorded)
+    late = site.client("compliance").get("/api/v1/register?section=late").json()["rows"]
+    assert [(row["act"], row["subject"]) for row in late] == [("notice_late", "ED-1")]
+    assert late[0]["particulars"].endswith("due by 2026-03-02")
+
+
+def test_all_open_alerts_are_acknowledged_at_once(site):
+    operator = Person(site, "operator")
+    through = re.search(r'data-through="(\d+)"', operator.get("/alerts").text)[1]
+    operator.send("/alerts/acknowledgements", alerts="", through=through, remark="Seen to")
+    assert "No alert needs anyone." in operator.reads("/")
+    assert "Seen to operator" in operator.reads("/alerts")
+
+
 def test_under_the_policy_an_edition_and_a_correction_are_previewed_as_approved_and_then_wait(site):
     operator, approver = Person(site, "operator"), Person(site, "approver")
     assert "also on: corrections, editions." in text_of(

@@ -115,22 +115,6 @@ def test_two_people_take_a_bad_deal_from_upload_to_evidence(site, page_of, fault
     assert faults == []
 
 
-def test_no_page_has_an_error_an_outside_request_or_live_markup_and_each_fits_1024_pixels(
-    site, page_of, faults
-):
-    correction = story.restate_and_open_a_review(site)
-    page = page_of(site, "operator", viewport={"width": 1024, "height": 768})
-    too_wide = "[document.documentElement, ...document.querySelectorAll('.scroll')]"
-    too_wide += ".some(part => part.scrollWidth > part.clientWidth)"
-    for address in (*story.pages_for_all(), *story.pages_for_staff(correction)):
-        assert page.goto(address).status == 200, address
-        expect(page.locator("[data-chart]:not(:has(canvas)), main img")).to_have_count(0)
-        assert not page.evaluate(too_wide), address
-    page.goto("/indices/CAPPED?tab=constituents")
-    expect(page.get_by_role("cell", name=MARKUP, exact=True)).to_be_visible()
-    assert faults == []
-
-
 def test_a_refusal_shows_in_its_dialog_and_keeps_what_was_typed(site, page_of):
     page = page_of(site, "operator")
     page.goto("/reviews")

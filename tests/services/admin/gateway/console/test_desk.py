@@ -193,6 +193,7 @@ def test_access_leaves_a_trace_in_the_log_with_no_secret(site, ask, acts):
 # Every route
 
 
+@pytest.mark.slow
 def test_these_tests_visit_every_page(site):
     routes = [
         route for route in iter_route_contexts(create_web_app(site.gateway).routes) if "GET" in route.methods
@@ -203,6 +204,7 @@ def test_these_tests_visit_every_page(site):
     assert [page.path for page in pages if not any(map(page.path_regex.match, paths))] == []
 
 
+@pytest.mark.slow
 def test_no_page_has_english_left_in_russian(shown):
     names = "operator|approver|compliance|viewer|feed|leaver|plain|commands|kupon"
     for address, response in shown.items():
@@ -213,17 +215,20 @@ def test_no_page_has_english_left_in_russian(shown):
         assert not re.findall(r"\b[A-Za-z][a-z]+ [a-z]{2,}\b", said), address
 
 
+@pytest.mark.slow
 def test_a_page_that_was_first_shown_in_russian_is_english_for_the_next_reader(site, shown):
     for address in ("/acts/payment", "/acts/index", "/corrections", "/notices", "/complaints/new"):
         page = text_of(site.client("operator").get(address))
         assert re.findall("[а-яё]+", page, re.IGNORECASE) == ["Русский"], address
 
 
+@pytest.mark.slow
 def test_what_people_typed_stays_text_in_every_page(site, shown):
     assert not [address for address, response in shown.items() if "<img src=x" in response.text]
     assert sum(escape(FORMULA) in response.text for response in shown.values()) > 15
 
 
+@pytest.mark.slow
 def test_what_an_address_holds_stays_text(site):
     odd = quote(f"\"'>{MARKUP}", safe="")
     query = "&".join(

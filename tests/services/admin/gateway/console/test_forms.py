@@ -49,7 +49,7 @@ def test_each_amendment_is_recorded_with_its_author_and_reason(operator, approve
         "Waived outstanding for SMALL": {"act": "waive", "bond": "SMALL", "screen": "outstanding"},
         "Excluded C": {"act": "exclude", "bond": "C", "exit_price_pct": ""},
         "Set the quantity of B to 2,000": {"act": "set_quantity", "bond": "B", "quantity": "2000"},
-        "Set the date to 2026-03-05": {"act": "set_date", "effective": "2026-03-05"},
+        "Set the effective date to 2026-03-05": {"act": "set_date", "effective": "2026-03-05"},
     }
     for expected, fields in acts.items():
         page = operator.send(f"{review}/amendments", reason="As agreed", **fields)
@@ -78,7 +78,7 @@ def test_a_review_is_approved_only_by_another_person_who_read_its_latest_version
 
 def test_an_exclusion_takes_its_bond_and_exit_price(operator):
     review = open_review(operator, kind="exclusion", bond="C", exit_price_pct="97.5")
-    assert "Excluded C at 97.50%" in operator.reads(review)
+    assert "Excluded C, at 97.5" in operator.reads(review)
 
 
 def test_a_restatement_whose_figures_moved_since_they_were_read_is_not_published(operator, approver):

@@ -1,6 +1,7 @@
 """A working day in a browser, with no terminal, in each language. `support.console.desk` has the figures."""
 
 import csv
+import re
 from types import SimpleNamespace
 
 import openpyxl
@@ -15,6 +16,10 @@ from support.console.story import Person
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH")]
 expect.set_options(timeout=60_000)
 
+_WCAG = {"resultTypes": ["violations"], "runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"]}
+_LIKE_ANOTHER = re.compile(
+    r"/clock|/acts/(cure|rating|cancellation)|/bonds/(DELTA|SMALL)|/search$|/explain$|.*CH-1"
+)
 WORDS = {
     "left": ("Left the base on 2026-03-03.", "Исключена из базы расчёта 03.03.2026."),
     "cause": ("default of 7700000004 on 2026-03-02", "дефолт 7700000004 от 02.03.2026"),
@@ -48,11 +53,19 @@ def browser():
         yield browser
 
 
+def type_and_tab(page, text):
+    page.keyboard.insert_text(text)
+    page.keyboard.press("Tab")
+
+
 def signed_in(browser, site, name, language, faults, **options):
     page = watched_page(browser, site, faults, locale=language, **options)
+    page.set_default_timeout(60_000)
     page.goto("/sign-in")
     expect(page.locator("[name=name]")).to_be_focused()
-    page.keyboard.type(f"{name}\t{site.password}\n")
+    type_and_tab(page, name)
+    page.keyboard.insert_text(site.password)
+    page.keyboard.press("Enter")
     page.wait_for_url("/")
     return page
 
@@ -68,8 +81,10 @@ def tab_to(page, target):
 
 
 def find(page, text, bond):
+    page.wait_for_load_state()
     page.keyboard.press("/")
-    page.keyboard.type(f"{text}\n")
+    page.keyboard.insert_text(text)
+    page.keyboard.press("Enter")
     if not text.startswith("RU"):
         page.get_by_role("link", name=bond, exact=True).click()
     page.wait_for_url(f"/bonds/{bond}")
@@ -89,7 +104,7 @@ def row(page, text):
 
 def give_a_reason_and_record(page, words, reason):
     tab_to(page, page.get_by_label(words.reason))
-    page.keyboard.type(f"{reason}\t")
+    type_and_tab(page, reason)
     expect(button(page, words.record)).to_be_focused()
     page.keyboard.press("Enter")
     expect(page.locator(":focus")).to_contain_text(words.recorded)
@@ -105,6 +120,7 @@ def record_a_missed_coupon(site, page, words):
     find(page, "RU000A100002", "BETA")
     link(page, words.payments).click()
     link(page, words.nothing_came).click()
+    page.wait_for_url("/acts/payment?*")
     tab_to(page, button(page, words.show))
     page.keyboard.press("Enter")
     expect(row(page, f"90{words.mark}27")).to_contain_text(f"87{words.mark}89")
@@ -123,6 +139,7 @@ def mend_a_deal(operator, approver, words):
     find(operator, "RU000A100001", "ALPHA")
     link(operator, words.deals).click()
     link(operator, words.amend).click()
+    operator.wait_for_url("/acts/deal?*")
     tab_to(operator, operator.get_by_label(words.price))
     operator.keyboard.type(f"100{words.mark}00\n")
     expect(row(operator, f"90{words.mark}26")).to_contain_text(f"100{words.mark}03")
@@ -130,7 +147,8 @@ def mend_a_deal(operator, approver, words):
     operator.get_by_role("link", name=words.to_correction).click()
     operator.wait_for_url("/corrections/*")
     button(operator, words.propose).press("Enter")
-    operator.keyboard.type("A mistyped deal\t\n")
+    type_and_tab(operator, "A mistyped deal")
+    operator.keyboard.press("Enter")
     expect(button(operator, words.approve)).to_be_disabled()
 
     approver.reload()
@@ -191,18 +209,21 @@ def test_every_page_fits_1024_pixels_in_russian_and_has_no_serious_barrier(brows
     faults, axe = [], Axe()
 
     def check(what):
-        found = axe.run(page, options={"resultTypes": ["violations"]}).response["violations"]
+        found = axe.run(page, options=_WCAG).response["violations"]
         serious = (one for one in found if one["impact"] in ("serious", "critical"))
         faults.extend(f"{what}: {one['id']} at {one['nodes'][0]['html'][:150]}" for one in serious)
         faults.extend([f"{what}: too wide"] * page.evaluate(too_wide))
 
     with desk.opened(desk_copy()) as site:
-        addresses = [address for address in desk.pages(desk.keep_busy(site)) if address != "/clock"]
+        addresses = [
+            address for address in desk.pages(desk.keep_busy(site)) if not _LIKE_ANOTHER.match(address)
+        ]
         Person(site, "operator").send("/checks/verify")
         page = signed_in(browser, site, "operator", "ru", faults, viewport={"width": 1024, "height": 768})
         for number, address in enumerate(addresses):
             page.emulate_media(color_scheme="dark" if number % 2 else "light")
             assert page.goto(address).status == 200, address
+            expect(page.locator("[data-chart]:not(:has(canvas)), main img")).to_have_count(0)
             check(address)
         page.goto("/acts/cancellation?date=2026-03-04&deal=17")
         button(page, "Показать последствия").click()
@@ -212,4 +233,4 @@ def test_every_page_fits_1024_pixels_in_russian_and_has_no_serious_barrier(brows
         button(page, "Изменить порядок").click()
         check("a dialog")
         page.context.close()
-    assert faults == []
+    assert not faults, "\n".join(faults)
