@@ -61,7 +61,7 @@ def revisions(state: BaseState, definition: Definition, day: dt.date) -> Iterato
                 yield BaseRevised(base=plan.base, joiners=draft.joiners, leavers=draft.leavers, decided=now)
         # An exclusion changes nothing if its bond leaves earlier, with another decision.
         for date, told in sorted(item for item in notices.items() if item[0] >= day):
-            formed = next((p.formed for p in reversed(plans) if p.day < date), state.in_force.get(code))
+            formed = next((p.formed for p in reversed(plans) if p.day <= date), state.in_force.get(code))
             if formed and _is_outdated(told, formed.base, date == eve_of):
                 reviews = tuple(dict.fromkeys((*formed.base.reviews, *told.reviews)))
                 unchanged = {"effective": date, "kind": "exclusion", "reviews": reviews, "continues": True}

@@ -179,3 +179,23 @@ def test_an_approval_is_never_dated_on_a_day_that_began_and_was_withdrawn():
     m.attend(MAY)
     m.record(CalendarDay(date=MAY, day="closed"))
     assert m.approve("RV-2")[0].effective == day("2026-05-05")
+
+
+def test_a_restatement_that_takes_an_index_away_is_explained_for_its_neighbours():
+    new = f'{{ code = "TR" }}, {{ code = "NEW", start = {{ date = {TUE}, value = 100 }} }}'
+    rules = edition(RULES.replace('{ code = "TR" }', new), TUE)
+    m = Desk(rules).trade(TUE, WED, PAR)
+    m.correct(cancelled(rules))
+    m.do(daily(TUE, {"A": 103}, reason=WHY))
+    restate(m)
+    assert explained(m, "TR", TUE).value == 1000 * 303 / 300
+
+
+def test_a_voided_notice_stays_withdrawn_when_its_review_is_approved_on_the_morning_of_its_day():
+    m = Desk(rules=FORMED)
+    m.attend(TUE)
+    m.approve("RV-2")
+    m.correct(action("A", TUE, "quantity", 5))
+    m.attend("2026-04-30")
+    m.close(MAY)
+    assert [notice.notice for notice in m.notices()] == ["RV-2.2", "RV-1"]

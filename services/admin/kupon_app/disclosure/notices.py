@@ -189,13 +189,13 @@ def _is_withdrawn(app: App, file: ReviewFile, approval: Approval, as_of: int) ->
     if not file.declined and any(event is standing for standing in file.standing_approvals):
         return False
     # A review that was approved for some of its bases may be reopened or declined after those took effect.
-    again = (row.moment for row, later in file.approvals if set(later.bases) & set(event.bases))
-    until = min((moment for moment in again if moment > approval.row.moment), default=as_of)
+    again = (row.seq for row, later in file.approvals if set(later.bases) & set(event.bases))
+    until = min((seq for seq in again if seq > approval.row.seq), default=None)
     return not any(
-        file.id in took.base.reviews
+        file.id in took.base.reviews and (until is None or row.seq < until)
         for base in event.bases
-        for _, took in app.store.cache.events(
-            BaseTookEffect, subject=base, since=event.effective, as_of=until, limit=1
+        for row, took in app.store.cache.events(
+            BaseTookEffect, subject=base, since=event.effective, as_of=as_of, limit=1
         )
     )
 

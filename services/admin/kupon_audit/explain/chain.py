@@ -83,9 +83,9 @@ def chain_of(
     """By default the chain ends at the last close whose values or lines the restatement changed."""
     approved, chain = restatement.approved.moment, RestatedChain(restatement, family)
     restated = list(source.find(ClosePublished, subject=base, until=until, moment=approved))
-    indices = sorted(
-        {i.code for e in source.refdata(approved).editions[family] for i in e.definition.indices_of(base)}
-    )
+    refdata = source.refdata(approved)
+    editions = [*refdata.editions[family], *(old for old in refdata.superseded if old.table == "editions")]
+    indices = sorted({index.code for edition in editions for index in edition.definition.indices_of(base)})
     gone = [c.date for c in restatement.proposed.message.changes if c.index in indices and c.new is None]
     days = [*gone, *(found.message.close.date for found in restated)]
     if not days or (since := min(days)) > until:
