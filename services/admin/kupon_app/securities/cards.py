@@ -75,7 +75,7 @@ def bond_card(app: App, request: BondRequest) -> BondCard:
     bond, refdata, today = bond_named(app, request.bond), app.refdata(), _today(app)
     terms, schedule = refdata.terms(bond, today), refdata.schedule(bond, today)
     held = memberships(app, bond, today)
-    family = next((one.family for one in held if one.state == "in"), None)
+    family = next((one.family for one in held if one.state != "out"), None)
     prices = bond_prices(app, BondPricesRequest(bond=bond, family=family)).prices
     last, figures = prices[-1] if prices else None, None
     if last and not schedule.is_redeemed(today):

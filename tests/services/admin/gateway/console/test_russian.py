@@ -72,8 +72,8 @@ def test_a_code_of_a_later_release_and_a_persons_words_stay_as_they_are():
             "Во входных данных 3 ошибки. Ничего не записано.",
         ),
         (
-            "the face 1.05 seems to be a ratio or a percentage, but is read as money",
-            "номинал 1,05 похож на коэффициент или проценты, но читается как деньги",
+            "price_rub names a currency, but is read as a percentage",
+            "price_rub указывает валюту, но читается как проценты",
         ),
     ],
 )
