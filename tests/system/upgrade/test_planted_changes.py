@@ -70,12 +70,12 @@ def test_a_changed_day_count_is_found_restated_and_explained(day_count, data, tm
     assert f"PAIR stood at {now}" in new and f"Calculated again by engine {ENGINE + 1}" in new
     assert "The day count was wrong" in notice
     assert f"Engine {ENGINE} published this" in checked
-    assert "No difference" in reproduced
+    assert f"No difference in the turns of engine {ENGINE}:" in reproduced
     assert f"under engine {ENGINE + 1}" in THIS.kupon("values", "--data", data, exits=1)
 
 
 def test_a_ruling_needs_a_second_person_and_covers_only_its_own_days(day_count, data):
-    *_, partly, _, _, ruled, values = day_count.play(
+    *_, ranged, partly, _, _, ruled, values = day_count.play(
         data,
         "restate propose --recalculate --reason Upgrade",
         "restate decline --reason Withdrawn",
@@ -88,6 +88,7 @@ def test_a_ruling_needs_a_second_person_and_covers_only_its_own_days(day_count, 
         "replay",
         "values PAIR",
     )
+    assert "arose on an earlier day" in ranged
     rulings = {
         (d["date"], d["restatement"]) for d in json.loads(partly[: partly.rindex("}") + 1])["differences"]
     }
@@ -104,8 +105,8 @@ def test_a_close_that_only_one_engine_holds_is_listed_and_the_replay_goes_on(dat
     )
     free = (
         "kupon_index/lines.py",
-        "stated.get(constituent.bond)",
-        "stated.get(constituent.bond, Decimal(100))",
+        "money, stated.get(bond), exits",
+        "money, stated.get(bond, Decimal(100)), exits",
     )
     (found,) = planted(tmp_path / "later", NEXT_ENGINE, change, free).play(data, ("replay --json", 1))
     assert [now[:5] for _, now in closes(found).values()] == ["held:", "held:"]

@@ -9,7 +9,7 @@ from kupon_audit.processes import usable_cores
 from kupon_audit.replay import plan, pool
 from kupon_audit.replay.differences import Difference
 from kupon_audit.replay.meaning import EngineDifference
-from kupon_audit.replay.rulings import Ruling, rulings
+from kupon_audit.replay.rulings import Ruling, ruling_on, rulings
 from kupon_audit.replay.turn_range import Tally
 from kupon_log.store import Store
 from kupon_log.writers import STAGES, stage_of
@@ -64,7 +64,7 @@ def replay(
         and (not index or found.subject in subjects)
     ]
     decided = list(rulings(view)) if listed else []
-    ruled = [(found, next((ruling for ruling in decided if ruling.covers(found)), None)) for found in listed]
+    ruled = [(found, ruling_on(found, decided)) for found in listed]
     return Replayed(view.moment, tally, min(differences, key=_in_order, default=None), ruled)
 
 

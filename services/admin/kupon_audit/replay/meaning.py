@@ -23,6 +23,7 @@ from kupon_contracts.tape import price_pct
 from kupon_contracts.values import Close, Intraday
 
 NOTHING = "nothing"
+BASE_IN_FORCE = "base in force"
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ def _figures_of(event: Message) -> Iterator[tuple[_Topic, _Figures]]:
                 _Figures(f"{len(moved)} prices", dict(moved)),
             )
         case BaseTookEffect(base=base):
-            yield _Topic(base.base, base.effective, "base in force"), _of_base(base.constituents)
+            yield _Topic(base.base, base.effective, BASE_IN_FORCE), _of_base(base.constituents)
         case ReviewProposed(review=review):
             # Two engines may number their reviews differently, so a review is known by its cause.
             excluded = (
@@ -115,7 +116,8 @@ def _figures_of(event: Message) -> Iterator[tuple[_Topic, _Figures]]:
             )
             for draft in review.drafts:
                 figures = _of_base(draft.constituents)
-                figures.items[": standing"] = "refused" if draft.obstacles else "fit for approval"
+                if draft.constituents or draft.leavers:  # Otherwise no bond depends on its approval.
+                    figures.items[": standing"] = "refused" if draft.obstacles else "fit for approval"
                 yield _Topic(draft.base, review.effective, f"{review.kind} review{excluded}"), figures
 
 

@@ -1,7 +1,7 @@
 """People's rulings on what an earlier engine decided otherwise."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from kupon_audit.log_view import LogView
@@ -22,6 +22,13 @@ class Ruling(NamedTuple):
 
     def covers(self, difference: EngineDifference) -> bool:
         return difference.moment <= self.basis and difference.date >= (self.since or dt.date.min)
+
+
+def ruling_on(difference: EngineDifference, newest_first: Sequence[Ruling]) -> Ruling | None:
+    """The first approval, since that is what restated the figure. If there is none, the latest decline."""
+    covering = [ruling for ruling in newest_first if ruling.covers(difference)]
+    approvals = [ruling for ruling in reversed(covering) if ruling.outcome == "approved"]
+    return next(iter(approvals or covering), None)
 
 
 def rulings(view: LogView) -> Iterator[Ruling]:

@@ -64,27 +64,55 @@ def replay_command(
 
 def _replay_with(cli: Invocation, program: str, arguments: list[str]) -> None:
     from kupon.stack.earlier_release import replay_with
-    from kupon_app.audit.replay import ReplayReport
 
     if cli.url:
         raise BadInputError("--engine runs a program on this machine. Restore a backup here, and use --data.")
-    found = replay_with(program, cli.app("read").store, arguments)
-    # Its differences from still earlier engines are that release's business, not this check's.
-    own = {"ok": found.ok, "reproduced": found.ok, "engine": found.engine, "differences": (), "rulings": ()}
-    report = ReplayReport.model_validate(found.report | own | ({"difference": None} if found.ok else {}))
-    if not cli.json:
+    release, report = replay_with(program, cli.app("read").store, arguments)
+    cli.show(report, lambda found: _show_reproduced(found, release))
+    if not report.ok:
+        raise RefusedError(report.difference.text if report.difference else f"{release} found a difference.")
+
+
+def _show_reproduced(report: "ReplayReport", release: str) -> None:
+    terminal.say(f"{release} (engine {report.engine}) replayed the log up to moment {report.through}.")
+    if not report.ok:
+        _show_first(report)
+        return
+    own = counted(report.commands - report.earlier_commands, "command")
+    terminal.say(Styled("No difference", "bold green"), f" in the turns of engine {report.engine}: {own}.")
+    if report.earlier_commands:
         terminal.say(
-            f"{found.release} (engine {found.engine}) replayed the log up to moment {report.through}."
+            f"An earlier engine decided {report.earlier_commands:,} more, and this says nothing of them. "
+            "Name that release, or replay without --engine."
         )
-    cli.show(report, _show)
-    if report.difference:
-        raise RefusedError(report.difference.text)
+    _show_counts(report)
 
 
 def _show(report: "ReplayReport") -> None:
     if report.differences:
         _show_differences(report)
-    if (first := report.difference) and not report.reproduced:
+    if not report.reproduced:
+        _show_first(report)
+    if not report.ok:
+        return
+    scope = "the whole log" if report.whole else "the turns behind those values"
+    verdict = "Every difference has a ruling" if report.differences else "No difference"
+    terminal.say(Styled(verdict, "bold green"), f" in {scope}: ", counted(report.commands, "command"), ".")
+    if report.earlier_commands:
+        terminal.say(
+            f"An earlier engine decided {report.earlier_commands:,} of them: their meaning is compared. "
+            "`--engine PROGRAM` has that release reproduce them to the byte."
+        )
+    if report.earlier_commands and not report.whole:
+        terminal.say(
+            "Each day goes on from the recorded close. A difference that arose on an earlier day, and "
+            "carries down to these values, shows only in a replay of that day."
+        )
+    _show_counts(report)
+
+
+def _show_first(report: "ReplayReport") -> None:
+    if first := report.difference:
         terminal.say(Styled("The first difference", "bold red"))
         terminal.fields(
             [
@@ -101,19 +129,11 @@ def _show(report: "ReplayReport") -> None:
             terminal.say(
                 "The fault is in the cache. Stop Kupon and delete the cache: it is rebuilt from the log."
             )
-        return
-    if not report.ok:
-        return
-    scope = "the whole log" if report.whole else "the turns behind those values"
-    verdict = "Every difference has a ruling" if report.differences else "No difference"
-    terminal.say(Styled(verdict, "bold green"), f" in {scope}: ", counted(report.commands, "command"), ".")
-    if report.earlier_commands:
-        terminal.say(
-            f"An earlier engine decided {report.earlier_commands:,} of them: their meaning is compared. "
-            "`--engine PROGRAM` has that release reproduce them to the byte."
-        )
+
+
+def _show_counts(report: "ReplayReport") -> None:
     terminal.table(
-        ["Reproduced", "Count"],
+        ["Compared" if report.differences else "Reproduced", "Count"],
         [
             (what, count)
             for what, count in (
@@ -130,6 +150,8 @@ def _show(report: "ReplayReport") -> None:
 
 
 def _show_differences(report: "ReplayReport") -> None:
+    from kupon_audit.replay.meaning import BASE_IN_FORCE
+
     terminal.say(
         Styled(f"What engine {report.engine} gives otherwise than an earlier engine recorded", "bold")
     )
@@ -137,6 +159,11 @@ def _show_differences(report: "ReplayReport") -> None:
         ["Index", "Date", "What", "Recorded", "Replayed", "Ruling"],
         [(d.index, d.date, d.what, d.recorded, d.replayed, d.restatement) for d in report.differences],
     )
+    if any(found.what.startswith(BASE_IN_FORCE) for found in report.differences):
+        terminal.say(
+            "A base that was in force stands, whatever the ruling. To change it, load the right base for "
+            "that day, and restate."
+        )
     for ruling in report.rulings:
         terminal.say(
             f"{ruling.restatement}: {ruling.proposer} proposed to recalculate from "
