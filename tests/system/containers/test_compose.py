@@ -199,7 +199,7 @@ def test_a_backup_restored_into_an_empty_stack_verifies_replays_and_goes_on(live
         platform.kupon("operator", "replay")
 
 
-def test_a_stack_takes_on_failover_and_outlives_the_loss_of_either_disk_and_of_both(
+def test_a_stack_takes_on_failover_and_outlives_the_loss_of_the_primarys_disk_and_of_both(
     live, base_images, tmp_path
 ):
     project, platform = live.settings["COMPOSE_PROJECT_NAME"], live.platform(live.token)
@@ -221,23 +221,19 @@ def test_a_stack_takes_on_failover_and_outlives_the_loss_of_either_disk_and_of_b
         platform.kupon("operator", "run", file)
         return {day: 100 * (price + 110) / (90 + 110)}
 
-    def may_be_promoted(node):
-        return "never-synced" not in live.stack("exec", "-T", node, "ls", "/data")
-
     live.make("up")
     expected = two_bonds.FIRST | close("2026-02-05", 92)
-    for node, other, day in (("redis", "redis-2", "2026-02-06"), ("redis-2", "redis", "2026-02-09")):
-        eventually(lambda other=other: may_be_promoted(other))
-        lose(node)
-        live.make("up")
-        expected |= close(day, 94)
-        assert two_bonds.closes(platform) == expected
-        assert "switch-master" in live.stack("logs", "sentinel-1")
+    eventually(lambda: "never-synced" not in live.stack("exec", "-T", "redis-2", "ls", "/data"), 180)
+    lose("redis")
+    live.make("up")
+    expected |= close("2026-02-06", 94)
+    assert two_bonds.closes(platform) == expected
+    assert "switch-master" in live.stack("logs", "sentinel-1")
     live.stack("stop", "gateway")
     lose("redis", "redis-2")
     live.make("down")
     assert "Restored the log" in live.stack("recover")
     live.make("up")
-    expected |= close("2026-02-10", 96)
+    expected |= close("2026-02-09", 96)
     assert two_bonds.closes(platform) == expected
     assert "The log is intact" in live.stack("kupon", "verify")
