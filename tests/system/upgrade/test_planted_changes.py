@@ -97,6 +97,23 @@ def test_a_ruling_needs_a_second_person_and_covers_only_its_own_days(day_count, 
     assert str(three_families.pair(100_000, 3, 200, 202)) in values
 
 
+def test_a_correction_says_that_it_brings_in_a_declined_difference(day_count, data):
+    three_families.write(data.parent, {f"{n}.csv": f"date,bond,price\n2026-02-03,A,{n}" for n in (92, 94)})
+    *_, warned, _, _, _, plain = day_count.play(
+        data,
+        "restate propose --recalculate --reason Upgrade",
+        "restate decline --reason Immaterial --user approver",
+        "load 92.csv --reason Mistyped",
+        "restate propose --reason Mistyped",
+        "restate propose --recalculate --reason Upgrade",
+        "restate approve --user approver",
+        "load 94.csv --reason Mistyped",
+        "restate propose --reason Mistyped",
+    )
+    assert str(three_families.pair(100_000, 3, 200, 203, 360)) in warned and "was declined" in warned
+    assert str(three_families.pair(100_000, 3, 200, 205, 360)) in plain and "was declined" not in plain
+
+
 def test_a_close_that_only_one_engine_holds_is_listed_and_the_replay_goes_on(data, tmp_path):
     change = (
         "kupon_index/closes.py",

@@ -6,8 +6,14 @@ from typing import Literal, NamedTuple
 
 from kupon_audit.log_view import LogView
 from kupon_audit.replay.meaning import EngineDifference
+from kupon_contracts.commands import AdoptEngine
 from kupon_contracts.engine import ENGINE
-from kupon_contracts.events import RestatementApproved, RestatementDeclined, RestatementProposed
+from kupon_contracts.events import (
+    RestatementApproved,
+    RestatementDeclined,
+    RestatementProposed,
+    SessionOpened,
+)
 
 
 class Ruling(NamedTuple):
@@ -29,6 +35,14 @@ def ruling_on(difference: EngineDifference, newest_first: Sequence[Ruling]) -> R
     covering = [ruling for ruling in newest_first if ruling.covers(difference)]
     approvals = [ruling for ruling in reversed(covering) if ruling.outcome == "approved"]
     return next(iter(approvals or covering), None)
+
+
+def is_left_from_an_earlier_engine(view: LogView, since: dt.date) -> bool:
+    """Whether an earlier engine calculated any day from `since` on, and no approval has recalculated it."""
+    adoption = view.last(AdoptEngine)
+    if adoption is None or not view.as_of(adoption.moment).last(SessionOpened, since=since):
+        return False
+    return not any(r.outcome == "approved" and (r.since or since) <= since for r in rulings(view))
 
 
 def rulings(view: LogView) -> Iterator[Ruling]:
