@@ -10,7 +10,7 @@ from kupon_contracts.facts import CalendarDay
 from support.decisions import FORMED, FRI, MAY, MON, OPENINGS, PAR, RULES, THU, TUE, WED, WHY, Desk, cancelled
 from support.markets import action, daily, day, deals, edition, opening, supplied
 from support.recorded import explained
-from support.restating import propose, published, restate, series
+from support.restating import instants, propose, published, restate, series
 
 LAST_DEALS = RULES + 'prices = { rule = "last_deals", count = 2 }'
 
@@ -199,3 +199,34 @@ def test_a_voided_notice_stays_withdrawn_when_its_review_is_approved_on_the_morn
     m.attend("2026-04-30")
     m.close(MAY)
     assert [notice.notice for notice in m.notices()] == ["RV-2.2", "RV-1"]
+
+
+def test_a_review_that_took_effect_on_a_withdrawn_day_can_be_revoked_that_evening():
+    m = Desk()
+    m.attend(TUE)
+    review = m.exclude("A")
+    m.attend(WED)
+    m.record(CalendarDay(date=WED, day="closed"))
+    m.revoke(review)
+    restate(m)
+    m.attend(THU, A=103)
+    assert m.value("TR", THU) == 1000 * 303 / 300
+
+
+def test_the_intraday_values_of_a_base_go_with_the_edition_that_added_it():
+    live = LAST_DEALS + "\npublication = { every_seconds = 300 }"
+    rules = edition(live.replace('{ code = "TR" }', '{ code = "TR" }, { code = "X", base = "OTHER" }'), TUE)
+    extra = [*opening(MON, X=100), supplied("OTHER", TUE, {"A": 1})]
+    m = Desk(rules, *extra, rules=live)
+    m.attend(TUE)
+    assert ("X", day(TUE)) in instants(published(m))
+    m.correct(*map(cancelled, (rules, *extra)))
+    restate(m)
+    assert {index for index, _ in instants(published(m))} == {"TR", "CP"}
+
+
+def test_a_value_is_explained_on_its_own_base_after_a_correction_moved_its_index():
+    m = Desk()
+    m.attend(TUE, A=103)
+    m.correct(edition(RULES.replace('{ code = "TR" }', '{ code = "TR", base = "OTHER" }'), TUE))
+    assert explained(m, "TR", TUE).base == "PLAIN"

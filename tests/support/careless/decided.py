@@ -99,13 +99,14 @@ class Decided:
         assert now is not None, f"an approved base did not take effect: {code} on {day}"
         approved = holdings(last.draft.constituents if last else before.constituents)
         since = last.review.formation if last else self._closed
-        awaits = {name for name, r in self._latest.items() if code in r.bases} - {
-            each.review.id for each in self._exclusions if each.base == code
-        }
+        named = {name for name, review in self._latest.items() if code in review.bases}
+        named |= {each.review.id for each in self._exclusions if each.base == code}
+        # An exclusion also reaches the bases that it does not name.
+        reaching = (each for each in self._exclusions if each.base == code or each.review.id not in named)
         leavers = {
             bond
-            for each in self._exclusions
-            if each.review.family == now.family and since < each.effective and each.review.id not in awaits
+            for each in reaching
+            if each.review.family == now.family and since < each.effective
             for bond in each.leavers
         }
         held = holdings(now.constituents)

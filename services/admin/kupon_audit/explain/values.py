@@ -21,7 +21,7 @@ from kupon_audit.restate.row_changes import time_of
 from kupon_contracts.core import EXACT
 from kupon_contracts.definition import Definition, Index
 from kupon_contracts.engine import ENGINE
-from kupon_contracts.events import CloseHeld, FactsRecorded, SessionClosed, SessionOpened
+from kupon_contracts.events import CloseHeld, ClosePublished, FactsRecorded, SessionClosed, SessionOpened
 from kupon_contracts.facts import Edition, LifeStep, Opening
 from kupon_contracts.message import Message
 from kupon_contracts.sessions import Hours, Session, second_of, session_key
@@ -47,7 +47,7 @@ class _Inquiry:
         self._faults: list[Discrepancy] = []
         self._cited: list[Cited] = []
         self._working: Working | None = None
-        self._definition, self._index = _defined(source.refdata(source.horizon), question)
+        self._definition, self._index = _defined(source, source.horizon, question)
         self._time = _instant(
             question, self._definition, source.refdata(source.horizon).calendar.hours(self._date)["main"]
         )
@@ -185,7 +185,10 @@ class _Inquiry:
 
     def _check_opening(self, version: Publication) -> None:
         refdata = self._source.refdata(version.found.moment)
-        given = refdata.openings.get(self._index.code) or _defined(refdata, self._question)[1].start
+        given = (
+            refdata.openings.get(self._index.code)
+            or _defined(self._source, version.found.moment, self._question)[1].start
+        )
         if given is None or arithmetic.rounded(given.value, 2) != version.value:
             text = f"{self._name} is {version.value}, and the facts give {given.value if given else 'none'}"
             self._faults.append(Discrepancy("value", text))
@@ -243,17 +246,27 @@ def _had_a_gap(refdata: RefData, index: str, close: Close) -> bool:
     return was_stopped or any(index not in (i.code for i in definition.index) for definition in own)
 
 
-def _defined(refdata: RefData, question: Question) -> tuple[Definition, Index]:
+def _defined(source: Source, moment: int, question: Question) -> tuple[Definition, Index]:
     """An index may have values outside the editions that name it: back-calculated, or since withdrawn."""
+    refdata = source.refdata(moment)
     former = [fact for fact in (*refdata.superseded, *refdata.withdrawn) if isinstance(fact, Edition)]
     in_force = (refdata.edition(family, question.date) for family in refdata.editions)
+    by_base: dict[str, tuple[Definition, Index]] = {}
     for edition in (*in_force, *chain(*refdata.editions.values()), *former):
-        for index in edition.definition.index:
-            if index.code == question.index:
-                return edition.definition, index
-    raise NoSuchValueError(
-        f"There is no index {question.index}. Known: {', '.join(refdata.indices()) or 'none'}."
-    )
+        for index in (index for index in edition.definition.index if index.code == question.index):
+            by_base.setdefault(index.base, (edition.definition, index))
+    if not by_base:
+        known = ", ".join(refdata.indices()) or "none"
+        raise NoSuchValueError(f"There is no index {question.index}. Known: {known}.")
+
+    def last_published(base: str) -> int:
+        closes = source.find(ClosePublished, subject=base, day=question.date, as_of=moment)
+        return max(
+            (c.moment for c in closes if arithmetic.value_of(c.message.close, question.index)), default=0
+        )
+
+    # An edition may have moved it to another base.
+    return by_base[max(by_base, key=last_published) if len(by_base) > 1 else next(iter(by_base))]
 
 
 def _instant(question: Question, definition: Definition, main: Hours) -> dt.time | None:

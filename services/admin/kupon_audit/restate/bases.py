@@ -50,7 +50,8 @@ class Bases:
         self.reviews = Reviews(view)
         self.corrected: list[Base] = []
         self.notes: list[Sentence] = []
-        state.cases = {}
+        state.cases, opened = {}, view.last(SessionOpened)
+        self._today = (opened and opened.day) or dt.date.min
         events = [event.base for _, event in view.events(BaseTookEffect, after=start)]
         standing = {(b.base, b.effective): b for b in events if b.base in state.refdata.bases()}.values()
         self._coming = sorted(standing, key=lambda base: base.effective)
@@ -74,6 +75,12 @@ class Bases:
             formed = [base for back in self._back.values() if (base := back.follow(event))]
         if isinstance(event, SessionOpened) and event.session == "morning":
             yield from self._at_opening(event.date, formed)
+
+    def finish(self) -> None:
+        """A base that took effect on a day since withdrawn has had no morning yet, and is in force."""
+        if self._coming:
+            for _ in self._at_opening(self._coming[-1].effective, []):
+                pass
 
     def _at_opening(self, day: dt.date, formed: list[Base]) -> Iterator[Succession]:
         due = [base for base in self._coming if base.effective <= day]
@@ -123,13 +130,11 @@ class Bases:
         refdata = self.state.refdata
         for code in sorted(codes):
             start = None if code in self.state.in_force else self._start_of(code)
-            if start and (self.reviews.first_raised(code) or dt.date.max) >= refdata.calendar.next_working(
-                start
-            ):
-                yield (
-                    code,
-                    BackCalculation(self.state, code, self.reviews.left_to_people(refdata.bases()[code])),
-                )
+            if start is None or start >= self._today:
+                continue
+            if (self.reviews.first_raised(code) or dt.date.max) >= refdata.calendar.next_working(start):
+                ruled = self.reviews.left_to_people(refdata.bases()[code])
+                yield code, BackCalculation(self.state, code, ruled)
 
     def _was_backdated(self, base: Base) -> bool:
         """Whether it follows from the rules alone, and was formed only after its date."""
@@ -293,6 +298,7 @@ class Bases:
             reviews=(_NO_REVIEW,),
             priced=state.last_close,
             constituents=(),
+            continues=(before is not None and before.base.effective > given) or None,
         )
         base, breaches = self._check(blank, given)
         if breaches:

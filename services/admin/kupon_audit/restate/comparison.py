@@ -70,6 +70,7 @@ def compare(
     found = _Comparison(view, run, scope, clock, share.with_notes)
     if failed := found.follow(run, progress):
         return failed
+    run.bases.finish()
     found.close_days(clock.date() if clock >= live.refdata.calendar.closes_at(clock.date(), "main") else None)
     closed = view.last(SessionClosed, subject="main")
     return Findings(
@@ -96,13 +97,7 @@ class _Comparison:
         self.intraday: list[RevisedIntraday] = []
         self._view, self._clock = view, clock
         self._index, self._only_prices = run.index, not (scope.facts or scope.is_afresh)
-        refdata = run.index.refdata
-        self._with_instants = {
-            base: since
-            for base, since in sorted(scope.bases.items())
-            if refdata.bases()[base] in run.index.chains
-            and any(e.definition.publication.every_seconds for e in refdata.editions[refdata.bases()[base]])
-        }
+        self._with_instants = dict(sorted(_with_intraday_values(run.index, scope)))
         self._unsettled = run.start.since
         self._instants: dict[tuple[str, dt.date], Intraday] = {}
 
@@ -153,6 +148,17 @@ class _Comparison:
                     self.intraday.append(revised)
             self._unsettled += dt.timedelta(1)
         self._instants.clear()
+
+
+def _with_intraday_values(index: IndexState, scope: Scope) -> Iterator[tuple[str, dt.date]]:
+    """The bases to compare, each with its first day. A corrected edition may have taken one away."""
+    refdata = index.refdata
+    former = (fact for fact in refdata.superseded if fact.table == "editions")
+    for edition in (*(e for family in index.chains for e in refdata.editions[family]), *former):
+        rules = edition.definition
+        for base in rules.bases if rules.family in index.chains and rules.publication.every_seconds else ():
+            if since := scope.bases.get(base, None if base in refdata.bases() else scope.since):
+                yield base, since
 
 
 def _repriced(
