@@ -4,7 +4,8 @@ import datetime as dt
 from collections import deque
 
 from kupon_app.app import App
-from kupon_app.errors import RefusedError
+from kupon_app.as_of import moscow_time
+from kupon_app.errors import BadInputError, RefusedError
 from kupon_app.ingest import deliveries
 from kupon_app.ingest.ingress import OvertakenError, TapeIngress
 from kupon_app.ingest.outcome import Outcome, outcome_since
@@ -27,6 +28,7 @@ _ROWS_A_STEP = 60_000
 _ROWS_AHEAD = 400_000
 _STEPS_AHEAD = 100
 _DAYS_A_SIGNATURE = 20
+_STRAY_DAYS_AHEAD = 3
 
 
 class Ran(Reply):
@@ -48,6 +50,8 @@ def run(app: App, request: deliveries.FilesToRecord) -> Ran:
     with deliveries.read_files(request, reference.refdata, app.progress, clock=reference.clock) as delivery:
         deliveries.require_recordable(app, request, delivery)
         days = delivery.days()
+        if not request.trust_dates:
+            _require_days_to_have_come(delivery, reference.clock)
         app.progress("Recording", 0, 0)
         reason = f"A run of {deliveries.names_of(request.files)}"
         facts, old_facts = _record_facts(app, delivery, reference, reason)
@@ -62,6 +66,17 @@ def run(app: App, request: deliveries.FilesToRecord) -> Ran:
     return Ran(
         intake=intake, first_day=min(days, default=None), last_day=max(days, default=None), outcome=outcome
     )
+
+
+def _require_days_to_have_come(delivery: Delivery, clock: dt.datetime | None) -> None:
+    """A few days past today are a slip. A market that lies in the future, or runs far into it, is made up."""
+    today, days = moscow_time().date(), delivery.days()
+    ahead = [day for day in days if day > today]
+    if 0 < len(ahead) <= _STRAY_DAYS_AHEAD and (clock.date() if clock else days[0]) <= today:
+        raise BadInputError(
+            f"{delivery.first_place(ahead[0])}: there is market data of {ahead[0]}, which has not come: "
+            f"in Moscow it is {today}. Nothing was recorded. If the date is right, add --trust-dates."
+        )
 
 
 def _record_facts(app: App, delivery: Delivery, reference: Reference, reason: str) -> tuple[int, int]:

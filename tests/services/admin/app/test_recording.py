@@ -5,6 +5,7 @@ import pytest
 
 from kupon_app.errors import BadInputError, RefusedError
 from kupon_app.ingest import load as loading
+from kupon_app.ingest import run as running
 from kupon_app.ingest.ingress import OvertakenError, TapeIngress
 from kupon_contracts.events import TapeCorrected, TapeRecorded
 from kupon_intake import read
@@ -72,6 +73,13 @@ def test_a_stray_date_is_refused_by_its_row(settled, tmp_path):
         BadInputError, match=r"stray\.csv, row 2: there is market data of 2026-04-30.*--trust-dates"
     ):
         run(settled, stray)
+    assert settled.clock() == dt.datetime(2026, 3, 4, 19)
+
+
+def test_a_run_does_not_close_a_day_that_has_not_come(settled, tmp_path, monkeypatch):
+    monkeypatch.setattr(running, "moscow_time", lambda: dt.datetime(2026, 3, 4, 20))
+    with pytest.raises(BadInputError, match=r"row 2: .* 2026-03-05, which has not come.*--trust-dates"):
+        run(settled, write(tmp_path / "tomorrow.csv", DEALS, LATER_DEAL))
     assert settled.clock() == dt.datetime(2026, 3, 4, 19)
 
 

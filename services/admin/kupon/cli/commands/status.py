@@ -39,8 +39,10 @@ def status_command(cli: Invocation) -> None:
 
 def _show_status(now: "Status", embedded: bool) -> None:
     clock = f"The clock stands at {now.clock}, Moscow time" if now.clock else "No session has been held"
+    is_unread = now.clock is None and now.moment < now.last
+    clock = f"The services have read the log up to moment {now.moment:,}" if is_unread else clock
     say(f"{clock}. The log is at moment {now.last:,}.")
-    summaries.show_indices(now.indices)
+    summaries.show_indices(() if is_unread else now.indices)
     summaries.show_held(now.held)
     summaries.show_reviews("Awaiting people", now.reviews)
     summaries.show_changes(now.changes)
