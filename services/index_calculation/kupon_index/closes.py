@@ -62,7 +62,10 @@ def open_indices(state: IndexState, definition: Definition, base: str, by: dt.da
     due: dict[dt.date, list[Value]] = defaultdict(list)
     for index in definition.indices_of(base):
         level = None if index.code in chain.levels else state.start_of(index, by)
-        if level and level.date <= by and not state.refdata.stop_of(index.code, level.date):
+        if level is None or level.date > by:
+            continue
+        # One that is suspended from its very start gets its value when it resumes.
+        if not all(state.refdata.stop_of(index.code, day) for day in (level.date, by + _DAY)):
             due[level.date].append(
                 Value(index=index.code, kind=index.kind, value=formulas.to_cents(level.value, Decimal(1)))
             )

@@ -230,3 +230,12 @@ def test_a_value_is_explained_on_its_own_base_after_a_correction_moved_its_index
     m.attend(TUE, A=103)
     m.correct(edition(RULES.replace('{ code = "TR" }', '{ code = "TR", base = "OTHER" }'), TUE))
     assert explained(m, "TR", TUE).base == "PLAIN"
+
+
+def test_an_index_that_is_suspended_from_its_start_resumes_from_its_opening():
+    m = Desk(openings=opening(TUE, TR=1000))
+    m.decide("suspend", "TR", TUE)
+    m.trade(TUE, WED, PAR)
+    m.decide("resume", "TR", THU)
+    m.attend(THU, A=103)
+    assert explained(m, "TR", THU).value == 1000 * 303 / 300
