@@ -37,7 +37,6 @@ users() {
   # Nobody can sign in as `default`. It keeps its rights because Redis replays its own file as that
   # user, and would silently drop every transaction in it.
   echo 'user default off ~* &* +@all'
-  user probe "$(cat /tmp/probe)" "+ping ${SENTINELS:++info +config|set}"
   user reference "$REFERENCE_PASSWORD" "$service ~kupon:reference*"
   user market "$MARKET_PASSWORD" "$service ~kupon:market*"
   user base "$BASE_PASSWORD" "$service ~kupon:base*"
@@ -89,6 +88,7 @@ allow_promotion_once_synced() {
 node() {
   drop_zeros /data
   users >/tmp/users.acl
+  user probe "$(cat /tmp/probe)" "+ping ${SENTINELS:++info +config|set}" >>/tmp/users.acl
   : >/tmp/redis.conf
   if [ -n "${SENTINELS:-}" ]; then
     replication >/tmp/redis.conf
@@ -125,11 +125,12 @@ sentinel() {
 
 case ${1:-node} in
   probe) [ "$(here -p "$([ -e /tmp/sentinel.conf ] && echo 26379 || echo 6379)" ping)" = PONG ] ;;
+  users) users ;;
   drop-zeros) drop_zeros "$2" ;;
   node | sentinel)
     umask 077
     od -An -N24 -tx1 /dev/urandom | tr -d ' \n' >/tmp/probe
     "${1:-node}"
     ;;
-  *) echo "Usage: redis.sh [node | sentinel | probe | drop-zeros FOLDER]" >&2; exit 2 ;;
+  *) echo "Usage: redis.sh [node | sentinel | probe | users | drop-zeros FOLDER]" >&2; exit 2 ;;
 esac

@@ -1,6 +1,5 @@
 import hashlib
 import json
-import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
@@ -23,7 +22,7 @@ from kupon_log.presence import announced
 from kupon_log.store import Store
 from kupon_log.verify import verify
 from kupon_log.writers import Writer
-from support.checkout import ROOT
+from support.redis_users import settings_of
 from support.server import eventually
 from support.toy_cores import note, settle, story
 
@@ -195,17 +194,11 @@ def test_an_absent_redis_is_reported_without_its_password(log, tmp_path):
     assert "secret" not in str(raised.value)
 
 
-def test_the_manuals_access_rules_let_each_user_write_only_its_own(lone):
-    manual = (ROOT / "docs/log.md").read_text().replace("\\\n", " ")
-    rules = dict(re.findall(r"^ *user (market|ingress) on >PASSWORD (.+)$", manual, re.MULTILINE))
-
+def test_the_deployments_access_rules_let_each_user_write_only_its_own(lone):
     def as_user(name):
-        rule = rules["ingress"] if name == "ingress" else rules["market"].replace("market", name)
-        lone.log.redis.client.execute_command("ACL", "SETUSER", name, "on", ">pass", *rule.split())
-        url = lone.settings.redis_url.replace("//", f"//{name}:pass@")
-        return Store(lone.settings.model_copy(update={"redis_url": url}))
+        return Store(settings_of(name, lone))
 
-    ingress = as_user("ingress")
+    ingress = as_user("gateway")
     ingress.submit(story(3), "operator")
     for name in ("reference", "market", "base", "index"):
         service = as_user(name).log
@@ -216,7 +209,7 @@ def test_the_manuals_access_rules_let_each_user_write_only_its_own(lone):
             service.submit([note("not mine to write")], name)
     assert ingress.wait() == ingress.archive() == 6
     ingress.submit([note("a")], "operator")
-    for user, other in (("ingress", "reference"), ("market", "reference")):
+    for user, other in (("gateway", "reference"), ("market", "reference")):
         with pytest.raises(LogUnavailableError):
             settle(as_user(user).log, [other])
     assert verify(ingress.log).ok

@@ -1,6 +1,5 @@
 import json
 import random
-import re
 import signal
 import subprocess
 import threading
@@ -15,10 +14,10 @@ from kupon_gateway.live.inbox import Inbox
 from kupon_gateway.live.threads import Live
 from kupon_gateway.settings import GatewaySettings
 from kupon_log.store import Store
-from support.checkout import ROOT
 from support.cli import KUPON, environment
 from support.gateway import served
 from support.live import MONDAY, Hands, advances, alerts, commands, deal, deal_numbers, post
+from support.redis_users import settings_of
 from support.server import eventually
 
 NOON = f"{MONDAY}T12:00:00"
@@ -147,18 +146,10 @@ def test_a_full_redis_refuses_clearly_holds_the_clock_and_loses_nothing(store):
     assert deal_numbers(store, before) == [1]
 
 
-def test_the_manuals_redis_user_can_empty_the_inbox(store):
-    docs = ROOT / "docs"
-    ingress = re.search(r"user ingress on >PASSWORD (.*)", (docs / "log.md").read_text().replace("\\\n", ""))[
-        1
-    ]
-    more = re.search(r"with `(~kupon:inbox\* .*?)`", (docs / "live.md").read_text())[1]
-    rules = re.findall(r"\(.*?\)|\S+", f"{ingress} {more}")
-    store.log.redis.command("ACL", "SETUSER", "ingress", "on", ">secret", *rules)
-    url = store.settings.redis_url.replace("://", "://ingress:secret@")
+def test_the_gateways_redis_user_can_empty_the_inbox(store):
     before = store.log.last()
     post(store, deal(1, NOON), deal(2, NOON, "NOPE"))
-    with closing(Store(store.settings.model_copy(update={"redis_url": url}))) as limited:
+    with closing(Store(settings_of("gateway", store))) as limited:
         gateway(limited).step()
         assert Inbox(limited.log.redis).depth() == 0
     assert deal_numbers(store, before) == [1]
