@@ -16,7 +16,6 @@ from typing import Literal, NamedTuple
 
 from kupon_bonds._contexts import EXACT, share, total
 from kupon_bonds.coupons import SLACK
-from kupon_bonds.history import DEFAULTS as DEFAULTS
 from kupon_bonds.history import NEVER, History, nearest_due
 from kupon_contracts.facts import Action, Payment
 

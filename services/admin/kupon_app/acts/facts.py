@@ -10,7 +10,7 @@ from kupon_app.errors import BadInputError, RefusedError
 from kupon_app.operation import OPERATORS, operation
 from kupon_app.securities.search import bond_named, subject_named
 from kupon_audit.restate.row_changes import fact_change
-from kupon_bonds.ledger import DEFAULTS
+from kupon_bonds.history import DEFAULTS
 from kupon_contracts.commands import RecordFacts
 from kupon_contracts.events import FactCorrection
 from kupon_contracts.facts import Action, Fact, Payment, Rating

@@ -45,7 +45,7 @@ class Succession(NamedTuple):
 class Bases:
     """Puts each base in force on its morning. `state` has to be kept up with the corrected prices."""
 
-    def __init__(self, view: LogView, start: int, state: BaseState, scope: Scope) -> None:
+    def __init__(self, view: LogView, start: int, state: BaseState, scope: Scope, *, is_read: bool) -> None:
         self.state = state
         self.reviews = Reviews(view)
         self.corrected: list[Base] = []
@@ -68,6 +68,8 @@ class Bases:
         self._supplies |= self._missed
         self._replaced: set[str] = set()
         self._back = dict(self._back_calculations(scope.bases))
+        self.needs_state = is_read or any((self._revoked, self._exits, self._supplies, self._back))
+        """False if every base stands as recorded, and the caller does not read `state` either."""
 
     def follow(self, event: SessionOpened | SessionClosed) -> Iterator[Succession]:
         """Yields each change of base just before it is applied to `state`, which has the event already."""
@@ -169,7 +171,7 @@ class Bases:
             others = (b for b in self.corrected if (b.base, b.effective) != (base.base, base.effective))
             self.corrected = [*others, base]
         yield Succession(before, base, is_corrected)
-        review = self.reviews.get(base.reviews[0])
+        review = self.reviews.get(base.reviews[0]) if self.needs_state else None
         self.state.in_force[base.base] = Formed(base, review.formation if review else base.priced)
 
     def _note(self, base: Base, what: Sentence) -> None:

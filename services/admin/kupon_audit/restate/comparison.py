@@ -32,16 +32,18 @@ from kupon_index.facade import IndexState
 
 
 class Share(NamedTuple):
-    """Every share runs the market. No family's values depend on another's, nor on the notes."""
+    """A part of a recalculation. Every share runs the market, and none depends on another."""
 
     families: frozenset[str]
     """Those whose values it calculates."""
+    with_prices: bool
+    """Whether it keeps the other families' prices."""
     with_notes: bool
     """Whether it forms the reviews again."""
 
 
 class Findings(NamedTuple):
-    """The first four are the same in every share."""
+    """The first five are whole in the share that has the prices."""
 
     since: dt.date
     bases: tuple[Base, ...]
@@ -66,7 +68,15 @@ def compare(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Findings | FamilyFailed:
     """Stops at the first failure of a family that it calculates."""
-    run = FreshRun(view, sound_start(view, scope.since), live.refdata, share.families, scope)
+    run = FreshRun(
+        view,
+        sound_start(view, scope.since),
+        live.refdata,
+        share.families,
+        scope,
+        keeps_prices=share.with_prices,
+        keeps_base_state=share.with_notes,
+    )
     found = _Comparison(view, run, scope, clock, share.with_notes)
     if failed := found.follow(run, progress):
         return failed
@@ -76,7 +86,7 @@ def compare(
     return Findings(
         run.start.since,
         tuple(run.bases.corrected),
-        found.prices.sessions(),
+        found.prices.sessions() if share.with_prices else (),
         run.market.carry((closed and closed.day) or dt.date.min),
         dict(_repriced(run, live, found.prices.repriced)),
         found.closes.changes(),
@@ -166,6 +176,6 @@ def _repriced(
 ) -> Iterator[tuple[str, FamilyStanding]]:
     """A family whose values stand may still carry a corrected price, of a bond that joins later."""
     for family, chain in live.chains.items():
-        if family in repriced and family not in run.index.chains:
+        if family in repriced and family in run.unaffected.chains:
             prices = run.unaffected.chain(family)
             yield family, replace(chain, main_closes=prices.main_closes, latest=prices.latest).standing()

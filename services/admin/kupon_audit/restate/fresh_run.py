@@ -31,7 +31,7 @@ from kupon_refdata.refdata import RefData
 
 
 class FreshRun:
-    """Runs from past states, on today's reference data. Only `families` get values; all get prices."""
+    """Runs from past states, on today's reference data. Only `families` get values."""
 
     def __init__(
         self,
@@ -40,7 +40,11 @@ class FreshRun:
         refdata: RefData,
         families: Collection[str],
         scope: Scope,
+        *,
+        keeps_prices: bool = True,
+        keeps_base_state: bool = True,
     ) -> None:
+        """The last two say whether the caller will read `unaffected` and `bases.state`."""
         self._view = view
         recorded, refdata = refdata, _with_back_calculated_indices(refdata, view)
         self._core = core_for_families(only=frozenset(families))
@@ -48,7 +52,7 @@ class FreshRun:
         assert first.day
         self.index = view.state(INDEX, start.moment)
         # A family that was added later has no prices there, and a carried price can be of any age.
-        if not self.index.chains.keys() >= {recorded.bases()[base] for base in scope.bases}:
+        if not self.index.chains.keys() >= {*families, *(recorded.bases()[base] for base in scope.bases)}:
             start, self.index = Start(dt.date.min, 0), IndexState()
         self.market = replace(
             view.state(MARKET, start.moment), refdata=with_instants_only_for(refdata, families)
@@ -66,11 +70,11 @@ class FreshRun:
         self.unaffected = IndexState(
             refdata=replace(refdata, openings={}),
             first_day=dt.date.max,
-            chains={family: chain for family, chain in chains.items() if family not in families},
+            chains={f: chain for f, chain in chains.items() if keeps_prices and f not in families},
         )
 
         history = replace(view.state(BASE, start.moment), refdata=recorded)
-        self.bases = Bases(view, start.moment, history, scope)
+        self.bases = Bases(view, start.moment, history, scope, is_read=keeps_base_state)
         self._apply_decisions(families)
 
     def until(self, time: dt.datetime) -> Iterator[Message | Succession]:
@@ -82,7 +86,8 @@ class FreshRun:
                 yield from self._core.step(self.index, message, AUDIT)
             if isinstance(message, SessionOpened | SessionClosed):
                 self._core.recall(self.unaffected, [message], AUDIT)
-                BASE.recall(self.bases.state, [message], AUDIT)
+                if self.bases.needs_state:
+                    BASE.recall(self.bases.state, [message], AUDIT)
                 yield from self._change_bases(message)
                 yield message
         # A coupon that became known today frees a held close at once, not at the next one.

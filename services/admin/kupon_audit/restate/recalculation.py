@@ -126,8 +126,8 @@ def _shares(live: IndexState, scope: Scope, workers: int) -> list[Share]:
         lightest = loads.index(min(loads))
         loads[lightest] += sizes[family] + 1
         families[lightest].add(family)
-    shares = (Share(frozenset(own), at == workers - 1) for at, own in enumerate(families))
-    return [share for share in shares if share.families or share.with_notes]
+    shares = (Share(frozenset(own), at == 0, at == workers - 1) for at, own in enumerate(families))
+    return [share for share in shares if any(share)]
 
 
 def _compare_apart(
