@@ -45,6 +45,9 @@ class _PackedSession:
     def __init__(self, closed: dt.datetime, families: tuple[str, ...]) -> None:
         self.closed, self.families = closed, families
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _PackedSession) and self.prices == other.prices
+
     @classmethod
     def of(cls, prices: SessionPrices) -> "_PackedSession":
         families = tuple(family for table in prices.tables for family in table.families)
