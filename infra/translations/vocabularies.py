@@ -33,7 +33,7 @@ _ADMIN = Path(__file__).parents[2] / "services" / "admin"
 def vocabularies() -> dict[str, list[str]]:
     fact_types = list(_models(facts.Fact))
     requests = [operation.request for operation in operations().values()]
-    with_fields: list[type[BaseModel]] = [*fact_types, tape.DealTerms, *requests]
+    with_fields: list[type[BaseModel]] = [*fact_types, tape.DealTerms, *requests, *_models(reviews.Act)]
     kinds = (
         rules.IssuerKind,
         rules.BondKind,

@@ -27,6 +27,8 @@ def show_effect(effect: "Effect") -> None:
     terminal.table(
         ["What", "Before", "After"], ((r.subject, r.before, r.after) for r in effect.rows), indent="  "
     )
+    for doubt in effect.doubts:
+        say(Styled(doubt, "yellow"))
     if effect.change:
         say(f"Nothing has changed yet. For another person: kupon change approve {effect.change}")
     elif effect.needs_second_person:

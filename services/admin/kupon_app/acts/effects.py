@@ -28,6 +28,8 @@ M = TypeVar("M", bound=Message)
 _FURTHEST_AHEAD = dt.timedelta(14)
 _FURTHEST_BACK = dt.timedelta(92)
 """A recalculation from an earlier day takes too long for a form."""
+_USUAL_SPAN = dt.timedelta(60)
+"""A date further from the clock than this may have a mistyped month or year."""
 
 
 class ActRequest(Request):
@@ -83,6 +85,8 @@ class Effect(Reply):
     alerts: tuple[Remark, ...]
     holds: tuple[Remark, ...]
     reviews: tuple[RaisedReview, ...]
+    doubts: tuple[str, ...] = ()
+    """What looks mistyped, though it may be meant."""
     needs_second_person: bool = False
     """It has no effect until another person approves it. A preview shows the effect of that approval."""
     change: str | None = None
@@ -101,10 +105,17 @@ def perform(
     app: App, request: ActRequest, command: Command, rows: Sequence[RowChange], day: dt.date
 ) -> Effect:
     """Records the command, or previews it. `day` is the one that it is about."""
-    if not request.preview:
-        turn = app.ask(command)
-        return _effect(turn.origin.moment, rows, list(turn.messages()))
-    return preview(app, command, rows, day)
+    if request.preview:
+        return with_doubts(preview(app, command, rows, day), app.clock(), day)
+    turn = app.ask(command)
+    return with_doubts(_effect(turn.origin.moment, rows, list(turn.messages())), app.clock(), day)
+
+
+def with_doubts(effect: Effect, clock: dt.datetime | None, day: dt.date) -> Effect:
+    if clock is None or abs(day - clock.date()) <= _USUAL_SPAN:
+        return effect
+    doubt = f"Check the date: {day} is far from {clock.date()}, where the log stands."
+    return effect.model_copy(update={"doubts": (doubt,)})
 
 
 def preview(app: App, command: Command, rows: Sequence[RowChange], day: dt.date) -> Effect:

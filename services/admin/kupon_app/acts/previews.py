@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from kupon_app.acts.effects import Effect, preview
+from kupon_app.acts.effects import Effect, preview, with_doubts
 from kupon_app.app import App
 from kupon_app.errors import RefusedError
 from kupon_app.governance.lives import StepRequest, step_of
@@ -31,7 +31,7 @@ def preview_withdrawal(app: App, request: PreviewWithdrawalRequest) -> Effect:
 @operation("POST", "/indices/{index}/life/preview", OPERATORS, need="read")
 def preview_step(app: App, request: PreviewStepRequest) -> Effect:
     """What a step in an index's life would do, once it is approved. Nothing is recorded."""
-    return _preview(app, step_of(app, request), request.date)
+    return with_doubts(_preview(app, step_of(app, request), request.date), app.clock(), request.date)
 
 
 def _preview(app: App, command: RecordFacts, day: dt.date) -> Effect:

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from functools import cache
+from itertools import chain
 from string import Formatter
 from typing import Any, NamedTuple
 
@@ -25,8 +26,12 @@ _DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _GRADES = re.compile(r"([A-Da-z1-3+-]+ \([A-Za-z &']+\)(, |$))+")
 """Grades with their agencies, such as `BB+ (ACRA)`."""
 _JOINTS = (r"(?<=\.)( )(?=[A-Z])", "(: )", "(; )")
-_SHORTEST_PREDICATE = 12
+_ENGLISH = re.compile(r"(?<![\w-])[A-Za-z][a-z]+(?= [a-z]{2,}\b)")
+"""A word that another follows. One alone may be a code."""
+_SHORTEST_SEQUEL = 12
 _DEEPEST = 6
+_MOST_TRIES = 100
+"""So that no text can make a page slow."""
 
 
 def from_code(text: str, coded: Mapping[str, Any] | None) -> str:
@@ -85,6 +90,10 @@ class _Template(NamedTuple):
     names: tuple[str, ...]
     translation: str
 
+    @property
+    def is_short(self) -> bool:
+        return sum(map(len, self.literals)) < 12
+
     def figures_in(self, text: str) -> dict[str, str] | None:
         """Reads from left to right and never goes back, so no text can make it slow."""
         first, *rest = self.literals
@@ -118,42 +127,85 @@ def _templates(of: Language) -> list[_Template]:
     return sorted(found, key=lambda template: -sum(map(len, template.literals)))
 
 
-def reworded(text: str, depth: int = 0) -> str:
+class _Reading(NamedTuple):
+    said: object
+    english_left: int = 0
+
+
+def reworded(text: str) -> str:
     """One of Kupon's own messages. Whatever the catalogue does not know stays English."""
-    if language() == "en" or depth > _DEEPEST or not re.search("[a-z]{2}", text):
+    if language() == "en":
         return text
     if coded := getattr(text, "coded", None):
         return from_code(text, coded)
-    for template in _templates(language()):
-        figures = template.figures_in(text)
-        if figures is not None and not _straddles(template, figures):
-            return fill(template.translation, {k: _inner(k, v, depth + 1) for k, v in figures.items()})
-    for joint in (*_JOINTS, *_before_a_predicate(text), "(, )"):
-        if len(parts := re.split(joint, text, maxsplit=1)) > 1:
-            return shown(_inner("", parts[0], depth + 1)) + parts[1] + reworded(parts[2], depth)
-    return text
+    return str(_Reader().best(text, 0).said)
 
 
-def _before_a_predicate(text: str) -> Iterator[str]:
-    """Some messages are a subject and a predicate that are worded apart, with only a space between."""
+class _Reader:
+    """A message made of others can be taken apart in several ways. The best leaves the least English."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, _Reading] = {}
+        self._tries_left = _MOST_TRIES
+
+    def best(self, text: str, depth: int) -> _Reading:
+        if text in self._known or not re.search("[a-z]{2}", text):
+            return self._known.get(text, _Reading(text))
+        unread, best = _Reading(text, len(_ENGLISH.findall(re.sub("`[^`]*`", "", text)))), None
+        if depth > _DEEPEST or not self._tries_left:
+            return unread
+        self._tries_left -= 1
+        for reading in self._readings(text, depth):
+            if best is None or reading.english_left < best.english_left:
+                best = reading
+            if not best.english_left:
+                break
+        return self._known.setdefault(text, best or unread)
+
+    def _readings(self, text: str, depth: int) -> Iterator[_Reading]:
+        """The likeliest first."""
+        fitting = [
+            (one, found) for one in _templates(language()) if (found := one.figures_in(text)) is not None
+        ]
+        yield from self._filled([fit for fit in fitting if not _straddles(*fit)], depth)
+        for joint in chain(_JOINTS, _before_a_sequel(text), ["(, )"]):
+            if len(parts := re.split(joint, text, maxsplit=1)) > 1 and parts[0]:
+                left, right = self._figure("", parts[0], depth), self.best(parts[2], depth)
+                yield _Reading(
+                    f"{shown(left.said)}{parts[1]}{right.said}", left.english_left + right.english_left
+                )
+        straddling = self._filled([fit for fit in fitting if _straddles(*fit)], depth)
+        yield from (reading for reading in straddling if not reading.english_left)
+
+    def _filled(self, fitting: list[tuple[_Template, dict[str, str]]], depth: int) -> Iterator[_Reading]:
+        for template, found in fitting:
+            figures = {name: self._figure(name, text, depth) for name, text in found.items()}
+            left = sum(figure.english_left for figure in figures.values())
+            # Such as "{0} at {1}", which fits a sentence by chance and would put a Russian word in its midst.
+            if not (left and template.is_short and not template.literals[0]):
+                yield _Reading(fill(template.translation, {k: v.said for k, v in figures.items()}), left)
+
+    def _figure(self, name: str, text: str, depth: int) -> _Reading:
+        """A figure may be a message itself."""
+        if name in _NAMES:
+            return _Reading(text)
+        figure = parsed(text)
+        return self.best(text, depth + 1) if isinstance(figure, str) else _Reading(figure)
+
+
+def _before_a_sequel(text: str) -> Iterator[str]:
+    """Some messages end in a predicate or an aside that is worded apart."""
     for template in _templates(language()):
-        if len(opening := template.literals[0]) >= _SHORTEST_PREDICATE and f" {opening}" in text:
-            yield f"( )(?={re.escape(opening)})"
+        opening = template.literals[0]
+        space = "" if opening.startswith((" ", ",")) else " "
+        if len(opening) >= _SHORTEST_SEQUEL and space + opening in text:
+            yield f"({space})(?={re.escape(opening)})"
 
 
 def _straddles(template: _Template, figures: Mapping[str, str]) -> bool:
-    """Whether the template fits only because its first or last figure took in a neighbouring message."""
+    """Whether the template may fit only because its first or last figure took in a neighbouring message."""
     if not template.names:
         return False
-    is_short = sum(map(len, template.literals)) < 12
     opens_with_a_place = not template.literals[0] and re.search(r"[:;] |\. [A-Z]", figures[template.names[0]])
-    runs_on = is_short and re.search(r"; |\. [A-Z]|^\S+: ", figures[template.names[-1]])
+    runs_on = template.is_short and re.search(r"; |\. [A-Z]|^\S+: ", figures[template.names[-1]])
     return bool(opens_with_a_place or runs_on)
-
-
-def _inner(name: str, text: str, depth: int) -> object:
-    """A figure may be a message itself."""
-    if name in _NAMES:
-        return text
-    figure = parsed(text)
-    return reworded(text, depth) if isinstance(figure, str) else figure

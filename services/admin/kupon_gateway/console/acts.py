@@ -33,7 +33,6 @@ FORMS: dict[str, tuple[Operation[Any, Effect], Operation[Any, Any]]] = {
     "index": (preview_step, propose_step),
 }
 """What previews each act, and what records it."""
-_NUMBERS = ("amount", "price", "quantity", "value")
 _RULES_FILE = "rules.toml"
 
 routes = guarded_router(include_in_schema=False)
@@ -70,15 +69,18 @@ def _add_routes(name: str, previewing: Operation[Any, Effect], recording: Operat
 
 
 async def _fields(context: PageContext) -> dict[str, object]:
-    """A Russian reader writes 1 234,5, and in a key 04.03.2026."""
     form = await context.form()
-    fields: dict[str, object] = {name: text for name, text in form.items() if name != "preview"}
-    if context.language == "ru":
-        fields |= {n: re.sub(r"\s", "", form[n]).replace(",", ".") for n in _NUMBERS if n in form}
-    if "key" in form:
-        parts = next(csv.reader([" ".join(form["key"][:1000].split())], skipinitialspace=True))
-        fields["key"] = [re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})$", r"\3-\2-\1", p.strip()) for p in parts if p]
+    fields: dict[str, object] = {name: text for name, text in form.items() if name not in ("preview", "key")}
+    if key := key_parts(form.get("key", "")):
+        fields["key"] = key
     return fields
+
+
+def key_parts(typed: str) -> list[str]:
+    """Commas part them. A date needs none before it, and may be written 04.03.2026."""
+    text = re.sub(r"(?<![^\s,])(\d\d)\.(\d\d)\.(\d{4})\b", r"\3-\2-\1", " ".join(typed[:1000].split()))
+    parts = next(csv.reader([re.sub(r"(?<=[^,]) (?=\d{4}-\d\d-\d\d\b)", ",", text)], skipinitialspace=True))
+    return [part.strip() for part in parts if part.strip()]
 
 
 async def _reason(context: PageContext) -> dict[str, object]:

@@ -11,6 +11,7 @@ from markupsafe import Markup, escape
 
 from kupon_app.as_of import moscow_time
 from kupon_audit.i18n import _, in_local_digits, language, ngettext, time_text
+from kupon_audit.i18n.messages import parsed
 from kupon_audit.i18n.templates import printed
 from kupon_contracts.core import EXACT
 
@@ -64,6 +65,11 @@ def time_left(due: dt.datetime, now: dt.datetime) -> str:
     return _("in {span}", span=span) if due >= now else _("{span} overdue", span=span)
 
 
+def sent_date(iso: str) -> object:
+    """A date that a form sent, as the reader writes it."""
+    return printed(parsed(iso))
+
+
 def in_full(day: dt.date) -> str:
     return format_date(day, "EEEE, d MMMM y", language())
 
@@ -91,7 +97,7 @@ def backticks(text: str) -> Markup:
 
 def sentence(text: str) -> str:
     """Unlike `capitalize`, it leaves the codes in the text alone."""
-    return text[:1].upper() + text[1:]
+    return text if re.match(r"[a-z]+[\[_.]\w", text) else text[:1].upper() + text[1:]
 
 
 def commands(text: str) -> Markup:
@@ -109,6 +115,7 @@ FILTERS: dict[str, Callable[..., Any]] = {
         minute,
         second,
         time_left,
+        sent_date,
         in_full,
         quarter,
         right,

@@ -23,6 +23,7 @@ from kupon_audit.i18n import speaking, templates
 from kupon_gateway.auth.callers import Caller
 from kupon_gateway.console import assets, charts, filters
 from kupon_gateway.console.language import language_of
+from kupon_gateway.console.typed_numbers import with_plain_numbers
 from kupon_gateway.gateway import gateway_of
 from kupon_gateway.guard import caller_of
 from kupon_gateway.live.time_source import WallTime
@@ -124,7 +125,8 @@ class PageContext:
     async def form(self) -> dict[str, str]:
         """The fields that were filled in."""
         fields = (await self.request.form()).items()
-        return {k: v.strip() for k, v in fields if isinstance(v, str) and v.strip() and k != "csrf"}
+        filled = {k: v.strip() for k, v in fields if isinstance(v, str) and v.strip() and k != "csrf"}
+        return with_plain_numbers(filled, self.language)
 
     async def show(self, template: str, status: int = 200, /, **variables: object) -> Response:
         page = partial(self.page, template, status, outline=await self.outline(), **variables)

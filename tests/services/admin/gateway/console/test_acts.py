@@ -20,6 +20,11 @@ PREVIEWS = [
     ("payment", COUPON | {"amount": "0"}, "PLAIN 90.27 87.89"),
     # 90.26 × (2700 + 36.5) / 2772.8
     ("payment", COUPON | {"amount": "36.5", "paid": "2026-03-05"}, "PLAIN 90.27 89.08"),
+    (
+        "default",
+        {"subject": "BETA", "date": "2062-03-05"},
+        "Check the date: 2062-03-05 is far from 2026-03-04",
+    ),
     ("cure", {"subject": "DELTA", "date": "2026-03-05"}, "It changes no value of that close"),
     ("rating", {"subject": INN, "agency": "ACRA", "grade": "A(RU)", "date": "2026-03-05"}, "grade A(RU)"),
     ("deal", DEAL | {"price": "100"}, "PLAIN 2026-03-04 90.26 100.03"),

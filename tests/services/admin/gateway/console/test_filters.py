@@ -27,3 +27,8 @@ def test_only_a_command_in_a_message_becomes_markup():
 
 def test_a_recorded_time_is_shown_as_moscow_time():
     assert filters.second(dt.datetime(2026, 3, 2, 22, 30, 5, tzinfo=dt.UTC)) == "2026-03-03 01:30:05"
+
+
+def test_a_setting_that_begins_a_line_keeps_its_spelling():
+    assert filters.sentence("screen[rating].at_least: B → BB") == "screen[rating].at_least: B → BB"
+    assert filters.sentence("default of A") == "Default of A"

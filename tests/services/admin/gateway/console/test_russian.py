@@ -75,6 +75,21 @@ def test_a_code_of_a_later_release_and_a_persons_words_stay_as_they_are():
             "price_rub names a currency, but is read as a percentage",
             "price_rub указывает валюту, но читается как проценты",
         ),
+        (
+            "d.csv, row 3: the price 1234.00 seems to be money, but is read as % of face",
+            "d.csv, строка 3: цена 1234,00 похожа на сумму в деньгах, но читается как % от номинала",
+        ),
+        (
+            "d.csv, row 2: there is market data of 2025-01-10, 400 days before all the rest (2026-02-14). "
+            "The first day decides where the history begins.",
+            "d.csv, строка 2: есть рыночные данные за 10.01.2025, на 400 дн. раньше всех остальных (14.02.2026). "
+            "Первый день определяет начало истории.",
+        ),
+        (
+            "family: this key is needed, unless `base` stands at the top",
+            "family: этот ключ обязателен, если в начале файла нет `base`",
+        ),
+        ("Expected newline or end of document after a statement",) * 2,
     ],
 )
 def test_a_message_is_reworded_part_by_part(english, expected):
