@@ -273,6 +273,8 @@ def _proposal(command: commands.ProposeRestatement, given: Given) -> Fields:
     fields = {"act": "restatement_proposed", "section": "decision", "subject": name}
     closes = ngettext("{n} close", "{n} closes", len(changes))
     fields["particulars"] = ": ".join(filter(None, (closes, some_of(change.index for change in changes))))
+    if command.refreshes:  # An approver's try worked it out again. That makes them no proposer.
+        return fields | {"act": "restatement_refreshed"}
     fields |= given.decision(name, events.RestatementApproved, events.RestatementDeclined)
     later = given.app.store.cache.find(events.RestatementProposed, after=given.row.moment)
     is_replaced = fields["outcome"] == "pending" and any(row.subject != name for row in later)

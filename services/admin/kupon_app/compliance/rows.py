@@ -36,6 +36,7 @@ Act = Literal[
     "review_revoked",
     "close_released",
     "restatement_proposed",
+    "restatement_refreshed",
     "restatement_approved",
     "restatement_declined",
     "alerts_acknowledged",

@@ -5,15 +5,18 @@ Beside Python's own format specifications, a placeholder can have:
     {bonds:; }                a list, joined by this separator
     {session:@session}        a word of that vocabulary; for a list, `@kind/ or ` also names the separator
     {days:день|дня|дней}      the form of the word that goes with this number
+
+A figure in backticks is part of a command, so it is written as the command line reads it.
 """
 
 import datetime as dt
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from decimal import Decimal
 from functools import cache
 from string import Formatter
 
-from kupon_audit.i18n.languages import Language, language, term
+from kupon_audit.i18n.languages import Language, language, speaking, term
 
 _PLURAL_FORMS = {"one": 0, "few": 1, "other": 1, "many": 2}
 
@@ -47,11 +50,13 @@ def fill(
     template: str, figures: Mapping[str, object], quote: Callable[[object, str], str] | None = None
 ) -> str:
     """`quote` is given each figure with its text, and returns what stands in its place."""
-    parts = []
+    parts, in_a_command = [], False
     for literal, name, spec, _conversion in Formatter().parse(template):
         parts.append(literal)
+        in_a_command ^= literal.count("`") % 2 == 1
         if name is not None:
-            text = shown(figures[name], spec or "")
+            with speaking("en") if in_a_command else nullcontext():
+                text = shown(figures[name], spec or "")
             parts.append(quote(figures[name], text) if quote else text)
     return "".join(parts)
 

@@ -112,9 +112,9 @@ class _Template(NamedTuple):
 
 @cache
 def _templates(of: Language) -> list[_Template]:
-    """The wordiest first, since it is the least likely to fit by chance."""
+    """The wordiest first, since it is the least likely to fit by chance; of equals, the one with no code."""
     found = []
-    for context, english, translation in _entries(of):
+    for context, english, translation in sorted(_entries(of), key=lambda entry: entry[0] != MESSAGE):
         if context == MESSAGE or context.startswith(CODE):
             literals, names = [""], []
             for literal, name, _, _ in Formatter().parse(english):

@@ -126,7 +126,7 @@ class PageContext:
         """The fields that were filled in."""
         fields = (await self.request.form()).items()
         filled = {k: v.strip() for k, v in fields if isinstance(v, str) and v.strip() and k != "csrf"}
-        return with_plain_numbers(filled, self.language)
+        return with_plain_numbers({k: v.replace("\r\n", "\n") for k, v in filled.items()}, self.language)
 
     async def show(self, template: str, status: int = 200, /, **variables: object) -> Response:
         page = partial(self.page, template, status, outline=await self.outline(), **variables)

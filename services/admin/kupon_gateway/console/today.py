@@ -6,6 +6,7 @@ from collections import defaultdict
 
 from starlette.responses import Response
 
+from kupon_app.governance.changes import policy
 from kupon_app.ingest.overrides import release
 from kupon_app.operation import OPERATORS, READERS
 from kupon_app.ops.alerts import acknowledge_alerts, alerts
@@ -33,7 +34,11 @@ async def today(context: Context) -> Response:
     trends = defaultdict(list)
     for row in lately.rows:
         trends[row.index].append(row.value)
-    return await context.show("today.html", status=overview, trends=trends, alerts=raised, feed=feed)
+    may_release = overview.held and caller_of(context.request).may(release.roles)
+    guarded = bool(may_release) and "releases" in (await context.ask(policy)).second_person
+    return await context.show(
+        "today.html", status=overview, trends=trends, alerts=raised, feed=feed, guarded_release=guarded
+    )
 
 
 @routes.get("/clock")

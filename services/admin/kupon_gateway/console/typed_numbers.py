@@ -1,6 +1,6 @@
 """Numbers as people type them into a form: 1 234,5 or 1234.5.
 
-They come from text fields, because a browser's number field drops a comma that it does not expect: 40,5 becomes 405.
+They come from text fields, since a browser's number field can drop the comma: 40,5 becomes 405.
 """
 
 import re

@@ -42,6 +42,13 @@ def unchanged(desk_copy):
 
 
 @pytest.fixture(scope="module")
+def operator_in(unchanged):
+    people = {language: Person(unchanged, "operator") for language in ("en", "ru")}
+    people["ru"].client.headers["Accept-Language"] = "ru"
+    return people
+
+
+@pytest.fixture(scope="module")
 def site(desk_copy):
     """Each test that records here keeps to rows of its own."""
     with desk.opened(desk_copy()) as site:
@@ -49,8 +56,10 @@ def site(desk_copy):
 
 
 @pytest.mark.parametrize(("act", "fields", "expected"), PREVIEWS)
-def test_a_form_shows_its_effect_and_records_nothing_without_a_reason(unchanged, act, fields, expected):
-    operator, log = Person(unchanged, "operator"), unchanged.gateway.store.log
+def test_a_form_shows_its_effect_and_records_nothing_without_a_reason(
+    unchanged, operator_in, act, fields, expected
+):
+    operator, log = operator_in["en"], unchanged.gateway.store.log
     before = log.last()
     assert expected in text_of(operator.send(f"/acts/{act}/preview", **fields))
     refused = operator.send(f"/acts/{act}", **fields, reason=" ")
@@ -85,10 +94,8 @@ def test_a_form_shows_its_effect_and_records_nothing_without_a_reason(unchanged,
         ("edition", {"toml": "base = "}, "некорректный TOML"),
     ],
 )
-def test_a_slip_is_named_in_russian(unchanged, act, fields, expected):
-    operator = Person(unchanged, "operator")
-    operator.client.headers["Accept-Language"] = "ru"
-    refused = operator.send(f"/acts/{act}/preview", **fields)
+def test_a_slip_is_named_in_russian(operator_in, act, fields, expected):
+    refused = operator_in["ru"].send(f"/acts/{act}/preview", **fields)
     assert 400 < refused.status_code < 500
     assert expected in text_of(refused) and "kupon-" not in text_of(refused)
 

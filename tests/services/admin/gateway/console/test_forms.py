@@ -98,12 +98,23 @@ def test_a_restatement_whose_figures_moved_since_they_were_read_is_not_published
     assert "Last close 104.00" in operator.reads("/indices/CAPPED")
     assert "The new revisions are published." in approve(refreshed).text
     assert "Last close 103.00" in operator.reads("/indices/CAPPED")
+    register = operator.get("/api/v1/register?section=decision").json()["rows"]
+    assert [(row["person"], row["act"]) for row in register if row["subject"] == "RS-1"] == [
+        ("operator", "restatement_proposed"),
+        ("approver", "restatement_refreshed"),
+        ("approver", "restatement_approved"),
+    ]
 
 
-def test_a_held_close_is_released_at_the_stated_price(operator):
+def test_a_held_close_is_released_at_the_stated_price_and_under_the_policy_by_two(operator, approver):
     form = {"base": "GIVEN", "date": "2026-03-02", "reason": "The arranger's price"}
     assert operator.send("/releases", **form).status_code == 409
-    today = text_of(operator.send("/releases", **form, **{"price:UNPRICED": "100"}))
+    approver.send("/policy", releases="true", reason="Audit")
+    assert "Once another person approves" in operator.reads("/")
+    proposed = operator.send("/releases", **form, **{"price:UNPRICED": "100,0"}).url.path
+    assert f"Awaiting approval: {proposed.removeprefix('/changes/')}" in operator.reads("/")
+    approver.send(f"{proposed}/approval")
+    today = operator.reads("/")
     assert "is held from" not in today
     assert "GIVEN total return 100.00" in today
     weights = operator.reads("/indices/GIVEN?tab=weights")

@@ -9,6 +9,7 @@ import pytest
 from babel.messages import Catalog
 
 from kupon_audit.i18n import _, from_code, ngettext, reworded, speaking
+from kupon_audit.i18n.formats import fill
 from kupon_contracts.sentences import say
 
 
@@ -49,6 +50,12 @@ def test_plurals_numbers_and_dates_are_russian():
     assert text == "значение A.1 1234,50 за 04.03.2026"
 
 
+def test_a_command_that_a_message_advises_can_be_typed_as_it_stands():
+    figures = {"day": dt.date(2026, 3, 4), "price": Decimal("99.5")}
+    text = fill("{day}, {price}: `kupon release B {day} --price A={price}`, {day}", figures)
+    assert text == "04.03.2026, 99,5: `kupon release B 2026-03-04 --price A=99.5`, 04.03.2026"
+
+
 def test_a_verdict_is_worded_from_its_code_and_not_from_its_english():
     seen = say("amount", "{amount:,}", amount=Decimal(150_000_000))
     needed = say("working_days", "{days} working days", days=22)
@@ -82,13 +89,14 @@ def test_a_code_of_a_later_release_and_a_persons_words_stay_as_they_are():
         (
             "d.csv, row 2: there is market data of 2025-01-10, 400 days before all the rest (2026-02-14). "
             "The first day decides where the history begins.",
-            "d.csv, строка 2: есть рыночные данные за 10.01.2025, на 400 дн. раньше всех остальных (14.02.2026). "
-            "Первый день определяет начало истории.",
+            "d.csv, строка 2: есть рыночные данные за 10.01.2025, на 400 дн. раньше всех остальных "
+            "(14.02.2026). Первый день определяет начало истории.",
         ),
         (
             "family: this key is needed, unless `base` stands at the top",
             "family: этот ключ обязателен, если в начале файла нет `base`",
         ),
+        ("RS-2 is replaced.", "RS-2: заменено."),
         ("Expected newline or end of document after a statement",) * 2,
     ],
 )

@@ -18,8 +18,18 @@ expect.set_options(timeout=60_000)
 
 _WCAG = {"resultTypes": ["violations"], "runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"]}
 _LIKE_ANOTHER = re.compile(
-    r"/clock|/acts/(cure|rating|cancellation)|/bonds/(DELTA|SMALL)|/search$|/explain$|.*CH-1"
+    r"/clock|/acts/(cure|rating|cancellation)|/bonds/(DELTA|SMALL|.*overview)|/issuers/\d+$"
+    r"|/search$|/explain$|.*CH-1"
 )
+_DRAWN_BY_SCRIPTS = ("/", "/bonds/GAMMA", "/indices/PLAIN?tab=charts")
+_SHOW_IN_PLACE = """async (address) => {
+    const answer = await fetch(address);
+    const page = new DOMParser().parseFromString(await answer.text(), "text/html");
+    document.title = page.title;
+    document.body.replaceWith(page.body);
+    await document.fonts.ready;
+    return answer.status;
+}"""
 WORDS = {
     "left": ("Left the base on 2026-03-03.", "Исключена из базы расчёта 03.03.2026."),
     "cause": ("default of 7700000004 on 2026-03-02", "дефолт 7700000004 от 02.03.2026"),
@@ -203,13 +213,18 @@ def test_a_working_day(browser, desk_copy, language):
 
 
 def test_every_page_fits_1024_pixels_in_russian_and_has_no_serious_barrier(browser, desk_copy):
-    """Every other page is checked in the dark scheme."""
+    """Every other page is checked in the dark scheme.
+
+    Loading axe costs more than running it, so the pages that need no script take turns in one document.
+    """
     too_wide = """[document.documentElement, ...document.querySelectorAll('.scroll, .figures, .figures > *')]
         .some(part => part.scrollWidth > part.clientWidth + 1)"""
     faults, axe = [], Axe()
 
     def check(what):
-        found = axe.run(page, options=_WCAG).response["violations"]
+        if page.evaluate("window.axe === undefined"):
+            page.evaluate(axe.axe_script)
+        found = page.evaluate("async (options) => (await axe.run(options)).violations", _WCAG)
         serious = (one for one in found if one["impact"] in ("serious", "critical"))
         faults.extend(f"{what}: {one['id']} at {one['nodes'][0]['html'][:150]}" for one in serious)
         faults.extend([f"{what}: too wide"] * page.evaluate(too_wide))
@@ -220,9 +235,11 @@ def test_every_page_fits_1024_pixels_in_russian_and_has_no_serious_barrier(brows
         ]
         Person(site, "operator").send("/checks/verify")
         page = signed_in(browser, site, "operator", "ru", faults, viewport={"width": 1024, "height": 768})
-        for number, address in enumerate(addresses):
+        for number, address in enumerate(sorted(addresses, key=_DRAWN_BY_SCRIPTS.__contains__)):
             page.emulate_media(color_scheme="dark" if number % 2 else "light")
-            assert page.goto(address).status == 200, address
+            in_place = number and address not in _DRAWN_BY_SCRIPTS
+            status = page.evaluate(_SHOW_IN_PLACE, address) if in_place else page.goto(address).status
+            assert status == 200, address
             expect(page.locator("[data-chart]:not(:has(canvas)), main img")).to_have_count(0)
             check(address)
         page.goto("/acts/cancellation?date=2026-03-04&deal=17")
