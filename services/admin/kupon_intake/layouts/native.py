@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import replace
+from difflib import get_close_matches
 
 from kupon_bonds import ratings
 from kupon_intake.layouts.layout import Column, Layout, optional
@@ -97,10 +98,10 @@ _STATUSES = {
     "active": "ok|approved|final|действует|действующий|действующая|исполнена|утверждена|утверждено",
 }
 _KNOWN_STATUS = choice(_STATUSES)
-_STAGE_OF_LIFE = re.compile(
-    r"вобращении|погашен|досрочнопогашен|размещ|торгуется|неторгуется|(тех|технический)?дефолт|делистинг|"
-    r"банкрот|ликвид|реорганиз|outstanding|incirculation|listed|delisted|trad|matured|redeemed|default|[an]$"
+_MEANT_TO_WITHDRAW = re.compile(
+    r"can[cs]|delet|remov|withdr|void|annul|exclud|wrong|[xх]$|отмен|ан+ул|удал|отозв|исключ|ошиб|jnvty"
 )
+"""The last is "отмен" typed with the keyboard left in English."""
 
 
 def _status(text: str, spelling: Spelling) -> object:
@@ -111,8 +112,17 @@ def _status(text: str, spelling: Spelling) -> object:
         raise cells.CellError(f"{error}; if the column is your own, give it another name") from None
 
 
-def _status_or_stage(text: str, spelling: Spelling) -> object:
-    return text if _STAGE_OF_LIFE.match(cells.keyword(text)) else _status(text, spelling)
+def _status_or_note(text: str, spelling: Spelling) -> object:
+    word = cells.keyword(text[:100])
+    is_near = _MEANT_TO_WITHDRAW.match(word) or get_close_matches(
+        word, ["cancelled", "cancel", "отменено"], 1, 0.8
+    )
+    try:
+        return _status(text, spelling)
+    except cells.CellError:
+        if is_near:
+            raise
+        return text
 
 
 def _kinds(table: str, column: str) -> cells.Parser:
@@ -125,14 +135,16 @@ _DATE = Column("date", dates.day, "дата|дата торгов")
 _SUBJECT = Column("subject", code, "объект|субъект|объект рейтинга|эмитент|облигация|isin")
 _QUANTITY = "количество|кол-во|qty"
 _STATUS = optional("status", _status, "статус")
-_STATUS_OR_STAGE = optional("status", _status_or_stage, "статус")
-"""People keep bonds and issuers with a stage of life, such as "in circulation". That gets a warning."""
+_STATUS_OR_NOTE = optional("status", _status_or_note, "статус")
+"""For the tables in which release 0.1 ignored a status: a word of the keeper's own only gets a warning."""
 _BOARD_HEADERS = "boardid|class_code|код класса|код режима|код режима торгов"
 _SESSION = optional("session", choice(SESSIONS), "сессия|торговая сессия")
 _TIME = Column("time", dates.moment, "время|дата и время|время сделки|timestamp|datetime")
 _DATE_OF_TIME = optional("date", dates.day, "дата сделки|дата торгов|дата")
 
-CALENDAR = Layout("calendar", (_DATE, Column("day", _kinds("calendar", "day"), "день|тип дня"), _STATUS))
+CALENDAR = Layout(
+    "calendar", (_DATE, Column("day", _kinds("calendar", "day"), "день|тип дня"), _STATUS_OR_NOTE)
+)
 HOURS = Layout(
     "hours",
     (
@@ -150,7 +162,7 @@ ISSUERS = Layout(
         Column("name", cells.name, "наименование|название|наименование эмитента|имя"),
         Column("kind", _kinds("issuers", "kind"), "тип|вид|тип эмитента", "column"),
         optional("sector", code, "сектор|отрасль"),
-        _STATUS_OR_STAGE,
+        _STATUS_OR_NOTE,
     ),
 )
 BONDS = Layout(
@@ -174,7 +186,7 @@ BONDS = Layout(
         optional("isin", cells.upper_code),
         optional("name", cells.name, "наименование|название"),
         optional("known", dates.day, "известно|известно с"),
-        _STATUS_OR_STAGE,
+        _STATUS_OR_NOTE,
     ),
 )
 CASHFLOWS = Layout(
@@ -276,7 +288,7 @@ CURVE = Layout(
         Column("date", dates.day, "tradedate|дата|дата торгов"),
         *(Column(term, number) for term in CURVE_TERMS),
         optional("tradetime", dates.time_of_day),
-        _STATUS,
+        _STATUS_OR_NOTE,
     ),
 )
 BASES = Layout(
@@ -292,7 +304,7 @@ BASES = Layout(
             number,
             "коэффициент|весовой коэффициент|ограничивающий коэффициент|cap factor|weight factor",
         ),
-        _STATUS,
+        _STATUS_OR_NOTE,
     ),
 )
 OPENING = Layout(
@@ -302,11 +314,12 @@ OPENING = Layout(
         _DATE,
         Column("value", number, "значение|значение индекса|закрытие|close"),
         _SESSION,
-        _STATUS,
+        _STATUS_OR_NOTE,
     ),
 )
 SOURCES = Layout(
-    "sources", (Column("family", code, "семейство"), _DATE, Column("source", code, "источник"), _STATUS)
+    "sources",
+    (Column("family", code, "семейство"), _DATE, Column("source", code, "источник"), _STATUS_OR_NOTE),
 )
 NATIVE = (
     *(CALENDAR, HOURS, ISSUERS, BONDS, CASHFLOWS, PAYMENTS, RATINGS, ACTIONS),

@@ -125,7 +125,7 @@ def test_a_total_is_passed_over_but_an_issuer_of_that_name_is_not(see):
 
 
 @pytest.mark.parametrize("status", ["canceld", "cnacel", "Deleted", "oтменено", "jnvtytyj", "исключена", "x"])
-def test_an_unknown_status_is_refused(see, status):
+def test_a_status_that_seems_meant_to_withdraw_is_refused(see, status):
     assert see(f"date,day,status\n2026-03-09,closed,{status}").problem().column == "status"
     assert see(f"issuer,name,kind,status\nE1,Север,,{status}").problem().column == "status"
 

@@ -141,7 +141,8 @@ def test_hours_are_read_in_their_usual_spellings(see, opens):
 
 def test_a_status_is_never_ignored(see):
     assert "'Банкрот' means nothing" in see("issuer,name,kind,status\nE1,Север,,Банкрот").doubts[0]
-    assert "another name" in see("date,day,status\n2026-03-09,closed,draft").problem().cause
+    assert "'draft' means nothing" in see("date,day,status\n2026-03-09,closed,draft").doubts[0]
+    assert "another name" in see("date,day,status\n2026-03-09,closed,deleted").problem().cause
     assert "is not read" in see("date,is_work_day,status\n2031-01-02,0,cancelled").doubts[0]
     assert "withdraws nothing" in see("date,day,status\n2026-03-09,closed,cancelled").doubts[0]
 
