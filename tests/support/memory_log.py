@@ -101,6 +101,9 @@ class MemoryLog:
             rows = [row for row in rows if row.day and (since or row.day) <= row.day <= (until or row.day)]
         return sorted(rows, key=_PLACE, reverse=newest_first)[:limit]
 
+    def count(self, *kinds, **where):
+        return len(self.find(*kinds, **where))
+
     def load(self, row):
         return row.message
 

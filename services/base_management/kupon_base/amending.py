@@ -1,5 +1,8 @@
 """Applies one judgement to a review, and refuses one that the methodology forbids or that changes nothing."""
 
+import datetime as dt
+
+from kupon_base.approval import after_exit_close
 from kupon_base.forming import PASSING, screening_of
 from kupon_base.groups import Grouping
 from kupon_base.judgements import LIMITS, sum_up
@@ -30,6 +33,7 @@ ACTS = {
     "supplied": ("set_date", "accept"),
     "redistribution": (),
 }
+_FURTHEST = dt.timedelta(366)
 
 
 class RefusedError(SentenceError):
@@ -64,6 +68,14 @@ def amended(state: BaseState, review: Review, judgement: Judgement) -> Review:
                         date=state.next_day(),
                     )
                 )
+            if act.effective > state.next_day() + _FURTHEST:
+                raise RefusedError(
+                    say(
+                        "date_too_far",
+                        "{date} is more than a year ahead. Name an earlier day.",
+                        date=act.effective,
+                    )
+                )
             changes["effective"] = act.effective
         case SetSpread() if all(screen.rule != "yield_spread" for screen in definition.screen):
             raise RefusedError(
@@ -75,7 +87,10 @@ def amended(state: BaseState, review: Review, judgement: Judgement) -> Review:
             )
         case AcceptBreaches() if not any(draft.obstacles for draft in review.drafts):
             raise RefusedError(say("no_breach", "{review} has no breach to accept.", review=review.id))
-    result = work_out(state, under_current_rules(state, review.model_copy(update=changes)))
+    result = review.model_copy(update=changes)
+    # The version that the approver reads bears the date on which it would take effect.
+    effective = after_exit_close(state, result, result.bases or definition.bases, result.effective)
+    result = work_out(state, under_current_rules(state, result.model_copy(update={"effective": effective})))
     _check_effect(state, definition, review, result, judgement)
     return result
 

@@ -1,10 +1,12 @@
 """Turns an approval into an event: which bases it covers, and from what date."""
 
 import datetime as dt
+from collections.abc import Iterable
 
 from kupon_base.judgements import sum_up
 from kupon_base.state import BaseState, Case
 from kupon_contracts.events import ReviewApproved
+from kupon_contracts.reviews import Review
 
 
 def approvable(case: Case) -> tuple[str, ...]:
@@ -19,12 +21,7 @@ def approve(state: BaseState, case: Case, approver: str | None, earliest: dt.dat
     has_begun = calendar.roll(effective) < earliest or effective <= (state.today or dt.date.min) < earliest
     if has_begun and present:
         effective = earliest
-    priced = sum_up(review.judgements).exit_prices
-    has_exits = any(constituent.bond in priced for base in present for constituent in base.constituents)
-    # An exit price applies at the leaver's last close, so that close must be in the future. But an exit price
-    # that is being mended keeps its close, which is then restated.
-    if has_exits and state.last_close and case.exit_close != calendar.previous_working(effective):
-        effective = max(effective, calendar.shift(state.last_close, 2))
+    effective = after_exit_close(state, review, bases, effective)
     return ReviewApproved(
         id=review.id,
         family=review.family,
@@ -35,3 +32,18 @@ def approve(state: BaseState, case: Case, approver: str | None, earliest: dt.dat
         effective=effective,
         version=case.version,
     )
+
+
+def after_exit_close(state: BaseState, review: Review, bases: Iterable[str], effective: dt.date) -> dt.date:
+    """An exit price applies at the leaver's last close, so that close must be in the future.
+
+    But an exit price that is being mended keeps its close, which is then restated.
+    """
+    calendar, case = state.refdata.calendar, state.cases.get(review.id)
+    held = (
+        c.bond for base in bases if base in state.in_force for c in state.in_force[base].base.constituents
+    )
+    if state.last_close is None or sum_up(review.judgements).exit_prices.keys().isdisjoint(held):
+        return effective
+    is_mended = case is not None and case.exit_close == calendar.previous_working(effective)
+    return effective if is_mended else max(effective, calendar.shift(state.last_close, 2))

@@ -1,7 +1,9 @@
 """The bases of days on which nobody knew that the index would exist."""
 
+import datetime as dt
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from functools import partial
 
 from kupon_base import days
 from kupon_base.evolve import evolve
@@ -17,13 +19,14 @@ _NOBODY = Origin(0, "audit")
 class BackCalculation:
     """Forms one base as an unattended run would have, from the prices that `state` is kept up with.
 
-    The first edition that has the base stands for the days before it. `left_to_people` are the keys of
+    The first edition that starts the base stands for the days before it. `left_to_people` are the keys of
     causes on which people have ruled, or have yet to.
     """
 
     def __init__(self, state: BaseState, code: str, left_to_people: Collection[str]) -> None:
         family = state.refdata.bases()[code]
-        first, *later = (e for e in state.refdata.editions[family] if code in e.definition.bases)
+        starts = partial(state.refdata.start_dates, first_day=state.first_day or dt.date.max)
+        first, *later = (e for e in state.refdata.editions[family] if code in starts(e.definition))
         editions = {family: [first.model_copy(update={"effective": None}), *later]}
         self._code, self._prices = code, state
         self._state = BaseState(

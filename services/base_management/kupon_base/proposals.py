@@ -40,7 +40,7 @@ def work_out(state: BaseState, review: Review) -> Review:
 def under_current_rules(state: BaseState, review: Review, day: dt.date | None = None) -> Review:
     """A review that is late is formed under the edition of `day`, the first on which it can take effect.
 
-    An index's first base keeps its date, and so takes the first edition from then on that has the base.
+    An index's first base keeps its date, and so takes the first edition from then on that starts the base.
     """
     refdata, family = state.refdata, review.family
     if any(base in state.in_force for base in review.bases):
@@ -49,7 +49,10 @@ def under_current_rules(state: BaseState, review: Review, day: dt.date | None = 
         later = (e.effective for e in refdata.editions[family] if e.effective)
         days = [review.effective, *(date for date in later if date > review.effective)]
     editions = [refdata.edition(family, date) for date in days]
-    edition = next((e for e in editions if set(review.bases) <= set(e.definition.bases)), editions[0])
+    first_day, wanted = state.first_day or dt.date.max, set(review.bases)
+    edition = next(
+        (e for e in editions if wanted <= refdata.start_dates(e.definition, first_day).keys()), editions[0]
+    )
     is_later = edition.effective and edition.effective > review.effective
     return review.model_copy(update={"edition_day": edition.effective if is_later else None})
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from kupon_contracts.definition import Definition, Index
 from kupon_contracts.events import AlertRaised, CloseHeld, ClosePublished, ValuesTouched
+from kupon_contracts.facts import Edition
 from kupon_contracts.message import Event
 from kupon_contracts.restatements import WaitingClose
 from kupon_contracts.sentences import recorded, say, without_sentences, worded
@@ -25,7 +26,7 @@ def publish_waiting(state: IndexState, family: str) -> Iterator[Event]:
     chain = state.chain(family)
     for base in dict.fromkeys(close.base for close in chain.waiting):
         for close in [close for close in chain.waiting if close.base == base]:
-            definition = state.refdata.edition(family, close.date).definition
+            definition = _edition_of(state, family, close).definition
             try:
                 if failed := state.failed.get(base):
                     raise HeldError(recorded(failed.reason, failed.reason_code))
@@ -46,6 +47,15 @@ def publish_waiting(state: IndexState, family: str) -> Iterator[Event]:
                     yield held
                 break
             yield published
+
+
+def _edition_of(state: IndexState, family: str, close: WaitingClose) -> Edition:
+    """That of its day. A back-calculated close may be held from before the edition that starts its base."""
+    own = state.refdata.edition(family, close.date)
+    later = (e for e in state.refdata.editions[family] if e.effective and e.effective > close.date)
+    return next(
+        (e for e in (own, *later) if close.base in state.running_bases(e.definition, close.date)), own
+    )
 
 
 def _publication(state: IndexState, close: Close) -> ClosePublished:
@@ -170,7 +180,7 @@ def is_frozen(definition: Definition, lines: Sequence[Line]) -> bool:
 
 
 def _calculate(state: IndexState, family: str, close: WaitingClose) -> Close:
-    edition = state.refdata.edition(family, close.date)
+    edition = _edition_of(state, family, close)
     definition, overrides = edition.definition, state.overrides.get(close.base, {})
     released = close.date in overrides and overrides[close.date].released
     previous, base = previous_levels(state, definition, close), close.in_force

@@ -122,11 +122,11 @@ def _publish(state: IndexState, definition: Definition) -> Iterator[Event]:
 
 def _let_out(state: IndexState, definition: Definition, command: ReleaseClose, actor: str) -> Iterator[Event]:
     if state.refdata.bases().get(command.base) == definition.family:
-        yield _release(state, definition.family, command, actor)
+        yield release_of(state, definition.family, command, actor)
         yield from _publish(state, definition)
 
 
-def _release(state: IndexState, family: str, command: ReleaseClose, actor: str) -> Event:
+def release_of(state: IndexState, family: str, command: ReleaseClose, actor: str) -> Event:
     held = state.held.get(command.base)
     if held is None or held.date != command.date:
         first = (

@@ -35,7 +35,7 @@ from kupon_index.state import Chain, IndexState, Membership, Release, priced, va
 
 def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) -> None:
     if approved := state.pending.evolve(message):
-        state.adopted = approved
+        state.adopted, state.awaiting_history = approved, []
         for family in state.chains.keys() & approved.standings.keys():
             state.chain(family).adopt(approved.standings[family])
         for base, held in list(state.held.items()):

@@ -1,7 +1,7 @@
 """The only module of index calculation that other packages may import. `make lint` checks this."""
 
 from kupon_index import formulas
-from kupon_index.core import CORE, core_for_families
+from kupon_index.core import CORE, core_for_families, release_of
 from kupon_index.formulas import dirty_value, sums_of
 from kupon_index.holds import HeldError
 from kupon_index.intraday import running_values

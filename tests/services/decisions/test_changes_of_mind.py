@@ -2,7 +2,7 @@
 
 import pytest
 
-from kupon_contracts.commands import ApproveReview, DeclineReview, ReleaseClose
+from kupon_contracts.commands import AmendReview, ApproveReview, DeclineReview, ReleaseClose
 from kupon_contracts.events import ReviewDeclined
 from kupon_contracts.reviews import Exclude, SetDate
 from support.decisions import FORMED, FRI, MAY, NEXT_MON, PAR, RULES, THU, TUE, WED, WHY, Desk, cancelled
@@ -161,3 +161,13 @@ def test_a_notice_does_not_repeat_a_grade_and_keeps_a_typed_reason_on_one_line()
     assert "Reason: One Two." in edition_notice.en.body
     assert "Ground: a credit rating was lowered." in exclusion.en.body
     assert "CCC" not in exclusion.en.body + exclusion.ru.body
+
+
+def test_the_version_that_is_read_bears_the_date_that_its_exit_price_needs():
+    m = Desk()
+    m.attend(TUE)
+    review = m.exclude("A", approved=False)
+    (amended,) = m.amend(review, Exclude(bond="A", exit_price_pct=40))
+    assert str(amended.review.effective) == str(m.approve(review)[0].effective) == THU
+    far = AmendReview(review=review, act=SetDate(effective="2062-04-10"), reason=WHY)
+    assert "more than a year ahead" in m.refusal(far)

@@ -4,11 +4,13 @@ import datetime as dt
 
 import pytest
 
+from kupon_app.errors import RefusedError
+from kupon_app.governance import changes
 from kupon_contracts.commands import ApproveChange, DeclineChange, RecordFacts, ReleaseClose
 from kupon_contracts.events import ClosePublished
 from kupon_contracts.facts import CalendarDay, LifeStep, Opening, Policy
 from support.decisions import FORMED, FRI, MAY, MON, OPENINGS, PAR, RULES, THU, TUE, WED, WHY, Desk, cancelled
-from support.markets import Market, action, bond, day, edition
+from support.markets import Market, action, bond, daily, day, edition
 from support.recorded import explained
 from support.restating import published, restate, series
 
@@ -57,6 +59,7 @@ def test_a_mistaken_termination_is_withdrawn_and_the_gap_is_restated():
     refusal = m.refusal(RecordFacts(facts=[LifeStep(index="TR", date=FRI, step="resume")], reason=WHY))
     assert f"kupon withdraw lives TR {WED}" in refusal
     m.do(ApproveChange(change=m.propose(cancelled(m.refdata.lives["TR"][0]))), "boss")
+    assert [notice.notice for notice in m.notices() if notice.kind == "index"] == ["CH-2"]
     restate(m)
     assert (days_of(m, "TR"), explained(m, "TR", THU).value) == ([MON, TUE, WED, THU], 1010)
 
@@ -119,3 +122,14 @@ def test_under_the_policy_a_release_waits_and_so_does_a_laxer_policy():
     assert day(TUE) not in m.values("TR") and m.refdata.needs_second_person("releases")
     m.do(ApproveChange(change="CH-1"), "boss")
     assert explained(m, "TR", TUE).value == 1100
+
+
+def test_a_release_whose_hold_has_ended_meanwhile_is_not_approved():
+    m = Desk(Policy(second_person=["releases"]), prices={"B": 100, "C": 100})
+    m.attend(TUE)
+    m.do(ReleaseClose(base="PLAIN", date=TUE, prices={"A": 99}, reason=WHY), "clerk")
+    m.do(daily(MON, {"A": 97}, reason=WHY))
+    restate(m)
+    with pytest.raises(RefusedError, match=r"not held.*kupon change decline CH-1"):
+        changes.approve_change(m.app, changes.ChangeRequest(change="CH-1"))
+    assert changes.change(m.app, changes.ChangeRequest(change="CH-1")).state == "open"

@@ -8,11 +8,12 @@ from kupon_contracts.commands import ApproveRestatement, ReleaseClose
 from kupon_contracts.events import ClosePublished
 from kupon_contracts.facts import CalendarDay
 from support.decisions import FORMED, FRI, MAY, MON, OPENINGS, PAR, RULES, THU, TUE, WED, WHY, Desk, cancelled
-from support.markets import action, daily, day, deals, edition, opening, supplied
+from support.markets import D, action, cents, coupons, daily, day, deals, edition, opening, supplied
 from support.recorded import explained
 from support.restating import instants, propose, published, restate, series
 
 LAST_DEALS = RULES + 'prices = { rule = "last_deals", count = 2 }'
+STARTED = f'{{ code = "NEW", start = {{ date = {MON}, value = 100 }} }}'
 
 
 def test_an_exclusion_whose_bond_leaves_earlier_is_announced_as_no_change():
@@ -239,3 +240,36 @@ def test_an_index_that_is_suspended_from_its_start_resumes_from_its_opening():
     m.decide("resume", "TR", THU)
     m.attend(THU, A=103)
     assert explained(m, "TR", THU).value == 1000 * 303 / 300
+
+
+def test_an_instant_is_explained_after_an_opening_that_fell_on_a_closed_day():
+    coupon = coupons("A", ["2025-10-08", "2026-10-07"], 182)
+    m = Desk(
+        coupon, rules=LAST_DEALS + "\npublication = { every_seconds = 300 }", openings=opening(WED, TR=1000)
+    )
+    m.attend(TUE)
+    m.record(CalendarDay(date=WED, day="closed"))
+    m.attend(THU)
+    assert explained(m, "TR", THU, time="12:00").value == cents(
+        D(1000) * (3000 + D("91.5")) / (3000 + D("90.5"))
+    )
+
+
+def test_a_dormant_base_that_an_edition_starts_in_the_past_keeps_its_one_review():
+    m = Desk(openings=[])
+    m.attend(TUE, A=103)
+    m.record(edition(RULES.replace('{ code = "CP", kind = "price" }', STARTED), WED))
+    m.record(action("C", FRI, "quantity", 5))
+    m.attend(WED, A=103)
+    restate(m)
+    assert (len(m.reviews()), m.value("NEW", TUE)) == (1, 100 * 303 / 300)
+
+
+def test_a_back_calculated_close_that_is_held_can_be_released():
+    m = Desk(openings=[], prices={"B": 100, "C": 100})
+    m.attend(TUE, A=103)
+    m.record(edition(RULES.replace('{ code = "CP", kind = "price" }', STARTED), WED))
+    m.attend(WED, A=103)
+    restate(m)
+    m.do(ReleaseClose(base="PLAIN", date=TUE, prices={"A": 100}, reason=WHY))
+    assert m.value("NEW", TUE) == m.value("NEW", WED) == 100 * 303 / 300

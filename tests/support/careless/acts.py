@@ -219,7 +219,13 @@ def _edits(h, rules):
     }
     if all(index.code != f"{base}NEW" for index in rules.index):
         own = h.chance.choice([base, f"{base}2"]) if rules.timetable else base
-        new = {"code": f"{base}NEW", "base": own, "start": {"date": h.some_day(), "value": 100}}
+        day = h.some_day()
+        # Editions that give one index different starts have no single fresh run to compare with.
+        named = (
+            i for e in h.refdata.editions[rules.family] for i in e.definition.index if i.code == f"{base}NEW"
+        )
+        start = {"date": next((index.start.date for index in named), day), "value": 100}
+        new = {"code": f"{base}NEW", "base": own, "start": start}
         groups = [
             group | {"bases": list({*group["bases"], own} if base in group["bases"] else group["bases"])}
             for group in given["group"]

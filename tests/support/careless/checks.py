@@ -41,7 +41,7 @@ def _bases_are_as_told(h):
             calendar = h.log.refdata(notice.head.moment).calendar
             if (day := effective if notice.head.kind == "restatement" else calendar.roll(effective)) <= today:
                 told.setdefault(code, {})[day] = notice, constituents
-    for code in h.decided.bases:
+    for code in h.decided.bases.keys() & h.refdata.bases().keys():
         base = h.decided.in_force(code)
         assert holdings(states["index"].bases[code].constituents) == holdings(base.constituents)
         assert holdings(states["base"].in_force[code].base.constituents) == holdings(base.constituents)

@@ -293,7 +293,8 @@ def _of_corrected_editions(app: App, as_of: int) -> Iterator[IssuedNotice]:
 
 
 def _of_lives(app: App, as_of: int) -> Iterator[IssuedNotice]:
-    owners = app.refdata(as_of).indices()
+    refdata = app.refdata(as_of)
+    owners, standing = refdata.indices(), {step for steps in refdata.lives.values() for step in steps}
     for row, approved in app.store.cache.events(ChangeApproved, as_of=as_of):
         if approved.steps:
             head = NoticeHead(
@@ -303,6 +304,7 @@ def _of_lives(app: App, as_of: int) -> Iterator[IssuedNotice]:
                 moment=row.moment,
                 issued=approved.decided and approved.decided.date(),
                 effective=approved.steps[0].date,
+                withdrawn=not any(step.cancelled or step in standing for step in approved.steps),
             )
             yield IssuedNotice(head, partial(notice_texts.life_notice, approved))
 

@@ -4,12 +4,14 @@ from typing import get_args
 
 from kupon_app.app import App
 from kupon_app.errors import NotFoundError, RefusedError
+from kupon_app.ingest.overrides import why_not_released
 from kupon_app.ingest.recording import Acted, act
 from kupon_app.operation import APPROVERS, STAFF, Page, Paged, Reply, Request, operation
 from kupon_app.reviews.change_rows import ChangeRow, change_rows
 from kupon_contracts.commands import ApproveChange, DeclineChange, RecordFacts
 from kupon_contracts.facts import Guarded, Policy
 from kupon_contracts.model import Code, Reason
+from kupon_reference.facade import CORE as REFERENCE
 
 
 class ChangesRequest(Paged):
@@ -59,6 +61,10 @@ def change(app: App, request: ChangeRequest) -> ChangeRow:
 def approve_change(app: App, request: ChangeRequest) -> Acted:
     """Lets a change take effect. Whoever proposed it cannot."""
     name = change(app, request).change
+    with app.state(REFERENCE) as state:
+        release = state.changes[name].release if name in state.changes else None
+    if release and (why := why_not_released(app, release)):
+        raise RefusedError(f"{why} To drop {name}: `kupon change decline {name}`.")
     return act(app, ApproveChange(change=name), name)
 
 

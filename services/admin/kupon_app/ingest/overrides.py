@@ -9,15 +9,18 @@ from kupon_app.ingest.outcome import Outcome, outcome_since
 from kupon_app.lookup import named
 from kupon_app.operation import APPROVERS, OPERATORS, Reply, Request, operation
 from kupon_app.values.bases import base_named
-from kupon_app.values.standings import standings
 from kupon_contracts.commands import (
     RecordFacts,
     ReleaseClose,
 )
+from kupon_contracts.events import CommandRefused
 from kupon_contracts.facts import QuoteSource
 from kupon_contracts.model import Code, Reason
 from kupon_contracts.reviews import StatedPrice
 from kupon_contracts.rules import QuoteMiddle
+from kupon_contracts.sentences import recorded
+from kupon_index.facade import CORE as INDEX
+from kupon_index.facade import release_of
 from kupon_reference.facade import last_begun
 
 
@@ -49,13 +52,10 @@ def release(app: App, request: ReleaseRequest) -> Outcome:
     Where the policy asks for a second person, this only proposes it: see `changes` in the answer.
     """
     base = base_named(app, request.base)
-    if app.refdata().needs_second_person("releases") and (base, request.date) not in (
-        (hold.base, hold.date) for hold in standings(app).held
-    ):
-        raise RefusedError(
-            f"{base} is not held at {request.date}. `kupon status` shows each first held close."
-        )
-    turn = app.ask(ReleaseClose(base=base, date=request.date, prices=request.prices, reason=request.reason))
+    command = ReleaseClose(base=base, date=request.date, prices=request.prices, reason=request.reason)
+    if app.refdata().needs_second_person("releases") and (why := why_not_released(app, command)):
+        raise RefusedError(why)
+    turn = app.ask(command)
     return outcome_since(app, turn.origin.moment - 1)
 
 
@@ -72,3 +72,10 @@ def switch_source(app: App, request: SourceRequest) -> SourceSwitched:
     switch = QuoteSource(family=family, date=day, source=request.source)
     turn = app.ask(RecordFacts(facts=(switch,), reason=request.reason))
     return SourceSwitched(switch=switch, outcome=outcome_since(app, turn.origin.moment - 1))
+
+
+def why_not_released(app: App, command: ReleaseClose) -> str | None:
+    """Index calculation's answer, asked ahead: a release that waits for a second person reaches it later."""
+    with app.state(INDEX) as state:
+        answer = release_of(state, state.refdata.bases().get(command.base, ""), command, app.actor)
+    return recorded(answer.reason, answer.reason_code) if isinstance(answer, CommandRefused) else None

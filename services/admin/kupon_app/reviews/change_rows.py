@@ -8,7 +8,7 @@ from kupon_app.app import App
 from kupon_app.operation import Reply
 from kupon_audit.restate.row_changes import fact_change, settings_changed
 from kupon_contracts.decisions import ChangeApproved, ChangeDeclined, ChangeKind, ChangeProposed
-from kupon_contracts.events import FactCorrection
+from kupon_contracts.events import CommandRefused, FactCorrection
 from kupon_contracts.facts import Edition, LifeStep
 from kupon_log.tables import EventRow
 from kupon_refdata.refdata import RefData
@@ -31,7 +31,14 @@ class ChangeRow(Reply):
 def change_rows(app: App, *, only_open: bool = False) -> list[ChangeRow]:
     """Oldest first."""
     cache = app.store.cache
-    rulings = {event.change: ("approved", event.approver) for _, event in cache.events(ChangeApproved)}
+    # A hold may end between the check of a release and its approval, which index calculation then refuses.
+    rulings = {
+        event.change: (
+            "declined" if cache.count(CommandRefused, moment=row.moment) else "approved",
+            event.approver,
+        )
+        for row, event in cache.events(ChangeApproved)
+    }
     rulings |= {event.change: ("declined", event.by) for _, event in cache.events(ChangeDeclined)}
     return [
         _row(app, row, change, *rulings.get(change.change, ("open", None)))

@@ -135,7 +135,9 @@ def at_instant(source: Source, intraday: Intraday, at: dt.datetime, as_of: int, 
     chained = (index.code for index in indices if index.kind != "gross")
     levels = {code: publications.last_main_close(source, intraday.base, code, day, as_of) for code in chained}
     previous = max((level.close for level in levels.values() if level.close), key=lambda close: close.date)
-    opened = max(previous.date, _last_main_day(source, day, as_of))
+    opened = _last_main_day(source, day, as_of)
+    if previous.state != "opening" or opened == dt.date.min:  # An opening may be dated on a closed day.
+        opened = max(previous.date, opened)
     base = required(
         base_in_force(source, intraday.base, day, as_of), f"the base {intraday.base}"
     ).message.base
