@@ -56,7 +56,7 @@ def test_short_notice_and_a_second_edition_in_a_quarter_are_warned_of():
     m.record(edition(SECOND, "2026-03-19"))
     m.record(edition(FIRST, "2026-04-01"))
     assert m.alerts("edition") == []
-    m.record(edition(FIRST, "2026-03-18"))
+    m.record(edition(SECOND, "2026-03-18"))
     assert m.events(EditionAdopted)[-1].warnings == (
         "The plain edition of 2026-03-18 is not the quarter's only one: another is dated 2026-03-19. "
         "The rules allow one a quarter.",

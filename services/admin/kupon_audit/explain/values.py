@@ -238,12 +238,15 @@ class _Inquiry:
 
 
 def _had_a_gap(refdata: RefData, index: str, close: Close) -> bool:
-    """Whether the index was ever stopped, or out of the rules. It then goes on from its last value."""
+    """Whether the index was stopped, out of the rules, or opened on a day with no session."""
     facts = (*refdata.lives.get(index, ()), *refdata.withdrawn, *refdata.superseded)
     was_stopped = any(isinstance(fact, LifeStep | Opening) and fact.index == index for fact in facts)
     editions = (f for f in (*refdata.editions[close.family], *facts) if isinstance(f, Edition))
     own = (edition.definition for edition in editions if edition.definition.family == close.family)
-    return was_stopped or any(index not in (i.code for i in definition.index) for definition in own)
+    named = [next((i for i in definition.index if i.code == index), None) for definition in own]
+    starts = (refdata.openings.get(index), *(i.start for i in named if i))
+    set_out_since = any(s and (close.previous_date or close.date) < s.date < close.date for s in starts)
+    return was_stopped or set_out_since or None in named
 
 
 def _defined(source: Source, moment: int, question: Question) -> tuple[Definition, Index]:
