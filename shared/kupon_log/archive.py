@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
-from kupon_log.archive_store import ArchiveStore
+from kupon_log.archive_store import SEALED, ArchiveStore
 from kupon_log.connection import Connection
 from kupon_log.entry import Head, Stored
 from kupon_log.errors import DamagedLogError
@@ -20,6 +20,12 @@ class Archive(ArchiveStore):
         """The files that belong to the log, oldest first. A crash can leave others, which are ignored."""
         listed = self._redis.command("LRANGE", f"{self._redis.prefix}archive:files", 0, -1)
         return [name.decode() for name in listed]
+
+    def missing(self) -> list[str]:
+        """The log's files that the store lacks. It costs one listing, and reads none of them."""
+        names = self.names()
+        present = {span.name for span in self.spans(SEALED)} if names else set()
+        return [name for name in names if name not in present]
 
     def read(self, stream: str, after: int, through: int) -> Iterator[tuple[int, Stored]]:
         """Yields each entry in (after, through] with its moment. `through` must end a file."""

@@ -9,9 +9,11 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from hashlib import sha256
+from pathlib import Path
 
 from kupon_log.archive_store import HEADS, RECENT, ArchiveStore, Span, cover
 from kupon_log.errors import DamagedLogError, LogUnavailableError
+from kupon_log.files import locked, replacing
 from kupon_log.log import Log
 from kupon_log.sealing import FILE_BYTES, Sealed, next_segment
 from kupon_log.segment import Segment
@@ -33,7 +35,7 @@ class Archiver:
         with self._copying:
             sealed = self._log.log_heads().archived_through
             if self._copied is None:
-                self._copied = _end(cover(self._archive.spans(RECENT), sealed), sealed)
+                self._copied = _end(cover(self._readable_copies(sealed), sealed), sealed)
             self._copied = max(self._copied, sealed)
             while self._copied < through:
                 self._copied = self._put_turns(self._copied, through)
@@ -45,25 +47,46 @@ class Archiver:
         if pieces and not is_piece_of(content, pieces[-1], start):
             raise LogUnavailableError(
                 f"{self._archive.place}/{HEADS} holds other signed heads than "
-                f"{self._log.settings.heads_file}. Put that file back, or move the folder aside."
+                f"{self._log.settings.heads_file}. Move the wrong one of the two aside."
             )
         if fresh := content[copied - start :]:
             self._put_heads(copied, fresh)
 
+    def recover_heads(self) -> bool:
+        """Puts back the signed heads that their file has lost. Returns whether there were any."""
+        path = self._log.settings.heads_file
+        if not heads_if_cut(self._archive, path):  # Asked first, so that a slow store holds no lock.
+            return False
+        with locked(path.parent):
+            if whole := heads_if_cut(self._archive, path):
+                with replacing(path) as file:
+                    file.write(whole)
+        return bool(whole)
+
     def merge(self) -> None:
         """Keeps the files few: joins small ones, and discards those that a larger one holds."""
         sealed = self._log.durable_heads().archived_through
-        self._merge(RECENT, sealed, self._put_turns, self._is_large)
+        self._merge(self._readable_copies(sealed), sealed, self._put_turns, self._is_large)
+        pieces = self._archive.spans(HEADS)
         self._merge(
-            HEADS, 0, self._join_heads, lambda piece: piece.through - piece.after >= _HEADS_FILE_BYTES
+            pieces, 0, self._join_heads, lambda piece: piece.through - piece.after >= _HEADS_FILE_BYTES
         )
         with self._copying:
             self._copied = None
 
+    def _readable_copies(self, sealed: int) -> list[Span]:
+        """Leaves out a copy that was cut short, so that its turns are copied again while Redis has them."""
+        copies = []
+        for span in self._archive.spans(RECENT):
+            with suppress(DamagedLogError):
+                if span.through > sealed:
+                    self._archive.index(span.name)
+                copies.append(span)
+        return copies
+
     def _merge(
-        self, folder: str, start: int, join: Callable[[int, int], int], is_large: Callable[[Span], bool]
+        self, spans: list[Span], start: int, join: Callable[[int, int], int], is_large: Callable[[Span], bool]
     ) -> None:
-        spans = self._archive.spans(folder)
         needed = cover(spans, start)
         small = [span for span in needed if not is_large(span)] if len(needed) >= _MERGE_AT else []
         spare = [span for span in spans if span.through <= start or any(_lies_in(span, n) for n in needed)]
@@ -134,6 +157,15 @@ def archived_heads(archive: ArchiveStore, start: int = 0) -> bytes:
                 break
             content += read[start + len(content) - piece.after :]
     return bytes(content)
+
+
+def heads_if_cut(archive: ArchiveStore, path: Path) -> bytes | None:
+    """The archive's signed heads, if the file holds only the start of them."""
+    reach = _end(cover(archive.spans(HEADS), 0), 0)  # Before the file is read, since both may be growing.
+    if reach <= (path.stat().st_size if path.exists() else 0):
+        return None
+    ours, theirs = path.read_bytes() if path.exists() else b"", archived_heads(archive)
+    return theirs if len(theirs) > len(ours) and theirs.startswith(ours) else None
 
 
 def is_piece_of(content: bytes, piece: Span, start: int = 0) -> bool:

@@ -1,8 +1,8 @@
 """Reading an embedded stack's values with no server, while its files are as a full check last found them.
 
-The server writes each change to its files before it answers. So while they and the signed heads keep
-their sizes and times, the log is the one that was checked. Anything else takes the ordinary way, which
-starts the server and notices a loss.
+The server writes each change to its files before it answers. So while they, the signed heads and the
+sealed files of a local archive keep their sizes and times, the log is the one that was checked. Anything
+else takes the ordinary way, which starts the server and notices a loss.
 """
 
 import datetime as dt
@@ -43,7 +43,8 @@ def stamp_of(settings: Settings) -> str | None:
         return None
     try:
         files = sorted(settings.server_folder.glob("appendonlydir/*"))
-        stats = [(file.name, file.stat()) for file in (*files, settings.heads_file)]
+        sealed = sorted(Path(settings.archive_place.removeprefix("file://")).expanduser().glob("*.zst"))
+        stats = [(file.name, file.stat()) for file in (*files, *sealed, settings.heads_file)]
     except OSError:
         return None
     sizes = [(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats]

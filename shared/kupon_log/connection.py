@@ -1,5 +1,6 @@
 """The Redis connection: it runs scripts, awaits replicas, retries, and words errors for an operator."""
 
+import re
 import time
 from collections.abc import Callable
 from functools import cache
@@ -19,6 +20,7 @@ from redis.exceptions import (
     ReadOnlyError,
 )
 from redis.retry import Retry
+from redis.sentinel import MasterNotFoundError
 
 from kupon_log.errors import LogFullError, LogUnavailableError, NotReplicatedError
 from kupon_log.sentinels import Sentinels
@@ -38,6 +40,15 @@ class _UnconfirmedError(Exception):
 
 def _is_from_a_replica(error: redis.ResponseError) -> bool:
     return isinstance(error, ReadOnlyError | MasterDownError) or str(error).startswith(_DEMOTED)
+
+
+def _cause(error: Exception) -> str:
+    if not isinstance(error, MasterNotFoundError):
+        return str(error)
+    # The library's message prints each Sentinel's whole client object.
+    if answers := re.findall(r"\)> - (.*?)\s*(?=, <|$)", str(error)):
+        return f"no Sentinel names a primary. Check KUPON_SENTINELS and its login. {'; '.join(answers)}"
+    return "no Sentinel knows a live primary of that name. Check the nodes, and the name in KUPON_SENTINELS."
 
 
 @cache
@@ -100,7 +111,7 @@ class Connection:
                     patience = patience if replica_patience is None else replica_patience
                     self._ask_sentinel_again()
                 elif not isinstance(error, redis.ResponseError):
-                    failure = LogUnavailableError(f"Redis at {self.place} does not answer: {error}")
+                    failure = LogUnavailableError(f"Redis at {self.place} does not answer: {_cause(error)}")
                 elif self.replicas and _is_from_a_replica(error):
                     failure = LogUnavailableError(f"Redis at {self.place} is not the primary: {error}")
                     self._ask_sentinel_again()
@@ -150,6 +161,16 @@ class Connection:
         if lacking := bool(role[0] != b"master" or len(role[2]) < self.replicas):
             self._ask_sentinel_again()
         return lacking
+
+    def replicas_confirm(self) -> bool:
+        """Tries a write. A replica can be connected, and yet hung, full or keeping nothing on disk."""
+        if not self.replicas:
+            return True
+        try:
+            self.call(lambda: self._confirmed("PING"), replica_patience=0)
+        except NotReplicatedError:
+            return False
+        return True
 
     def close(self) -> None:
         self.client.connection_pool.disconnect()

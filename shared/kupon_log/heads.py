@@ -100,7 +100,8 @@ def sign(log: Log, moment: int | None = None) -> SignedHead | None:
         if last and not (last.is_genuine() and last.public_key == own_public_key(settings)):
             raise SigningError(
                 f"The last head in {settings.heads_file} was not signed with the key in {settings.key_file}. "
-                "Put the key back, or run `kupon verify`."
+                "Put the key back. If it is lost for good, run `kupon verify`, stop the stack, move Redis's "
+                "files aside and run `kupon restore` on the archive, which signs on with a new key."
             )
         return add_head(settings, last, moment, log.heads_at(moment))
 

@@ -88,6 +88,7 @@ class Waiter:
         self._connection = connection
         self._patience = patience
         self._checked_at = self._all_present_at = self._replicated_at = time.monotonic()
+        self._marks: dict[Writer, int] | None = None
         self._deadline = self._checked_at + (float("inf") if timeout is None else timeout)
 
     def check(self, moment: int, marks: Mapping[Writer, int]) -> float:
@@ -110,7 +111,8 @@ class Waiter:
             for writer in map(Writer, SERVICES)
             if writer.through(marks) < moment and not writer.through(present)
         ]
-        if self._connection.lacks_replicas():
+        stalled, self._marks = marks == self._marks, dict(marks)
+        if self._connection.lacks_replicas() or (stalled and not self._connection.replicas_confirm()):
             if self._checked_at - self._replicated_at > self._patience:
                 raise NotReplicatedError(self._connection.place)
         else:

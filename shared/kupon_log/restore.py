@@ -17,15 +17,17 @@ from kupon_log.archive_store import HEADS, RECENT, SEALED, ArchiveStore
 from kupon_log.archiver import archived_heads, is_piece_of
 from kupon_log.durability import require_durability
 from kupon_log.entry import Head
-from kupon_log.errors import BackupError, LostLogError
+from kupon_log.errors import BackupError, DamagedLogError, LostLogError
 from kupon_log.files import locked, replacing
-from kupon_log.heads import SignedHead, add_head, head_lines, own_public_key
+from kupon_log.heads import SignedHead, add_head, head_lines, last_head, own_public_key
 from kupon_log.log import Log
+from kupon_log.repair import repair_sealed
 from kupon_log.salvage import Salvage, salvage, seal_into, signed_through
 from kupon_log.store import Store
 from kupon_log.writers import STAGES
 
 _ACCEPT = "To accept that loss, add --accept-loss: what is left of it is then set aside, not erased."
+_FILL = "If a backup has the missing turns, unpack it with tar, copy its .zst files there, and try again."
 
 
 class LostCommand(BaseModel):
@@ -54,6 +56,8 @@ class Restored(NamedTuple):
     recorded: dt.datetime
     signed_through: int
     loss: Loss
+    repaired: tuple[str, ...] = ()
+    """Where Redis had lost nothing: the files that were put back beside it."""
 
 
 class _Plan(NamedTuple):
@@ -70,14 +74,16 @@ def restore(source: Path | str, store: Store, *, accept_loss: bool = False) -> R
     """`source` is a backup file, or an archive's folder or URL. Redis changes last, in one step."""
     log, settings = store.log, store.settings
     require_durability(log.redis, settings)
-    if (held := log.last()) and not _is_shortened(store):
-        raise BackupError("This stack already holds a log. Only an empty or a shortened one is restored.")
+    store.require_files()
+    is_whole = (held := log.last()) and not _is_shortened(store)
     with ExitStack() as stack:
         files = ArchiveStore(str(source))
         if "://" not in str(source) and Path(source).expanduser().is_file():
             files = stack.enter_context(backup.opened(Path(source).expanduser()))
             # Moving the signed heads aside is the older way to accept a loss.
             accept_loss = accept_loss or (settings.key_file.exists() and not settings.heads_file.exists())
+        if is_whole:
+            return _repair(files, store, held)
         try:
             plan = _plan(files, log, accept_loss)
             kept = signed_through(plan.signed, plan.settled)
@@ -113,7 +119,30 @@ def _is_shortened(store: Store) -> bool:
         store.require_whole()
     except LostLogError:
         return True
+    except DamagedLogError as error:
+        if error.position is None:  # The archive is at fault, not Redis.
+            return False
+        raise BackupError(
+            f"Redis holds a log that cannot be continued, at {error.position}: {error.flaw}. Nothing was "
+            "changed. Stop the stack, move Redis's files aside (the embedded server's are in "
+            f"{store.settings.server_folder}), and restore again."
+        ) from error
     return False
+
+
+def _repair(files: ArchiveStore, store: Store, held: int) -> Restored:
+    log = store.log
+    repaired = [f"{log.archive.place}/{name}" for name in repair_sealed(log, files)]
+    if store.archiver.recover_heads():
+        repaired.append(str(store.settings.heads_file))
+    if not repaired:
+        raise BackupError(
+            f"This stack already holds a log, whole up to moment {held:,}, and nothing was changed. "
+            "To restore another, name an empty stack."
+        )
+    signed = last_head(store.settings)
+    recorded, nothing = log.entry(COMMANDS, held).recorded, Loss(held, [], 0, [])
+    return Restored(held, recorded, signed.moment if signed else 0, nothing, tuple(repaired))
 
 
 def _plan(files: ArchiveStore, log: Log, accept_loss: bool) -> _Plan:
@@ -127,10 +156,15 @@ def _plan(files: ArchiveStore, log: Log, accept_loss: bool) -> _Plan:
     moment, present = found.end.through, log.durable_heads().command
     if isinstance(files, backup.BackupFile) and moment != files.contents.moment:
         raise BackupError(f"{files.place} cannot be restored: {found.obstacle or 'it lacks its last files'}.")
+    if not moment and not (present.seq and files.place == log.archive.place):
+        why = f" from its start: {found.obstacle}. {_FILL}" if found.obstacle else "."
+        raise BackupError(
+            f"{files.place} holds no log{why} Name a backup, or an archive's top folder, the one with heads/."
+        )
     if found.obstacle and not is_backup and not accept_loss:
-        raise BackupError(f"{files.place} is sound only up to moment {moment:,}: {found.obstacle}. {_ACCEPT}")
-    if not moment and not present.seq:
-        raise BackupError(f"{files.place} holds no log. Name a backup, or the folder of the .zst files.")
+        raise BackupError(
+            f"{files.place} is sound only up to moment {moment:,}: {found.obstacle}. {_FILL} {_ACCEPT}"
+        )
     shared = min(moment, present.seq)
     if shared and found.command_at(shared) != log.heads_at(shared, [COMMANDS])[COMMANDS]:
         raise BackupError(f"{files.place} holds another log than this stack. Nothing was changed.")

@@ -1,7 +1,7 @@
 """The log and its cache together: what the app and the audits work with."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -47,6 +47,8 @@ class Store:
         self.log = Log(settings)
         self.cache = Cache(self.log)
         self.archiver = Archiver(self.log)
+        self.require_files: Callable[[], None] = lambda: None
+        """Set for an embedded stack. It raises if the server's files were taken from under it."""
         self._checked = False
 
     def check(self) -> None:
@@ -141,8 +143,10 @@ class Store:
             default=0,
         )
 
-    def sign(self) -> heads.SignedHead | None:
-        return heads.sign(self.log)
+    def sign(self, moment: int | None = None) -> heads.SignedHead | None:
+        with suppress(LogUnavailableError):  # Signing after a cut would fork the chain of heads.
+            self.archiver.recover_heads()
+        return heads.sign(self.log, moment)
 
     def preserve(self) -> None:
         """Copies the settled turns to the archive, signs them, and copies the signed heads too.
@@ -153,9 +157,10 @@ class Store:
         try:
             self.archiver.copy_turns(moment)
         finally:
-            heads.sign(self.log, moment)
+            self.sign(moment)
         self.archiver.copy_heads()
         self.archiver.merge()
+        self.require_files()
 
     def keep_window(self) -> int:
         """Bounds Redis by `hot_bytes`; cheap when it already is. Returns the last archived moment."""

@@ -2,15 +2,18 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from pydantic import ValidationError
 
+from kupon_log.archive_store import RECENT, ArchiveStore, cover
+from kupon_log.archiver import heads_if_cut
 from kupon_log.entry import GENESIS, Entry, Head, Stored
-from kupon_log.errors import DamagedLogError
+from kupon_log.errors import DamagedLogError, LogUnavailableError
 from kupon_log.heads import SignedHead, head_lines, own_public_key
 from kupon_log.log import Log
-from kupon_log.segment import digest_of
+from kupon_log.segment import digest_of, entries_after
 from kupon_log.writers import STAGES, stage_of
 
 HEADS = "heads"
@@ -59,6 +62,8 @@ def verify(
         except _Flaw as flaw:
             found.append((walk.moment, stage_of(stream) != STAGES[0], stream, Fault(stream, *flaw.args)))
     faults += [*(fault for *_, fault in sorted(found)), *_archive_faults(log)]
+    with suppress(LogUnavailableError):  # Upkeep reports a store that is away.
+        faults += _copy_faults(log)
     last = signed[-1] if signed else None
     return Verification(entries, last.moment if last else 0, last.public_key if last else None, tuple(faults))
 
@@ -160,3 +165,22 @@ def _archive_faults(log: Log) -> Iterator[Fault]:
         except DamagedLogError as error:
             yield Fault(ARCHIVE, number, error.flaw)
         previous = digest_of(name)
+
+
+def _copy_faults(log: Log) -> Iterator[Fault]:
+    """What a restore from the archive would stumble on, found while it can still be mended."""
+    archive = ArchiveStore(log.settings.archive_place)  # A new one remembers no index.
+    if heads_if_cut(archive, log.settings.heads_file):
+        cure = "the archive has it, and `kupon restore` on the archive puts it back"
+        number = len(head_lines(log.settings)) + 1
+        yield Fault(HEADS, number, f"it is missing from {log.settings.heads_file}: {cure}")
+    copies = cover(archive.spans(RECENT), log.log_heads().archived_through)
+    for number, span in enumerate(copies, len(log.archive.names()) + 1):
+        try:
+            segment = archive.index(span.name)
+            start = {stream: archive.head_in(span.name, stream, span.after) for stream in segment.heads}
+            with archive.open(span.name) as file:
+                deque(entries_after(file, segment, start), maxlen=0)
+        except DamagedLogError as error:
+            if span in archive.spans(RECENT):  # Otherwise it was merged meanwhile.
+                yield Fault(ARCHIVE, number, f"{error.flaw}. It is a copy: `kupon archive` replaces it")

@@ -2,6 +2,8 @@
 
 import random
 import shutil
+import tarfile
+from pathlib import Path
 
 import pytest
 
@@ -42,6 +44,14 @@ def saved_keys(store):
         return Store(store.settings)
 
     return go_back
+
+
+def cut_short(file):
+    file.write_bytes(file.read_bytes()[:-20])
+
+
+def flip_a_byte(file):
+    file.write_bytes(b"x" + file.read_bytes()[1:])
 
 
 def files(folder):
@@ -127,9 +137,7 @@ def test_a_shortened_log_that_outruns_its_archive_is_kept(store, archive):
     assert verify(record(again).log).ok and again.wait() == 12
 
 
-@pytest.mark.parametrize(
-    "harm", [lambda file: file.unlink(), lambda file: file.write_bytes(b"x" + file.read_bytes()[1:])]
-)
+@pytest.mark.parametrize("harm", [Path.unlink, flip_a_byte])
 def test_a_hole_in_the_archive_is_a_loss_that_has_to_be_accepted(store, archive, harm):
     go_back = saved_keys(store)
     for _ in range(3):
@@ -196,3 +204,82 @@ def test_heads_are_signed_though_the_archive_fails(new_store, tmp_path):
     with pytest.raises(LogUnavailableError, match="archive cannot be used"):
         store.preserve()
     assert verify(store.log).signed_through == 4
+
+
+@pytest.mark.parametrize("harm", [Path.unlink, cut_short, flip_a_byte])
+def test_a_backup_puts_back_a_sealed_file_and_later_turns_stay(store, archive, tmp_path, harm):
+    record(store).archive()
+    backup(store.log, tmp_path / "old.tar")
+    record(store).preserve()
+    whole, (sealed,) = hashes(store.log), archive.glob("*.zst")
+    harm(sealed)
+    again = Store(store.settings)
+    assert again.log.archive.missing() == ([] if sealed.exists() else [sealed.name])
+    with pytest.raises(BackupError, match="no sound copy"):
+        restore(archive, again)
+    assert restore(tmp_path / "old.tar", again).repaired == (str(sealed),)
+    assert hashes(again.log) == whole and verify(again.log).ok
+
+
+def test_a_backup_fills_a_hole_in_the_archive_as_the_refusal_says(store, archive, tmp_path):
+    go_back = saved_keys(store)
+    backup(record(store).log, tmp_path / "old.tar")
+    store.archive(3)
+    record(store).preserve()
+    whole, again = hashes(store.log), go_back()
+    next(archive.glob("*.zst")).unlink()
+    with pytest.raises(BackupError, match="unpack it with tar"):
+        restore(archive, again)
+    with tarfile.open(tmp_path / "old.tar") as tar:
+        for member in tar:
+            if member.name.endswith(".zst"):
+                (archive / Path(member.name).name).write_bytes(tar.extractfile(member).read())
+    assert restore(archive, again).moment == 8 and hashes(again.log) == whole
+
+
+@pytest.mark.parametrize(("harm", "cure"), [(cut_short, Store.preserve), (flip_a_byte, Store.archive)])
+def test_a_damaged_copy_is_found_and_replaced_from_redis(
+    store, new_store, archive, harm, cure
+):
+    for _ in range(3):
+        record(store).preserve()
+    harm(archive / store.log.archive.spans(RECENT)[1].name)
+    again = Store(store.settings)
+    assert "`kupon archive` replaces it" in str(*verify(again.log).faults)
+    cure(again)
+    assert verify(again.log).ok and restore(archive, new_store()).moment == 12
+
+
+@pytest.mark.parametrize("harm", [Path.unlink, cut_short])
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_signed_heads_come_back_from_the_archive(store, archive, harm, by_hand):
+    for _ in range(2):
+        record(store).preserve()
+    signed = (heads := store.settings.heads_file).read_bytes()
+    harm(heads)
+    assert "the archive has it" in str(verify(store.log).faults[-1])
+    if by_hand:
+        assert restore(archive, store).repaired == (str(heads),)
+    record(store).preserve()
+    assert heads.read_bytes().startswith(signed) and verify(store.log).ok
+
+
+def test_a_wrong_folder_never_becomes_an_accepted_loss(store, archive, tmp_path):
+    go_back = saved_keys(record(store))
+    record(store).preserve()
+    before, again = files(archive), go_back()
+    for wrong in (store.settings.data, archive / "heads"):
+        with pytest.raises(BackupError, match="holds no log"):
+            restore(wrong, again, accept_loss=True)
+    assert files(archive) == before
+
+
+def test_the_files_of_another_history_in_redis_are_refused_with_the_way_out(store, archive):
+    at_the_fork = saved_keys(record(store))
+    theirs = saved_keys(record(store, actor="another"))
+    store.close()
+    for file in store.settings.data.glob("cache.sqlite*"):
+        file.unlink()
+    record(at_the_fork()).preserve()
+    with pytest.raises(BackupError, match="move Redis's files aside"):
+        restore(archive, theirs(), accept_loss=True)

@@ -8,7 +8,7 @@ import shutil
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from statistics import median
 
 import pytest
@@ -17,9 +17,11 @@ from kupon_contracts.commands import ReportRefusal
 from kupon_contracts.publications import RecordPublication
 from kupon_gateway.value_stream import ValueStream
 from kupon_log.errors import LogUnavailableError, NotDurableError, NotReplicatedError
+from kupon_log.presence import announced
 from kupon_log.settings import Settings
 from kupon_log.store import Store
 from kupon_log.verify import verify
+from kupon_log.writers import STAGES, Writer
 from kupon_publisher import launching
 from kupon_publisher.facade import PublisherSettings
 from support.failover import trio
@@ -92,6 +94,31 @@ def test_with_no_replica_writes_stop_and_reads_go_on(servers, tmp_path):
         primary.client.config_set("min-replicas-to-write", 0)
         with pytest.raises(NotDurableError, match="min-replicas-to-write is 0"):
             store.check()
+
+
+@pytest.mark.slow
+def test_a_wait_ends_when_a_connected_replica_keeps_nothing_on_disk(servers, tmp_path):
+    settings, (_, replica) = Settings(data=tmp_path, **servers.settings), servers.roles()
+    with closing(Store(settings)) as store, impatient(settings) as hasty, ExitStack() as services:
+        store.submit([note("a")], "operator")
+        for name in STAGES[1:]:
+            services.enter_context(announced(store.log.redis, Writer(name)))
+        replica.client.config_set("appendonly", "no")
+        with pytest.raises(NotReplicatedError):
+            hasty.wait(1, timeout=20)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("slip", ["name", "node"])
+def test_a_wrong_sentinel_setting_is_named(servers, tmp_path, slip):
+    sentinels = servers.settings["sentinels"].partition("/")[0]
+    wrong = f"{sentinels}/mymaster" if slip == "name" else f"127.0.0.1:{servers.roles()[0].port}"
+    with (
+        impatient(Settings(data=tmp_path, **servers.settings | {"sentinels": wrong})) as store,
+        pytest.raises(LogUnavailableError, match="KUPON_SENTINELS") as refusal,
+    ):
+        store.check()
+    assert "redis.client" not in str(refusal.value)
 
 
 def test_a_primary_that_comes_back_as_an_empty_replica_is_not_taken_for_a_lost_log(servers, tmp_path):

@@ -1,5 +1,6 @@
 """The embedded stack: a real, durable server and the four services, for as long as a command needs them."""
 
+import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -49,6 +50,10 @@ def running(
         store = stack.enter_context(closing(Store(lease.settings)))
         store.log.redis.watch = lease.watch
         store.log.last()
+        if settings.redis_url is None:
+            store.require_files = lambda: _require_files(store)
+        if writing:
+            store.require_files()
         if mode != "log":
             store.check()
             if settled(store.log.log_heads().marks) < store.log.last():
@@ -57,6 +62,7 @@ def running(
             # External services can replace the local ones only if they write to the same cache.
             if needed and (mode == "supervised" or not (shared and all_present(store.log.redis))):
                 lease.want_services(supervised=mode == "supervised")
+        is_sound = mode != "log" and _warn_of_lost_files(store)
         if mode == "read":
             store.wait()
         try:
@@ -70,8 +76,41 @@ def running(
         if writing:
             store.wait()
             _preserve(store)
-        if mode != "log":
+        if is_sound:
             _vouch(settings, store)
+
+
+def _require_files(store: "Store") -> None:
+    from kupon.stack.server import writes_elsewhere
+    from kupon_log.errors import NotDurableError
+
+    folder, pid = store.settings.server_folder, store.log.redis.command("INFO", "server")["process_id"]
+    if writes_elsewhere(folder, pid):
+        raise NotDurableError(
+            f"The server's files in {folder} were removed or replaced while it runs, so it keeps nothing on "
+            f"disk. Stop Kupon, and run `kupon restore {shlex.quote(store.log.archive.place)}`."
+        )
+
+
+def _warn_of_lost_files(store: "Store") -> bool:
+    """Returns whether all are there. Otherwise work goes on: a backup may be what saves the log."""
+    from kupon_log.errors import LogUnavailableError, NotDurableError
+
+    try:
+        store.require_files()
+        missing = store.log.archive.missing()
+    except NotDurableError as error:
+        print(f"Warning: {error}", file=sys.stderr)
+        return False
+    except LogUnavailableError:  # Upkeep reports a store that is away.
+        return False
+    if missing:
+        print(
+            f"Warning: {store.log.archive.place} lacks {len(missing):,} of the log's sealed files, first "
+            f"{missing[0]}. To put them back, run `kupon restore` on a backup or on a copy of the archive.",
+            file=sys.stderr,
+        )
+    return not missing
 
 
 def _preserve(store: "Store") -> None:
@@ -86,12 +125,16 @@ def _preserve(store: "Store") -> None:
 
 def _vouch(settings: "Settings", store: "Store") -> None:
     """Lets a later command read values with no server, unless the files have changed by then."""
+    from kupon.stack.server import bytes_on_disk
     from kupon_log import at_rest
     from kupon_log.errors import LogError
     from kupon_log.heads import require_tail
 
-    with suppress(LogError):
+    with suppress(LogError, OSError):
         if stamp := at_rest.stamp_of(settings):  # First, so that a write during the checks voids it.
             require_tail(store.log)
-            if (moment := store.cache.settled()) == store.log.last():
+            # The checks asked the server's memory, which outlives files that are cut while it runs.
+            written = store.log.redis.command("INFO", "persistence")["aof_current_size"]
+            is_on_disk = bytes_on_disk(settings.server_folder) >= written
+            if is_on_disk and (moment := store.cache.settled()) == store.log.last():
                 at_rest.vouch(settings, stamp, moment)

@@ -1,9 +1,13 @@
 """The embedded server: Valkey, set up to keep all that it acknowledges."""
 
 import os
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote
+
+_EMPTY_FILE_BYTES = 256
+"""More than a new server writes before its manifest."""
 
 _OPTIONS = {
     "port": "0",
@@ -39,6 +43,29 @@ def embedded_binary() -> str:
 
 def url_of(socket: Path) -> str:
     return f"unix://{quote(str(socket))}"
+
+
+def lacks_manifest(folder: Path) -> bool:
+    """Without it the server would start empty, and write over the files that hold the log."""
+    files = list(folder.glob("appendonlydir/*"))
+    is_listed = any(file.suffix == ".manifest" for file in files)
+    return not is_listed and any(file.stat().st_size > _EMPTY_FILE_BYTES for file in files)
+
+
+def writes_elsewhere(folder: Path, pid: int) -> bool:
+    """Whether the server's open journal is no longer in its folder. It would go on writing to it."""
+    in_place = []
+    for link in Path(f"/proc/{pid}/fd").glob("*"):
+        with suppress(OSError):  # A connection has closed meanwhile.
+            name = link.readlink().name.removesuffix(" (deleted)")
+            if name.endswith(".incr.aof"):
+                path = folder / "appendonlydir" / name
+                in_place.append(path.exists() and path.samefile(link))
+    return bool(in_place) and not any(in_place)
+
+
+def bytes_on_disk(folder: Path) -> int:
+    return sum(file.stat().st_size for file in folder.glob("appendonlydir/*.aof.*.*"))
 
 
 def repair_tail(folder: Path) -> None:

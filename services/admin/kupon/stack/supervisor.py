@@ -156,6 +156,9 @@ class _Supervisor:
     def _exec_server(self) -> int:
         folder = self._data / "log"
         folder.mkdir(exist_ok=True)
+        if server.lacks_manifest(folder):
+            os.write(2, b"Its files lack appendonly.aof.manifest, which lists them. Put that file back.\n")
+            os._exit(1)
         server.repair_tail(folder)
         os.chdir(folder)
         command = server.command_line(self._sockets / "redis")

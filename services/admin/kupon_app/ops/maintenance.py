@@ -11,7 +11,7 @@ import kupon_log.backup
 import kupon_log.verify
 from kupon_app.app import App
 from kupon_app.operation import OPERATORS, STAFF, File, Moment, Reply, Request, operation
-from kupon_log.errors import DamagedLogError, LostLogError, SigningError
+from kupon_log.errors import DamagedLogError, LostLogError, NotDurableError, SigningError
 
 _CHUNK_BYTES = 2**20
 
@@ -62,7 +62,8 @@ def verify(app: App, request: VerifyRequest) -> Verified:
     faults = list(map(str, verdict.faults))
     try:
         app.store.require_whole()
-    except LostLogError as error:
+        app.store.require_files()
+    except (LostLogError, NotDurableError) as error:
         faults.append(str(error))
     except (DamagedLogError, SigningError):
         if verdict.ok:

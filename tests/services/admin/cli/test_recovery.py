@@ -13,6 +13,9 @@ import pytest
 
 from kupon.demo import SMALL, write_market
 from kupon_contracts.events import FactsCorrected, TapeCorrected, TapeRecorded
+from kupon_log import at_rest
+from kupon_log.errors import NotDurableError, ServiceDownError
+from kupon_log.settings import Settings
 from support.cli import KUPON, environment, kupon
 from support.paper import paper
 from support.server import eventually, stack, stack_processes
@@ -69,10 +72,10 @@ def test_values_need_no_server_while_the_files_stand_and_a_lost_log_is_still_not
     data = shutil.copytree(undisturbed[0] / "data", tmp_path / "data")
     asked, started = ("values", "--revisions", "--json", "--data", data), data / "logs/server.log"
     started.unlink()
-    at_rest = kupon(*asked).stdout
+    unserved = kupon(*asked).stdout
     assert not started.exists()
     (data / "stack/checked.json").unlink()
-    assert kupon(*asked).stdout == at_rest and started.exists()
+    assert kupon(*asked).stdout == unserved and started.exists()
     journal = next(data.glob("log/appendonlydir/*.incr.aof"))
     os.truncate(journal, journal.stat().st_size // 2)
     assert "lost" in kupon(*asked, exits=1).stderr
@@ -122,3 +125,37 @@ def test_a_log_whose_files_were_deleted_fails_to_verify(tmp_path):
     assert "it is missing" in kupon("verify", "--data", data, exits=1).stderr
     assert f"kupon restore {data / 'archive'}" in kupon("status", "--data", data, exits=1).stderr
     assert (data / "cache.sqlite").read_bytes() == cache
+
+
+@pytest.mark.parametrize("harm", [pytest.param("removed", marks=pytest.mark.slow), "cut"])
+def test_files_lost_under_a_running_server_are_never_vouched_for(undisturbed, tmp_path, harm, capsys):
+    data = shutil.copytree(undisturbed[0] / "data", tmp_path / "data")
+    with stack(data, "read"):
+        if harm == "cut":
+            os.truncate(next(data.glob("log/appendonlydir/*.incr.aof")), 1000)
+        else:
+            shutil.rmtree(data / "log")
+            with pytest.raises(NotDurableError, match="kupon restore"), stack(data, "write"):
+                pass
+            with stack(data, "read"):
+                assert "removed or replaced while it runs" in capsys.readouterr().err
+    assert at_rest.values(Settings(data=data), None) is None
+
+
+def test_a_missing_sealed_file_is_reported_by_whatever_reads(undisturbed, tmp_path, capsys):
+    data = shutil.copytree(undisturbed[0] / "data", tmp_path / "data")
+    with stack(data, "read") as store:
+        store.archive(2)
+    assert at_rest.values(Settings(data=data), None)
+    next(data.glob("archive/*.zst")).unlink()
+    with stack(data, "read"):
+        assert "lacks 1 of the log's sealed files" in capsys.readouterr().err
+    assert at_rest.values(Settings(data=data), None) is None
+
+
+def test_a_server_never_starts_over_files_that_lack_their_manifest(undisturbed, tmp_path):
+    data = shutil.copytree(undisturbed[0] / "data", tmp_path / "data")
+    next(data.glob("log/appendonlydir/*.manifest")).unlink()
+    with pytest.raises(ServiceDownError, match=r"lack appendonly\.aof\.manifest"), stack(data, "log"):
+        pass
+    assert not list(data.glob("log/appendonlydir/*.manifest"))

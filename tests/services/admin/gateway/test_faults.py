@@ -12,6 +12,7 @@ import pytest
 
 from kupon_log.archive_store import RECENT
 from kupon_log.errors import ServiceDownError
+from kupon_log.files import locked
 from support.cli import KUPON, environment, kupon
 from support.gateway import served
 from support.live import MONDAY, Hands, advances, deal, deal_numbers
@@ -24,7 +25,8 @@ def test_readiness_fails_while_a_service_lags_and_the_feed_goes_on(data):
     with stack(data, patience_seconds=1) as store, served(store) as site:
         eventually(lambda: site.client().get("/health/ready").status_code == 200)
         index = stack_process(data, "index")
-        index.suspend()
+        with locked(data):  # A service that is still starting must not be frozen with this lock.
+            index.suspend()
         try:
             assert site.client("feed").post("/api/v1/feed/deals", json=deal(1, NOON)).status_code == 200
             eventually(lambda: "s behind" in site.client().get("/health/ready").text)

@@ -70,6 +70,11 @@ def restore(
 def _show_restored(restored: "Restored") -> None:
     from kupon_app.as_of import moscow_time
 
+    if restored.repaired:
+        say(f"Redis had lost nothing, and still holds the log up to moment {restored.moment:,}.")
+        for name in restored.repaired:
+            say("Put back ", name, ".")
+        return
     say(
         f"Restored the log up to moment {restored.moment:,}, of {moscow_time(restored.recorded)} Moscow time."
     )

@@ -27,7 +27,10 @@ def verify(
     verdict = cli.call(maintenance.verify, maintenance.VerifyRequest(public_key=public_key))
     cli.show(verdict, _show_verdict)
     if not verdict.ok:
-        raise RefusedError(f"The log is damaged. The first fault: {verdict.faults[0]}")
+        raise RefusedError(
+            f"The log is damaged. The first fault: {verdict.faults[0].removesuffix('.')}. Keep the files as "
+            "evidence. `kupon restore`, given the archive or a backup, mends what it can or says what to do."
+        )
 
 
 def _show_verdict(verdict: "Verified") -> None:
