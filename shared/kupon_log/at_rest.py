@@ -1,8 +1,8 @@
 """Reading an embedded stack's values with no server, while its files are as a full check last found them.
 
 The server writes each change to its files before it answers. So while they, the signed heads and the
-sealed files of a local archive keep their sizes and times, the log is the one that was checked. Anything
-else takes the ordinary way, which starts the server and notices a loss.
+archive keep their sizes and times, the log is the one that was checked. Anything else takes the ordinary
+way, which starts the server and notices a loss.
 """
 
 import datetime as dt
@@ -38,13 +38,16 @@ class StoredValue(NamedTuple):
 
 
 def stamp_of(settings: Settings) -> str | None:
-    """What the log's files look like now. None unless both the server and the cache are embedded."""
-    if settings.redis_url or settings.sql_url:
+    """What the log's files look like now. None unless the server, the cache and the archive are local."""
+    archive = settings.archive_place.removeprefix("file://")
+    if settings.redis_url or settings.sql_url or "://" in archive:
         return None
     try:
         files = sorted(settings.server_folder.glob("appendonlydir/*"))
-        sealed = sorted(Path(settings.archive_place.removeprefix("file://")).expanduser().glob("*.zst"))
-        stats = [(file.name, file.stat()) for file in (*files, *sealed, settings.heads_file)]
+        # If the data folder is put back from an old copy, only the archive knows of later turns.
+        folder = Path(archive).expanduser()
+        archived = sorted([*folder.glob("*.zst"), *folder.glob("recent/*.zst")])
+        stats = [(file.name, file.stat()) for file in (*files, *archived, settings.heads_file)]
     except OSError:
         return None
     sizes = [(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats]

@@ -147,7 +147,10 @@ def _parsed(line: bytes, path: Path) -> SignedHead:
     try:
         return SignedHead.model_validate_json(line)
     except ValidationError as error:
-        raise SigningError(f"{path} holds a line that is no signed head. Run `kupon verify`.") from error
+        raise SigningError(
+            f"{path} holds a line that is no signed head. Run `kupon verify`. If the file was damaged, move "
+            "it aside, and `kupon restore` on the archive puts it back."
+        ) from error
 
 
 def _key(settings: Settings) -> Ed25519PrivateKey:

@@ -125,7 +125,8 @@ def _is_shortened(store: Store) -> bool:
         raise BackupError(
             f"Redis holds a log that cannot be continued, at {error.position}: {error.flaw}. Nothing was "
             "changed. Stop the stack, move Redis's files aside (the embedded server's are in "
-            f"{store.settings.server_folder}), and restore again."
+            f"{store.settings.server_folder}), and restore again. If it is the signed heads that are "
+            "another log's, move their file aside instead."
         ) from error
     return False
 

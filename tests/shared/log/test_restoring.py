@@ -238,9 +238,7 @@ def test_a_backup_fills_a_hole_in_the_archive_as_the_refusal_says(store, archive
 
 
 @pytest.mark.parametrize(("harm", "cure"), [(cut_short, Store.preserve), (flip_a_byte, Store.archive)])
-def test_a_damaged_copy_is_found_and_replaced_from_redis(
-    store, new_store, archive, harm, cure
-):
+def test_a_damaged_copy_is_found_and_replaced_from_redis(store, new_store, archive, harm, cure):
     for _ in range(3):
         record(store).preserve()
     harm(archive / store.log.archive.spans(RECENT)[1].name)

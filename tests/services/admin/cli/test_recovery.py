@@ -153,6 +153,15 @@ def test_a_missing_sealed_file_is_reported_by_whatever_reads(undisturbed, tmp_pa
     assert at_rest.values(Settings(data=data), None) is None
 
 
+def test_an_old_copy_of_the_folder_shows_no_values_beside_a_newer_archive(undisturbed, tmp_path):
+    data = shutil.copytree(undisturbed[0] / "data", tmp_path / "data")
+    with stack(data, "read") as store:
+        later = f"{store.log.last() + 1:012d}"
+    assert at_rest.values(Settings(data=data), None)
+    (data / f"archive/recent/{later}-{later}-{'0' * 64}.zst").touch()
+    assert at_rest.values(Settings(data=data), None) is None
+
+
 def test_a_server_never_starts_over_files_that_lack_their_manifest(undisturbed, tmp_path):
     data = shutil.copytree(undisturbed[0] / "data", tmp_path / "data")
     next(data.glob("log/appendonlydir/*.manifest")).unlink()
