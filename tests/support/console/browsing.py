@@ -6,7 +6,19 @@ from contextlib import contextmanager
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+_FEATURES_OFF = (
+    # Playwright's own, since this list takes the place of its list.
+    "AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,HttpsUpgrades,LensOverlay,MediaRouter",
+    "HttpsFirstBalancedModeAutoEnable,PaintHolding,ThirdPartyStoragePartitioning,OptimizationHints,Translate",
+    "NetworkTimeServiceQuerying,AimEnabled,PreconnectToSearch",
+    # These start processes that no test needs.
+    "RenderDocument,SpareRendererForSitePerProcess,PreloadTopChromeWebUI",
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup",
+)
 _QUIET = (
+    f"--disable-features={','.join(_FEATURES_OFF)}",
+    "--in-process-gpu",
+    "--disable-software-rasterizer",
     "--disable-gpu",
     "--disable-quic",
     "--no-first-run",

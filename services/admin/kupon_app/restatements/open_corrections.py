@@ -45,8 +45,11 @@ def touched_by(correction: Correction) -> tuple[TouchedValues, ...]:
 
 
 def _in_brief(correction: Correction) -> CorrectionInBrief:
-    facts = Counter((c.fact.table, "changed" if c.supersedes else "late") for c in correction.facts)
-    what = [f"{table}: {counted(count, 'row')} {how}" for (table, how), count in facts.items()]
+    facts = Counter((c.fact.table, c.supersedes is None) for c in correction.facts)
+    what = [
+        f"{table}: {counted(count, 'row')} late" if is_late else f"{table}: {counted(count, 'row')} changed"
+        for (table, is_late), count in facts.items()
+    ]
     what += dict.fromkeys(values.reason for values in correction.touched if values.reason)
     for rows in correction.tape:
         more = len(rows.bonds) - _BONDS_NAMED

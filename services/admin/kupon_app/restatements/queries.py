@@ -11,6 +11,7 @@ from kupon_app.errors import NotFoundError
 from kupon_app.operation import STAFF, Page, Paged, Reply, Request, operation
 from kupon_app.restatements.corrections import CorrectionView, correction_view
 from kupon_audit.log_view import LogView
+from kupon_audit.replay.rulings import is_left_from_an_earlier_engine
 from kupon_audit.restate.corrections import corrections as all_corrections
 from kupon_contracts.events import (
     RestatementApproved,
@@ -82,6 +83,8 @@ class RestatementView(RestatementRow):
     changes: tuple[ChangedValue, ...]
     base_notes: tuple[str, ...]
     base_notes_code: tuple[Coded, ...] | None = None
+    over_earlier_engine: bool = False
+    """It is open, and its changes include any difference between this engine and an earlier one."""
 
 
 @operation("GET", "/restatements", STAFF)
@@ -109,8 +112,12 @@ def restatement_view(view: LogView, name: str) -> RestatementView:
     row, proposal = restatement_row(view, name)
     changes = _judged(proposal)
     shown = set(proposal.corrections[:_CORRECTIONS_SHOWN])
+    first = min((change.date for change in changes), default=None)
     return RestatementView(
         **dict(row),
+        over_earlier_engine=bool(
+            first and row.state in OPEN and not row.afresh and is_left_from_an_earlier_engine(view, first)
+        ),
         correction_count=len(proposal.corrections),
         corrections=tuple(correction_view(view, c) for c in all_corrections(view) if c.moment in shown),
         indices=tuple(_of_index(list(same)) for _, same in groupby(changes, key=lambda c: c.index)),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from kupon_audit.i18n import _, language, shown, term
 from kupon_contracts.definition import Definition
 from kupon_contracts.events import FactCorrection
-from kupon_contracts.facts import Edition, Fact, SuppliedBase
+from kupon_contracts.facts import Edition, Fact, Policy, SuppliedBase
 
 Fields = dict[str, object]
 
@@ -70,6 +70,8 @@ def fact_change(correction: FactCorrection) -> RowChange:
 def _fact_fields(fact: Fact) -> Fields:
     if isinstance(fact, Edition):
         return {**dict(_settings("", fact.definition.model_dump())), "cancelled": fact.cancelled}
+    if isinstance(fact, Policy):
+        return {"second_person": shown(fact.second_person, "@guarded") or None, "cancelled": fact.cancelled}
     if isinstance(fact, SuppliedBase) and fact.cancelled:
         return {"cancelled": True}
     if isinstance(fact, SuppliedBase):

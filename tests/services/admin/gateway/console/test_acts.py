@@ -162,7 +162,9 @@ def test_under_the_policy_an_edition_and_a_correction_are_previewed_as_approved_
         "default" not in operator.reads("/bonds/GAMMA?tab=events").partition("Defaults and other events")[2]
     )
     assert "at_least = 500000000" in operator.reads("/acts/edition?family=plain").replace("&#34;", "")
-    assert approver.send("/policy", reason="Laxer").url.path.startswith("/changes/CH-")
+    laxer = approver.send("/policy", reason="Laxer")
+    assert laxer.url.path.startswith("/changes/CH-")
+    assert "second person corrections, editions → second person none" in text_of(laxer)
 
 
 def test_the_command_line_previews_records_and_takes_the_register(site):

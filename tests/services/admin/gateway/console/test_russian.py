@@ -96,6 +96,7 @@ def test_a_code_of_a_later_release_and_a_persons_words_stay_as_they_are():
             "family: this key is needed, unless `base` stands at the top",
             "family: этот ключ обязателен, если в начале файла нет `base`",
         ),
+        ("actions: 2 rows changed", "события: изменено — 2 строки"),
         ("RS-2 is replaced.", "RS-2: заменено."),
         ("Expected newline or end of document after a statement",) * 2,
     ],

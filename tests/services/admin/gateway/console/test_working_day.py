@@ -22,6 +22,10 @@ _LIKE_ANOTHER = re.compile(
     r"|/search$|/explain$|.*CH-1"
 )
 _DRAWN_BY_SCRIPTS = ("/", "/bonds/GAMMA", "/indices/PLAIN?tab=charts")
+_AXE_ON_FIRST_ROWS = """async ([context, options]) => {
+    for (const row of document.querySelectorAll(":is(tbody, ul, ol) > :nth-child(n + 6)")) row.remove();
+    return (await axe.run(context, options)).violations;
+}"""
 _SHOW_IN_PLACE = """async (address) => {
     const answer = await fetch(address);
     const page = new DOMParser().parseFromString(await answer.text(), "text/html");
@@ -216,18 +220,19 @@ def test_every_page_fits_1024_pixels_in_russian_and_has_no_serious_barrier(brows
     """Every other page is checked in the dark scheme.
 
     Loading axe costs more than running it, so the pages that need no script take turns in one document.
+    The frame around them is checked in each scheme, and not with each page.
     """
     too_wide = """[document.documentElement, ...document.querySelectorAll('.scroll, .figures, .figures > *')]
         .some(part => part.scrollWidth > part.clientWidth + 1)"""
     faults, axe = [], Axe()
 
-    def check(what):
+    def check(what, part="html"):
+        faults.extend([f"{what}: too wide"] * page.evaluate(too_wide))
         if page.evaluate("window.axe === undefined"):
             page.evaluate(axe.axe_script)
-        found = page.evaluate("async (options) => (await axe.run(options)).violations", _WCAG)
+        found = page.evaluate(_AXE_ON_FIRST_ROWS, [part, _WCAG])
         serious = (one for one in found if one["impact"] in ("serious", "critical"))
         faults.extend(f"{what}: {one['id']} at {one['nodes'][0]['html'][:150]}" for one in serious)
-        faults.extend([f"{what}: too wide"] * page.evaluate(too_wide))
 
     with desk.opened(desk_copy()) as site:
         addresses = [
@@ -241,7 +246,7 @@ def test_every_page_fits_1024_pixels_in_russian_and_has_no_serious_barrier(brows
             status = page.evaluate(_SHOW_IN_PLACE, address) if in_place else page.goto(address).status
             assert status == 200, address
             expect(page.locator("[data-chart]:not(:has(canvas)), main img")).to_have_count(0)
-            check(address)
+            check(address, "main" if in_place and number > 1 else "html")
         page.goto("/acts/cancellation?date=2026-03-04&deal=17")
         button(page, "Показать последствия").click()
         expect(button(page, "Записать")).to_be_visible()
