@@ -20,7 +20,6 @@ from kupon_app.restatements.queries import (
     restatement_view,
 )
 from kupon_audit.log_view import LogView
-from kupon_audit.replay.rulings import is_left_from_an_earlier_engine
 from kupon_audit.restate.corrections import corrections
 from kupon_audit.restate.recalculation import recalculate
 from kupon_contracts.commands import ApproveRestatement, DeclineRestatement, ProposeRestatement
@@ -101,13 +100,13 @@ def propose_restatement(app: App, request: ProposeRequest) -> RestatementOutcome
         if afresh
         else "It changes no published value. Approval by another person takes its corrections in."
     )
-    first = min((change.date for change in proposal.changes), default=None)
-    if first and not afresh and is_left_from_an_earlier_engine(_current_view(app), first):
+    view = restatement_view(_current_view(app), name)
+    if view.over_earlier_engine:
         effect += (
             " An earlier engine calculated some of these days, so the changes include any difference that "
             "`kupon replay` lists for them, even one that was declined."
         )
-    return _outcome(app, name, f"{name} is proposed. {effect}")
+    return RestatementOutcome(ok=True, message=f"{name} is proposed. {effect}", restatement=view)
 
 
 @operation("POST", "/restatements/approve", APPROVERS)

@@ -177,6 +177,13 @@ def test_a_restatement_gives_each_change_in_basis_points(shown):
     assert f"104.00 102.00 −{10_000 * 2 / 104:.2f} material" in text_of(shown["/restatements/RS-1"])
 
 
+def test_an_open_restatement_warns_its_approver_of_an_earlier_engine(people, shown, monkeypatch):
+    assert "An earlier engine" not in shown["/restatements/RS-2"].text
+    monkeypatch.setattr("kupon_app.restatements.queries.is_left_from_an_earlier_engine", lambda *_: True)
+    assert "An earlier engine" in people["approver"].reads("/restatements/RS-2")
+    assert "An earlier engine" not in people["approver"].reads("/restatements/RS-1")
+
+
 def test_explain_goes_down_to_the_deal_and_names_the_correction(shown):
     assert re.search(
         r"12:00:00 1 10 105.00 .* counts corrected", text_of(shown["/explain?index=CAPPED&bond=A"])
