@@ -46,6 +46,10 @@ class BackCalculation:
         evolve(state, event, _NOBODY)
         return self._apply(days.at_opening(state, event.date)) if event.session == "morning" else None
 
+    def go_on_from(self, base: Base) -> None:
+        """Takes in a change that people decided."""
+        self._state.in_force[self._code].base = base
+
     def _apply(self, events: Iterable[Event]) -> Base | None:
         found = None
         for event in events:

@@ -35,7 +35,7 @@ from kupon_index.state import Chain, IndexState, Membership, Release, priced, va
 
 def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) -> None:
     if approved := state.pending.evolve(message):
-        state.adopted, state.awaiting_history = approved, []
+        state.adopted = approved
         for family in state.chains.keys() & approved.standings.keys():
             state.chain(family).adopt(approved.standings[family])
         for base, held in list(state.held.items()):
@@ -76,6 +76,7 @@ def evolve(state: IndexState, message: Message, is_mine: Callable[[str], bool]) 
             override = _override(state, message.base, message.date)
             override.prices, override.released = override.prices | message.prices, True
             state.failed.pop(message.base, None)
+            state.awaiting_history = []  # The hold may have cut a back-calculation short.
         case FamilyFailed() if message.family in state.chains:
             bases = [base for base, family in state.refdata.bases().items() if family == message.family]
             state.failed = dict.fromkeys(bases, message) | state.failed

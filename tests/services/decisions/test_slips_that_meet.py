@@ -273,3 +273,12 @@ def test_a_back_calculated_close_that_is_held_can_be_released():
     restate(m)
     m.do(ReleaseClose(base="PLAIN", date=TUE, prices={"A": 100}, reason=WHY))
     assert m.value("NEW", TUE) == m.value("NEW", WED) == 100 * 303 / 300
+
+
+def test_an_exclusion_takes_its_bond_out_of_a_restated_base_from_its_own_day():
+    m = Desk(supplied("PLAIN", WED, {"B": 1, "C": 1}))
+    m.exclude("A", THU)
+    m.trade(TUE, WED, PAR).attend(THU, A=40)
+    m.record(supplied("PLAIN", WED, dict.fromkeys("ABC", 1)))
+    restate(m)
+    assert (m.bonds(), explained(m, "TR", THU).value) == ("BC", 1000)

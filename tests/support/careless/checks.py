@@ -41,6 +41,12 @@ def _bases_are_as_told(h):
             calendar = h.log.refdata(notice.head.moment).calendar
             if (day := effective if notice.head.kind == "restatement" else calendar.roll(effective)) <= today:
                 told.setdefault(code, {})[day] = notice, constituents
+            if notice.head.kind == "restatement":  # It also outdates a later day's notice of no change.
+                told[code] = {
+                    d: each
+                    for d, each in told[code].items()
+                    if d <= day or not _is_no_change(h, each[0].head)
+                }
     for code in h.decided.bases.keys() & h.refdata.bases().keys():
         base = h.decided.in_force(code)
         assert holdings(states["index"].bases[code].constituents) == holdings(base.constituents)
@@ -70,6 +76,14 @@ def _announced(h, head, files):
     elif head.kind == "base":
         base = h.log.find(decisions.BaseRevised)[int(name.removeprefix("BS-")) - 1].message.base
         yield base.base, base.effective, base.constituents
+
+
+def _is_no_change(h, head):
+    revised = h.log.find(decisions.BaseRevised)
+    return (
+        head.notice.startswith("BS-")
+        and revised[int(head.notice.removeprefix("BS-")) - 1].message.base.continues
+    )
 
 
 def _explain_agrees(h, before):

@@ -98,9 +98,7 @@ class Decided:
             return
         assert now is not None, f"an approved base did not take effect: {code} on {day}"
         approved = holdings(last.draft.constituents if last else before.constituents)
-        # A base that a restatement put in force has yet to meet the exclusions since its date.
-        is_restated = before and before.reviews[0] == "restatement"
-        since = last.review.formation if last else before.effective if is_restated else self._closed
+        since = last.review.formation if last else self._closed
         named = {name for name, review in self._latest.items() if code in review.bases}
         named |= {each.review.id for each in self._exclusions if each.base == code}
         # An exclusion also reaches the bases that it does not name.

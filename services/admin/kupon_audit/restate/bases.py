@@ -117,6 +117,31 @@ class Bases:
                 self._note(missed, say("corrected_supply", "the corrected supply takes effect"))
                 self._replaced.add(code)
                 yield from self._put_in_force(missed, True)
+        for code in sorted(self._replaced):
+            with localcontext(EXACT):
+                reduced = self._after_missed_exclusions(self.state.in_force[code].base, day)
+            if reduced:
+                self._note(
+                    reduced,
+                    say("base_worked_out", "the base is worked out again from the decisions that stand"),
+                )
+                yield from self._put_in_force(reduced, True)
+                if code in self._back:
+                    self._back[code].go_on_from(reduced)
+
+    def _after_missed_exclusions(self, base: Base, day: dt.date) -> Base | None:
+        """A restated base may hold a bond whose exclusion found nothing to take out at the time."""
+        held = {constituent.bond for constituent in base.constituents}
+        names = [
+            review.id
+            for review, approval in self.reviews.approved_exclusions
+            if review.family == base.family
+            and base.effective < approval.effective <= day
+            and (base.base in approval.bases or base.base not in review.bases)
+            and held.intersection(leavers_of(review))
+        ]
+        fields = {"effective": day, "kind": "exclusion", "reviews": (*base.reviews, *names)}
+        return self.following(base, base.model_copy(update=fields)) if names else None
 
     def _supplies_of(self, revived: Collection[str]) -> Iterator[tuple[str, dt.date]]:
         """A supply whose day came while its base was not calculated has had no review."""

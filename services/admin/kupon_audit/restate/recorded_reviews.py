@@ -61,6 +61,18 @@ class Reviews:
         names = [name for name in base.reviews[1:] if before is None or name not in before.reviews]
         return [review for name in names if (review := self.get(name)) and review.kind == "exclusion"]
 
+    @cached_property
+    def approved_exclusions(self) -> list[tuple[Review, ReviewApproved]]:
+        """Those whose approval stands, oldest first."""
+        found = []
+        for row, approval in self._view.events(ReviewApproved):
+            if approval.kind != "exclusion":
+                continue
+            later = self._view.last(ReviewProposed, ReviewDeclined, ReviewRevoked, subject=approval.id)
+            if (later is None or later.seq < row.seq) and (review := self.get(approval.id)):
+                found.append((review, approval))
+        return found
+
     def first_raised(self, code: str) -> dt.date | None:
         """The day on which the base first came up for review."""
         for name, moment in self._proposed.items():
