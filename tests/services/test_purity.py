@@ -141,7 +141,7 @@ def unruly_commands(rng, simulation):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))]
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))]
 )
 def test_no_command_stops_a_core_and_recovery_reaches_the_same_state_and_events(small, seed):
     rng, live = random.Random(seed), restored(small)

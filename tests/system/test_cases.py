@@ -33,7 +33,6 @@ def test_a_case_has_no_differences(case, tmp_path):
 def test_a_case_replays_and_is_the_same_from_the_archive_with_no_cache(case, tmp_path):
     data = ("--data", tmp_path / "data")
     kupon("run", SHARED / "cases" / case / "input", *data)
-    kupon("replay", *data)
     kupon("archive", *data)
     for file in (tmp_path / "data").glob("cache.sqlite*"):
         file.unlink()

@@ -69,10 +69,13 @@ class ValueStream:
             self.listeners -= 1
 
     async def _watch(self) -> None:
-        while self.listeners and not self._stopping.is_set():
+        """Wakes the listeners at least once, even if the gateway began to stop before this task ran."""
+        while True:
             self._settled = await asyncio.to_thread(self._wait, self._settled)
             self._moved.set()
             self._moved = asyncio.Event()
+            if not self.listeners or self._stopping.is_set():
+                return
 
     def _wait(self, settled: int) -> int:
         with suppress(TimeoutError):

@@ -30,7 +30,7 @@ def redis_url(tmp_path_factory):
 
 
 @pytest.fixture(scope="module", params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
-def sql_url(request):
+def sql_server(request):
     if request.param == "sqlite":
         yield None
     elif not POSTGRES:
@@ -38,6 +38,17 @@ def sql_url(request):
     else:
         with postgres() as url:
             yield url
+
+
+@pytest.fixture
+def sql_url(sql_server):
+    """Emptied, since a new log beside another test's cache would count as a lost one."""
+    if sql_server:
+        engine = sa.create_engine(sql_server.replace("postgresql:", "postgresql+psycopg:"))
+        with engine.begin() as connection:
+            connection.exec_driver_sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+        engine.dispose()
+    return sql_server
 
 
 def rows(store):

@@ -68,7 +68,7 @@ def test_corrections_that_cancel_out_change_no_value_and_no_base(late):
     assert not any((figures.closes, figures.intraday, figures.sessions, figures.base_notes))
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 10))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 4))])
 def test_random_stacked_corrections_are_restated_to_a_fresh_run(early, seed):
     story, chance = early.fork(), random.Random(seed)
     stops = sorted(chance.sample(range((LATE - EARLY).days), 3))

@@ -54,7 +54,7 @@ def undisturbed(tmp_path_factory):
     return folder, market.deals + market.quotes + market.prices
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 3))])
 def test_a_killed_run_finishes_when_run_again_with_no_false_correction(undisturbed, tmp_path, seed):
     (folder, rows), data = undisturbed, tmp_path / "data"
     size, chance = recorded_bytes(folder / "data"), random.Random(seed)

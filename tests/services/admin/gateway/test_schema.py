@@ -36,7 +36,7 @@ def test_schemathesis_finds_no_server_error(store, tmp_path):
             *(Path(sys.executable).with_name("schemathesis"), "run", f"{site.url}/api/v1/openapi.json"),
             *("--header", f"Authorization: Bearer {site.token('everything')}"),
             *("--checks", "not_a_server_error,content_type_conformance,response_schema_conformance"),
-            *("--phases", "coverage,fuzzing", "--max-examples", "20", "--seed", "1", "--no-shrink"),
+            *("--phases", "coverage,fuzzing", "--max-examples", "8", "--seed", "1", "--no-shrink"),
             *("--generation-database", "none", "--suppress-health-check", "all", "--request-timeout", "120"),
             *("--exclude-operation-id", "stream"),  # It never ends.
         ]

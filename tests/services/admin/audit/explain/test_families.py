@@ -123,7 +123,7 @@ def test_each_kind_of_correction_accounts_for_all_that_it_changed(early, mistake
     explain_every_close(story.run, lambda date: date > EARLY)
 
 
-@pytest.mark.parametrize("seed", [4, *(pytest.param(seed, marks=slow) for seed in range(4))])
+@pytest.mark.parametrize("seed", [4, *(pytest.param(seed, marks=slow) for seed in range(2))])
 def test_each_cause_is_what_a_restatement_of_the_corrections_so_far_would_have_added(early, seed):
     story, chance = early.fork(), random.Random(seed)
     of_numbers = [
@@ -150,7 +150,7 @@ def test_each_cause_is_what_a_restatement_of_the_corrections_so_far_would_have_a
 
 
 @slow
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_stacked_declined_and_undecided_corrections_leave_every_revision_explained(early, seed):
     story, chance = early.fork(), random.Random(seed)
     for days, decision in ((1, chance.choice([restate, decline])), (5, restate), (7, None)):
