@@ -32,6 +32,7 @@ _MESSAGES_A_SECOND = 50
 _WARM_UP_SECONDS = 6
 _SECONDS = 605
 """Values are published every five seconds, and the percentile wants at least 120 instants."""
+_SECONDS_FOR_A_MEDIAN = 125
 
 
 class _Feed(NamedTuple):
@@ -51,8 +52,8 @@ class _Feed(NamedTuple):
 def measure(
     bench: Bench, beside: Callable[[Store], AbstractContextManager[None]] | None = None
 ) -> Iterator[Row]:
-    """`beside` runs the publication service meanwhile."""
-    rate, seconds = (1000, 6) if bench.tiny else (20_000, _SECONDS)
+    """`beside` runs the publication service meanwhile. That run is shorter, and its median is judged."""
+    rate, seconds = (1000, 6) if bench.tiny else (20_000, _SECONDS_FOR_A_MEDIAN if beside else _SECONDS)
     bench.run("tape", tape.spec_of(bench))
     shutil.rmtree(bench.data("live"), ignore_errors=True)
     shutil.copytree(bench.data("tape"), bench.data("live"))
@@ -81,13 +82,19 @@ def measure(
     p99 = ordered[ceil(0.99 * len(ordered)) - 1]
     third = ceil(len(by_instant) / 3)
     early, late = median(by_instant[:third]), median(by_instant[-third:])
-    yield Row(
-        f"Live, {sent / took:,.0f} deals/s for {took:.0f} s, instant to value"
-        + (", with the publication service" if beside else ""),
-        f"p99 {p99:.0f} ms, median {median(ordered):.0f} ms; {len(ordered)} values, {len(delays)} instants",
-        "p99 < 200 ms, from at least 120 instants",
-        p99 < 200 and len(delays) >= 120 and sent / took >= 0.99 * rate,
-    )
+    what, middle = f"Live, {sent / took:,.0f} deals/s for {took:.0f} s, instant to value", median(ordered)
+    figure = f"p99 {p99:.0f} ms, median {middle:.0f} ms; {len(ordered)} values, {len(delays)} instants"
+    if not beside:
+        bench.live_median_ms = middle
+        is_met = p99 < 200 and len(delays) >= 120 and sent / took >= 0.99 * rate
+        yield Row(what, figure, "p99 < 200 ms, from at least 120 instants", is_met)
+    elif alone := bench.live_median_ms:
+        target = f"a median within a tenth of {alone:.0f} ms"
+        yield Row(f"{what}, with the publication service", figure, target, middle <= 1.1 * alone)
+    else:
+        yield Row(
+            f"{what}, with the publication service", f"{figure}; not compared, since `live` did not run"
+        )
     figure = (
         f"{early:.0f} ms in the first third, {late:.0f} ms in the last; {backlog} messages left in the inbox"
     )

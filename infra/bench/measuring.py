@@ -61,6 +61,7 @@ class Bench:
     baseline: "Bench | None" = None
     """An earlier release, which works on the same markets in data folders of its own."""
     suffix: str = ""
+    live_median_ms: float | None = None
 
     def with_baseline(self, program: str) -> "Bench":
         return replace(self, baseline=Bench(self.folder, self.tiny, program=(program,), suffix="-baseline"))
