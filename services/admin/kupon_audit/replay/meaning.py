@@ -18,7 +18,7 @@ from kupon_contracts.events import (
     SessionClosed,
 )
 from kupon_contracts.message import Message
-from kupon_contracts.reviews import Constituent
+from kupon_contracts.reviews import Constituent, Exclude
 from kupon_contracts.tape import price_pct
 from kupon_contracts.values import Close, Intraday
 
@@ -114,11 +114,15 @@ def _figures_of(event: Message) -> Iterator[tuple[_Topic, _Figures]]:
             excluded = (
                 f" of {', '.join(review.excludes)}" if review.kind == "exclusion" and review.excludes else ""
             )
+            # Engine 1 put such a review off to its leaver's next close only as it was approved.
+            acts = (judgement.act for judgement in review.judgements)
+            has_exit_price = any(isinstance(act, Exclude) and act.exit_price_pct for act in acts)
+            day = review.formation if has_exit_price else review.effective
             for draft in review.drafts:
                 figures = _of_base(draft.constituents)
                 if draft.constituents or draft.leavers:  # Otherwise no bond depends on its approval.
                     figures.items[": standing"] = "refused" if draft.obstacles else "fit for approval"
-                yield _Topic(draft.base, review.effective, f"{review.kind} review{excluded}"), figures
+                yield _Topic(draft.base, day, f"{review.kind} review{excluded}"), figures
 
 
 def _of_close(close: Close) -> Iterator[tuple[_Topic, _Figures]]:
