@@ -26,7 +26,8 @@ def results(out):
 
 
 def recorded_bytes(data):
-    return sum(file.stat().st_size for file in (data / "log").rglob("*.aof"))
+    """Only the journal, since the server renames a temporary `.aof` as it starts."""
+    return sum(file.stat().st_size for file in data.glob("log/appendonlydir/*.incr.aof"))
 
 
 def kill_a_run(folder, data, after_bytes, whole_stack):
