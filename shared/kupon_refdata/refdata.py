@@ -415,8 +415,7 @@ class RefData:
 
     def _defaults_of_acquirers(self, bond: str) -> Iterator[Action]:
         """A new issuer's uncured default bears on the bond from the day that the bond is its own."""
-        has_changed = bond in self.versions or bond in self.actions or self.bonds[bond].issuer in self.actions
-        for since, issuer in self.owners(bond)[1:] if has_changed else ():
+        for since, issuer in self.owners(bond)[1:] if self._has_history(bond) else ():
             earlier = self._actions(issuer, since)
             cured = max((action.date for action in earlier if action.action == "cured"), default=dt.date.min)
             uncured = (a for a in earlier if a.action in DEFAULTS and cured < a.date < since)
@@ -438,9 +437,9 @@ class RefData:
         """Most bonds have repaid nothing, which shows without making a schedule."""
         if bond not in self._whole_until:
             terms, days = self.bonds[bond], principal_days(self.packed_cashflows.get(bond))
-            is_plain = not any(bond in rows for rows in (self.versions, self.actions, self.payments))
+            is_plain = not (self._has_history(bond) or bond in self.payments)
             first = min([*days, terms.maturity or dt.date.max])
-            self._whole_until[bond] = first if is_plain and terms.issuer not in self.actions else dt.date.min
+            self._whole_until[bond] = first if is_plain else dt.date.min
         return self.bonds[bond].face if day < self._whole_until[bond] else self.schedule(bond, day).face(day)
 
     def issuer_of(self, bond: str, day: dt.date = dt.date.max) -> Issuer | None:
@@ -542,9 +541,13 @@ class RefData:
             return self.terms(subject, day).issuer
         return next(code for since, code in reversed(self.successors(subject)) if since <= day)
 
+    def _has_history(self, bond: str) -> bool:
+        """Whether it has dated terms, or an action of its own or of its issuer."""
+        return bond in self.versions or bond in self.actions or self.bonds[bond].issuer in self.actions
+
     def _issuers_actions(self, bond: str) -> list[Action]:
         """Each issuer's actions while the bond was its own. A former issuer may still be cured."""
-        if not (bond in self.versions or bond in self.actions or self.bonds[bond].issuer in self.actions):
+        if not self._has_history(bond):
             return []
         owners = self.owners(bond)
         ends = [*(since for since, _ in owners[1:]), dt.date.max]

@@ -9,6 +9,7 @@ from kupon_base.forming import claims, screening_of
 from kupon_base.grounds import Watch, causes_in_facts, causes_in_prices
 from kupon_base.judgements import LIMITS, leavers_of
 from kupon_base.proposals import work_out
+from kupon_base.reopening import first_bonds
 from kupon_base.screens import judge
 from kupon_base.state import WHOLE_BASES, BaseState, Formed
 from kupon_base.succession import as_reached, base_on, outlook, plan_for

@@ -1,7 +1,7 @@
 """Works a review out again when its grounds have moved, and reopens it if its content would change."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 
 from kupon_base.changes import reweighing_of
@@ -166,13 +166,13 @@ def _differences(was: Draft, now: Draft, accepted: bool) -> Iterator[Sentence]:
     old, new = holdings_of(was.constituents), holdings_of(now.constituents)
     both = old.keys() & new.keys()
     if bonds := new.keys() - old.keys():
-        yield say("now_in", "{bonds} would now be in", bonds=_listed(bonds))
+        yield say("now_in", "{bonds} would now be in", bonds=first_bonds(bonds))
     if bonds := old.keys() - new.keys():
-        yield say("now_out", "{bonds} would now be out", bonds=_listed(bonds))
+        yield say("now_out", "{bonds} would now be out", bonds=first_bonds(bonds))
     if bonds := {bond for bond in both if old[bond].quantity != new[bond].quantity}:
-        yield say("quantity_changes", "the quantity of {bonds} changes", bonds=_listed(bonds))
+        yield say("quantity_changes", "the quantity of {bonds} changes", bonds=first_bonds(bonds))
     if bonds := {bond for bond in both if old[bond].factor != new[bond].factor}:
-        yield say("factor_changes", "the cap factor of {bonds} changes", bonds=_listed(bonds))
+        yield say("factor_changes", "the cap factor of {bonds} changes", bonds=first_bonds(bonds))
     if was.obstacles and not now.obstacles:
         yield say("no_obstacle_now", "there is no obstacle now")
     elif now.obstacles and (not was.obstacles or was.obstacles_code not in (None, now.obstacles_code)):
@@ -182,7 +182,7 @@ def _differences(was: Draft, now: Draft, accepted: bool) -> Iterator[Sentence]:
         yield say("breaches_change", "the breaches are no longer those that were accepted")
 
 
-def _listed(bonds: set[str]) -> Sentence | list[str]:
+def first_bonds(bonds: Collection[str]) -> Sentence | list[str]:
     named, more = sorted(bonds)[:_NAMED], len(bonds) - _NAMED
     return say("and_more", "{bonds} and {count} more", bonds=named, count=more) if more > 0 else named
 

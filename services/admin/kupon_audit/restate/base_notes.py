@@ -1,7 +1,7 @@
 """Says where the corrected data would have chosen another base than the one that stands."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import localcontext
@@ -14,6 +14,7 @@ from kupon_base.facade import (
     causes_in_facts,
     causes_in_prices,
     claims,
+    first_bonds,
     holdings_of,
     judge,
     plan_for,
@@ -26,15 +27,12 @@ from kupon_contracts.facts import Action, Rating, SuppliedBase
 from kupon_contracts.prices import SessionPrices
 from kupon_contracts.reviews import Constituent, Review
 from kupon_contracts.sentences import (
-    Figure,
     Sentence,
     all_recorded,
     recorded,
     say,
 )
 from kupon_refdata.failures import RULE_ERRORS
-
-_NAMED = 8
 
 
 class BaseNotes:
@@ -187,7 +185,7 @@ class BaseNotes:
                 "would_be_spared",
                 "{bonds} would not have been excluded. "
                 "To undo that, `kupon review revoke {review}` and propose again",
-                bonds=_listed(spared),
+                bonds=first_bonds(spared),
                 review=review.id,
             )
             yield _note(base, effective, review.id, how)
@@ -208,20 +206,15 @@ def _difference(was: Sequence[Constituent], now: Sequence[Constituent]) -> Sente
     old, new = holdings_of(was), holdings_of(now)
     both, found = old.keys() & new.keys(), []
     if bonds := new.keys() - old.keys():
-        found.append(say("would_be_in", "{bonds} would have been in", bonds=_listed(bonds)))
+        found.append(say("would_be_in", "{bonds} would have been in", bonds=first_bonds(bonds)))
     if bonds := old.keys() - new.keys():
-        found.append(say("would_be_out", "{bonds} would have been out", bonds=_listed(bonds)))
+        found.append(say("would_be_out", "{bonds} would have been out", bonds=first_bonds(bonds)))
     if bonds := {bond for bond in both if old[bond].quantity != new[bond].quantity}:
         found.append(
-            say("quantity_differs", "the quantity of {bonds} would have differed", bonds=_listed(bonds))
+            say("quantity_differs", "the quantity of {bonds} would have differed", bonds=first_bonds(bonds))
         )
     if bonds := {bond for bond in both if old[bond].factor != new[bond].factor}:
         found.append(
-            say("factor_differs", "the cap factor of {bonds} would have differed", bonds=_listed(bonds))
+            say("factor_differs", "the cap factor of {bonds} would have differed", bonds=first_bonds(bonds))
         )
     return say("clauses", "{clauses:; }", clauses=found) if found else None
-
-
-def _listed(bonds: Collection[str]) -> Figure:
-    named, more = sorted(bonds)[:_NAMED], len(bonds) - _NAMED
-    return say("and_more", "{bonds} and {count} more", bonds=named, count=more) if more > 0 else named
